@@ -1,0 +1,87 @@
+"""The array type of the core, and the checks that every input array passes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..colour import LUMA
+from ..errors import InputError
+from ..limits import MAX_SIDE, describe
+
+Array = NDArray[Any]
+
+
+def checked(values: ArrayLike, stack: bool = False) -> Array:
+    """Finite float64 values of rank 2 or 3, without axes of length 1. A stack keeps its first axis."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError("its rows differ in length. Give a rectangular array.") from error
+    if array.dtype.kind == "c":
+        raise InputError("it holds complex values. Give its real part or its magnitude.")
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"it holds {array.dtype} values, not numbers. Give a plain numeric array.")
+    if array.size == 0:
+        raise InputError(f"it is empty (shape {describe(array.shape)}). Give an array with values in it.")
+    shape = tuple(side for side in array.shape if side > 1)
+    if stack and len(shape) == 2:
+        shape = (1, *shape)
+    if len(shape) not in ((3,) if stack else (2, 3)):
+        wanted = "--stack needs 3: separate 2-D problems along the first" if stack else "Give an array with 2 or 3"
+        raise InputError(
+            f"it has {len(shape)} dimension{'s' * (len(shape) != 1)} (shape {describe(array.shape)}). {wanted}."
+        )
+    sides = shape[stack:]
+    if max(sides) > MAX_SIDE[len(sides)]:
+        raise InputError(
+            f"its shape, {describe(sides)}, is beyond the limit of {MAX_SIDE[len(sides)]} a side in {len(sides)}-D. "
+            "Bin or crop it."
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        array = np.ascontiguousarray(array, dtype=np.float64)
+    _require_finite(array)
+    return array.reshape(shape)
+
+
+def without_colour(array: Array) -> tuple[Array, list[str]]:
+    """Luma and a warning in place of an array (h, w, 3 or 4), which is far likelier a colour picture than a volume."""
+    if array.ndim < 3 or array.shape[-1] not in (3, 4) or min(array.shape[:2]) <= 8:
+        return array, []
+    warning = (
+        f"its shape, {describe(array.shape)}, is that of a colour picture, so its luma was taken, ignoring any alpha. "
+        "For a volume, pad its last axis to 5 or more."
+    )
+    return array[..., :3] @ LUMA, [warning]
+
+
+def _require_finite(array: Array) -> None:
+    bad = ~np.isfinite(array)
+    if bad.any():
+        nans = int(np.isnan(array).sum())
+        counts = {"NaN": nans, "infinite": int(bad.sum()) - nans}
+        found = " and ".join(f"{count} {name} value{'s' * (count > 1)}" for name, count in counts.items() if count)
+        first = [int(index) for index in np.unravel_index(bad.argmax(), bad.shape)]
+        raise InputError(f"it holds {found}, the first at index {first}. Replace them with finite numbers.")
+
+
+def rms(values: Array) -> float:
+    """The root mean square, without overflow or underflow in any units."""
+    peak = float(np.abs(values).max())
+    return peak * float(np.sqrt(np.mean(np.square(values / peak)))) if peak else 0.0
+
+
+def resized(values: Array, *lengths: int) -> Array:
+    """`values` with its leading axes cut, or padded with zeros, to `lengths`."""
+    result = np.zeros((*lengths, *values.shape[len(lengths) :]), values.dtype)
+    shared = tuple(slice(min(old, new)) for old, new in zip(values.shape, lengths, strict=False))
+    result[shared] = values[shared]
+    return result
+
+
+def fast_length(least: float) -> int:
+    """The first length from `least` on that has no prime factor above 5, which suits the FFT."""
+    length = max(int(np.ceil(least)), 1)
+    while 30**20 % length:
+        length += 1
+    return length

@@ -1,0 +1,82 @@
+"""How far an image is from a reference."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import describe
+from .arrays import Array, rms
+from .framing import framed, framed_side, radii
+
+SSIM_WINDOW = 7
+
+
+class Comparison(NamedTuple):
+    """The two arrays as they were compared, and the figures. One that is infinite or undefined is None."""
+
+    image: Array
+    reference: Array
+    metrics: dict[str, float | None]
+    notices: list[str]
+
+
+def compare_images(image: Array, reference: Array, disc: bool, rescale: bool) -> Comparison:
+    """Compare over all pixels or those in the unit ball, and as they are or after fitting a factor to the image."""
+    reference, notices = _matched(reference, image.shape)
+    inside = np.ones(image.shape, bool)
+    if disc:
+        if len(set(image.shape)) > 1:
+            raise InputError(f"--disc needs a square or a cube, not {describe(image.shape)}. Drop it.")
+        inside = radii(len(image), image.ndim) <= 1
+        image, reference = image * inside, reference * inside
+    fitted = {}
+    if rescale:
+        own, other = rms(image) or 1, rms(reference) or 1
+        fitted["scale"] = float(np.mean(image / own * (reference / other))) * other / own if image.any() else 1.0
+        image = image * fitted["scale"]
+
+    difference, truth = (image - reference)[inside], reference[inside]
+    error, norm = rms(difference), rms(truth)
+    span = float(np.ptp(truth)) or norm or float(np.abs(image).max()) or 1.0
+    metrics = {
+        "relative_error": error / norm if norm else None if error else 0.0,
+        "rmse": error,
+        "max_error": float(np.abs(difference).max()),
+        "psnr": float(20 * np.log10(span / error)) if error else None,
+        "ssim": _similarity(image, reference, span, inside),
+        **fitted,
+    }
+    finite = {name: value if value is not None and np.isfinite(value) else None for name, value in metrics.items()}
+    return Comparison(image, reference, finite, notices)
+
+
+def _matched(reference: Array, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
+    """The reference, padded as `forward` would pad it if that gives the image's shape."""
+    if reference.shape == shape:
+        return reference, []
+    for fit, command in [(False, "forward"), (True, "forward --fit")]:
+        if (framed_side(reference.shape, fit),) * reference.ndim == shape:
+            notice = f"padded the reference from {describe(reference.shape)} to {describe(shape)}, as {command} does."
+            return framed(reference, shape[0]), [notice]
+    raise InputError(
+        f"the image is {describe(shape)} but the reference is {describe(reference.shape)}. "
+        "Give the image first, and make both the same size with --size."
+    )
+
+
+def _similarity(image: Array, reference: Array, span: float, inside: Array) -> float:
+    """The mean structural similarity (Wang and others, 2004) over square windows that lie within the image."""
+    from scipy.ndimage import uniform_filter
+
+    window = min(SSIM_WINDOW, (min(image.shape) - 1) // 2 * 2 + 1)
+    whole = tuple(slice(window // 2, side - window // 2) for side in image.shape)
+    unit = max(span, float(np.abs(image).max()))
+    x, y, span = image / unit, reference / unit, max(span / unit, 1e-50)
+    mean_x, mean_y, xx, yy, xy = (uniform_filter(part, window)[whole] for part in (x, y, x * x, y * y, x * y))
+    unbiased = window**image.ndim / max(window**image.ndim - 1, 1)
+    squares, product = mean_x**2 + mean_y**2, mean_x * mean_y
+    luminance = (2 * product + (0.01 * span) ** 2) / (squares + (0.01 * span) ** 2)
+    variance = np.maximum(unbiased * (xx + yy - squares), 0)
+    structure = (2 * unbiased * (xy - product) + (0.03 * span) ** 2) / (variance + (0.03 * span) ** 2)
+    return float(np.clip(luminance * structure, -1, 1)[inside[whole]].mean())

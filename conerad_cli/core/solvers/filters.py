@@ -1,0 +1,73 @@
+"""Regularisation as a filter on one eigendecomposition per mode, which prices every lambda in O(N).
+
+For the penalty f' H f, let K H^-1 K' = U diag(w) U'. A filter leaves the share q(w, lambda) of each component
+of the data unexplained, and gives f = H^-1 K' U diag((1 - q) / w) U' g.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import cholesky_banded
+from scipy.linalg.lapack import dtbtrs
+
+from ..arrays import Array
+from ..kernels import Rule
+from .lambdas import choose_lambda
+from .problem import Problem, Solution, times
+
+Filter = Callable[[Array, Array], Array]
+"""q(w, lambda)."""
+Penalty = Callable[[int], Array] | None
+"""A tridiagonal H for each degree, or None for the identity."""
+
+
+def damped(values: Array, lam: float | Array) -> Array:
+    """Tikhonov's filter."""
+    return lam / (values + lam)
+
+
+class Decomposition:
+    """One mode's matrix, ready to be solved with any lambda."""
+
+    def __init__(self, kernel: Array, penalty: Array | None) -> None:
+        self._factor = None if penalty is None else cholesky_banded(penalty, lower=True, check_finite=False)
+        self._whitened = self._divide(kernel, "N")
+        values, self.basis = np.linalg.eigh(self._whitened @ self._whitened.T)
+        self.values = np.where(values > values[-1] * 1e-15, values, 0)
+
+    def solve(self, components: Array, unexplained: Array) -> Array:
+        """f for the components U'g, as (data set, slot, row), and the filter's q, as (data set, row)."""
+        gains = np.divide(1 - unexplained, self.values, out=np.zeros_like(unexplained), where=self.values > 0)
+        return self._divide(times(times(components * gains[:, None], self.basis.T), self._whitened), "T")
+
+    def profiles(self) -> Array:
+        """U' K H^-1: in each row, the f that one component of the data calls for, times w."""
+        return self._divide(self.basis.T @ self._whitened, "T")
+
+    def _divide(self, rows: Array, transposed: str) -> Array:
+        """Apply the inverse of H's Cholesky factor, or of its transpose, to each row."""
+        if self._factor is None:
+            return rows
+        return dtbtrs(self._factor, rows.reshape(-1, rows.shape[-1]).T, "L", transposed)[0].T.reshape(rows.shape)
+
+
+def solve_filtered(problem: Problem, rule: Rule, unexplained: Filter, penalty: Penalty = None) -> list[Solution]:
+    """Solve with the problem's lambda or, if it has none, with one for each mode and data set."""
+    lambdas, misfit, freedom = np.empty((3, problem.harmonics.degrees, len(problem.data)))
+    disturbance = problem.disturbance()
+
+    def solve(degree: int, kernel: Array, sides: Array) -> Array:
+        mode = Decomposition(kernel, penalty(degree) if penalty else None)
+        components = times(sides, mode.basis)
+        power = np.square(components).sum(1)
+        lambdas[degree] = problem.lam or choose_lambda(mode.values, power / sides.shape[1], disturbance)
+        shares = unexplained(mode.values, lambdas[degree, :, None])
+        misfit[degree], freedom[degree] = (power * shares**2).sum(1), sides.shape[1] * shares.sum(1)
+        return mode.solve(components, shares)
+
+    solutions = problem.solve_modes(solve, rule)
+    for index, solution in enumerate(solutions):
+        solution.lambdas = lambdas[:, index]
+        if not problem.lam and unexplained is damped:
+            solution.noise = float(np.sqrt(misfit[:, index].sum() / freedom[:, index].sum() / problem.unit_variance))
+    return solutions

@@ -1,0 +1,43 @@
+"""B-spline interpolation as sparse matrices, so that one set of weights serves many arrays."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .arrays import Array
+
+# Points per matrix: enough to amortise Python, and few enough to stay in cache.
+BLOCK = 2**15
+
+
+def spline_matrix(shape: tuple[int, ...], positions: list[Array], order: int, weight: Array | None = None) -> csr_array:
+    """The matrix that evaluates a linear or cubic B-spline from its coefficients on a grid, flattened.
+
+    `positions` has one array of fractional indices for each axis of `shape`, all of one type and of shape
+    (points, samples). A row sums its point's samples, each times `weight`. The edges of the grid repeat outwards.
+    """
+    points = len(positions[0])
+    # The taps lead while they are multiplied out, which keeps NumPy's inner loops long.
+    index, value = np.zeros((1, 1), np.int32), np.ones((1, 1), positions[0].dtype)
+    if weight is not None:
+        value = weight.reshape(1, -1).astype(value.dtype)
+    for length, position in zip(shape, positions, strict=True):
+        floor = np.floor(position.ravel())
+        offsets = np.arange(order + 1, dtype=np.int32)[:, None] - order // 2
+        taps = (floor.astype(np.int32) + offsets).clip(0, length - 1)
+        index = (index[:, None] * np.int32(length) + taps).reshape(-1, floor.size)
+        value = (value[:, None] * _basis(position.ravel() - floor, order)).reshape(-1, floor.size)
+    starts = np.arange(points + 1, dtype=np.int32) * np.int32(index.size // points)
+    return csr_array((value.T.ravel(), index.T.ravel(), starts), shape=(points, int(np.prod(shape))))
+
+
+def _basis(x: Array, order: int) -> Array:
+    y = 1 - x
+    if order == 1:
+        return np.stack([y, x])
+    x2, y2 = x * x, y * y
+    return np.stack([y2 * y / 6, 2 / 3 - x2 * (1 - x / 2), 2 / 3 - y2 * (1 - y / 2), x2 * x / 6])
+
+
+def cubic_response(frequency: Array) -> Array:
+    """What a cubic B-spline does to a wave of `frequency` cycles per sample. Divide by it beforehand."""
+    return np.sinc(frequency) ** 4

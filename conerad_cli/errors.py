@@ -1,0 +1,50 @@
+"""What conerad raises and warns with, and the checks on single values."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Input or a setting that cannot be used. The message names the cause and the way out."""
+
+
+class ConeradWarning(UserWarning):
+    """A result was computed, but there is reason to doubt it."""
+
+
+@contextmanager
+def about(name: object) -> Iterator[None]:
+    """Put the name of a file or argument before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def require_number(flag: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
+    """Accept None, or a finite number from `low` to `high`."""
+    if value is None or (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+        return
+    span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" if low > -math.inf else ""
+    raise InputError(f"{flag} must be a finite number{span}, not {value}.")
+
+
+def require_positive(flag: str, value: object) -> None:
+    """Accept None, or a finite number above zero."""
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{flag} must be a finite number above 0, not {value}.")
+
+
+def require_whole(flag: str, value: object, low: int, high: float = math.inf) -> None:
+    """Accept None, or a whole number from `low` to `high`."""
+    if value is not None and not (isinstance(value, Integral) and low <= int(value) <= high):
+        span = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
+        raise InputError(f"{flag} must be a whole number {span}, not {value}.")
+
+
+def require_choice(flag: str, value: object, choices: Collection[object]) -> None:
+    """Accept one of `choices`."""
+    if value not in list(choices):
+        raise InputError(f"{flag} must be one of {', '.join(map(str, choices))}, not {value!r}.")
