@@ -1,0 +1,43 @@
+"""Numbers as people write them: with a decimal point or comma, and perhaps with their thousands marked."""
+
+import re
+
+from ..errors import InputError
+
+_NUMBER = re.compile(
+    r"[+\-\u2212]?(?:(?:\d[\d.,'\u00a0\u202f]*)?[.,]?\d|\d+\.)(?:[eEdD][+-]?\d+)?|[+-]?(?i:nan|inf|infinity)"
+)
+_GROUPED = {mark: re.compile(rf"\D?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^\d{mark}]\d*)?") for mark in ".,"}
+_PLAIN = {"\u2212": "-", "d": "e", "D": "e", "'": "", "\u00a0": "", "\u202f": ""}
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number in some convention."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def translation(rows: list[tuple[int, list[str]]]) -> dict[int, str | int | None]:
+    """The table for `str.translate` that makes these numbered rows' cells fit for `float`."""
+    commas = [(line, cell) for line, cells in rows for cell in cells if "," in cell]
+    if not commas:
+        return dict(str.maketrans(_PLAIN))
+    points = [(line, cell) for line, cells in rows for cell in cells if "." in cell]
+    # A mark may be the thousands' only if it stands so wherever it occurs.
+    comma_groups = all(_GROUPED[","].fullmatch(cell) for _, cell in commas)
+    comma_decimal = all(_GROUPED["."].fullmatch(cell) for _, cell in points) and all(
+        cell.count(",") == 1 and "." not in cell.partition(",")[2] for _, cell in commas
+    )
+    if comma_groups and comma_decimal and len(commas) == sum(len(cells) for _, cells in rows):
+        comma_groups = False  # three decimals in every cell
+    line, cell = commas[0]
+    if comma_groups and comma_decimal:
+        raise InputError(
+            f"line {line}: the comma in {cell!r} may mark thousands or decimals. "
+            "Export it with decimal points and no thousands separators."
+        )
+    if not comma_groups and not comma_decimal:
+        other = f" beside {points[0][1]!r} on line {points[0][0]}" if points else ""
+        raise InputError(
+            f"line {line}: {cell!r}{other} fits no one way of writing numbers. Use decimal points throughout."
+        )
+    return dict(str.maketrans(_PLAIN | ({",": ""} if comma_groups else {".": "", ",": "."})))
