@@ -1,0 +1,30 @@
+"""The entry point. It imports the application late, so that Ctrl-C is quiet from the first moment."""
+
+import os
+import signal
+import sys
+from types import FrameType
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    # Leaving by an exception lets a half-written file be removed.
+    sys.exit(128 + number)
+
+
+def main() -> None:
+    """Run `conerad`."""
+    signal.signal(signal.SIGTERM, _stop)
+    try:
+        from .commands.app import app
+
+        app(prog_name="conerad")
+    except KeyboardInterrupt:
+        os._exit(128 + signal.SIGINT)
+    except SystemExit as end:
+        if isinstance(end.code, int) and end.code > 128:
+            os._exit(end.code)  # without waiting for worker threads, or flushing into a closed pipe
+        raise
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""The Typer application. Subcommands import NumPy and the rest only when they run, which keeps --help quick."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import InputError
+from . import compare, console, forward, invert, phantom, spectrum
+
+CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"conerad {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def conerad(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate and invert the conical Radon transform of an idealised Compton camera.
+
+    Examples:
+
+        conerad phantom smiley
+        conerad forward smiley.npy --noise 0.04 -o data.npy
+        conerad invert data.npy
+        conerad compare data.recon.npy smiley.npy
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """End with one message and a status, in place of a traceback."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with console.session(arguments["quiet"]):
+                command(**arguments)
+        except InputError as error:
+            console.error(str(error))
+            raise typer.Exit(2) from None
+        except MemoryError:
+            console.error("ran out of memory. Lower the sizes or --threads.")
+            raise typer.Exit(2) from None
+        except BrokenPipeError:
+            raise typer.Exit(CLOSED_PIPE) from None
+
+    return run
+
+
+for _command in (phantom.phantom, forward.forward, invert.invert, compare.compare, spectrum.spectrum):
+    app.command()(_guarded(_command))

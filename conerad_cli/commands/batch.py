@@ -1,0 +1,119 @@
+"""Running `forward` or `invert` over its inputs: naming the outputs, sharing the work, and surviving bad files."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from .. import formats
+from ..core.batching import BATCH_MEMORY, Job
+from ..errors import InputError
+from . import console
+from .sources import Source
+from .targets import Target, array_target, format_extension
+
+Part = TypeVar("Part", bound=Job)
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Task(Generic[Part]):
+    """One input that has been read and checked: one problem, or those of a stack."""
+
+    source: Source
+    target: Target
+    stack: bool
+    parts: list[Part]
+
+
+@dataclass(frozen=True)
+class Naming:
+    """The options that decide where results go."""
+
+    suffix: str
+    output: str | None
+    out_dir: str | None
+    form: str | None
+    skip_existing: bool
+
+    def target(self, source: Source) -> Target:
+        """The target named by -o or, failing that, by gzip's rule."""
+        if self.output is not None or (source.is_stream and self.out_dir is None):
+            return array_target("-" if self.output is None else self.output, self.form)
+        path, extension = Path(str(source)), format_extension(self.form)
+        dotted = f".{formats.extension_of(path.name)}"
+        stem = path.name[: -len(dotted)] if dotted != "." else path.name
+        return Target(str(Path(self.out_dir or path.parent, f"{stem}.{self.suffix}.{extension}")), extension)
+
+    def plan(self, inputs: Sequence[Source]) -> dict[Source, Target]:
+        """The target of each input that is still to be done."""
+        if self.output is not None and self.out_dir is not None:
+            raise InputError("-o names a file and --out-dir a folder. Give one of them.")
+        if self.output is not None and len(inputs) > 1:
+            raise InputError(f"-o names one file, but there are {len(inputs)} inputs. Use --out-dir.")
+        owners: dict[Path, Source] = {}
+        for source in inputs:
+            target = self.target(source)
+            if (place := Path(target.name).absolute()) in owners:
+                raise InputError(f"{owners[place]} and {source} would both be written to {target}. Rename one.")
+            owners[place] = source
+        if self.out_dir is not None:
+            try:
+                Path(self.out_dir).mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"{self.out_dir}: it cannot be a folder ({error.strerror}). Choose another.") from None
+        plan = {source: self.target(source) for source in inputs}
+        if self.skip_existing:
+            # On a second run, a pattern also matches the results of the first.
+            done = [s for s, target in plan.items() if target.exists or owners.get(Path(s.name).absolute(), s) != s]
+            for source in done:
+                console.info(
+                    f"{source}: skipped, as {plan[source] if plan[source].exists else 'a result that'} exists."
+                )
+                del plan[source]
+        return plan
+
+
+def run(
+    plan: dict[Source, Target],
+    prepare: Callable[[Source, Target], Task[Part]],
+    solve: Callable[[list[Part]], list[Result]],
+    deliver: Callable[[Task[Part], list[Result]], None],
+    several: bool,
+) -> list[Source]:
+    """Work through the plan, a batch at a time. With `several` inputs, those that fail are reported and returned."""
+    failed: list[Source] = []
+    waiting: list[Task[Part]] = []
+
+    @contextmanager
+    def survived(source: Source) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not several:
+                raise
+            console.error(str(error))
+            failed.append(source)
+
+    def flush() -> None:
+        results = solve([part for task in waiting for part in task.parts])
+        for task in waiting:
+            with survived(task.source):
+                deliver(task, results[: len(task.parts)])
+            del results[: len(task.parts)]
+        waiting.clear()
+
+    held = 0.0
+    for source, target in plan.items():
+        with survived(source):
+            waiting.append(prepare(source, target))
+            size = sum(part.memory for part in waiting[-1].parts)
+            held += size
+        if waiting and held + size > BATCH_MEMORY:  # another like the last would not fit
+            flush()
+            held = 0
+    flush()
+    if failed:
+        console.error(f"{len(failed)} of {len(plan)} inputs failed.")
+    return failed

@@ -1,0 +1,113 @@
+"""`conerad forward`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from ..errors import InputError, about
+from ..formats import EXTENSIONS
+from ..limits import describe
+from . import console, options
+
+if TYPE_CHECKING:
+    from ..core.arrays import Array
+    from ..core.simulate import Measurement, Scene
+
+NOT_AN_IMAGE = {"data": "its record says that it is data, not an image. To reconstruct from it, use conerad invert."}
+
+
+def forward(
+    images: Annotated[list[str] | None, Argument(metavar="IMAGE...", help="Images or volumes; - is stdin.")] = None,
+    phantom: Annotated[str | None, Option(metavar="NAME", help="Integrate this phantom's shapes directly.")] = None,
+    dim: Annotated[int | None, Option(metavar="2|3", help="The phantom's dimension.", show_default="2")] = None,
+    size: Annotated[int | None, Option(metavar="N", help="Sample the phantom as an image of this side.")] = None,
+    vertices: Annotated[
+        int | None, Option(metavar="M", help="Vertices around the circle or equator.", show_default="256 for 301")
+    ] = None,
+    angles: Annotated[int | None, Option(metavar="N+1", help="Opening angles.", show_default="the side")] = None,
+    noise: Annotated[float | None, Option(metavar="LEVEL", help="Gaussian noise of this relative L2 norm.")] = None,
+    counts: Annotated[float | None, Option(metavar="TOTAL", help="Poisson counts with this expected total.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="Make the noise repeatable.")] = None,
+    fit: Annotated[bool, Option("--fit", help="Pad until the whole picture lies inside the unit disc.")] = False,
+    weight: options.Weight = None,
+    attenuation: options.Attenuation = None,
+    blur: options.Blur = None,
+    angle_spacing: options.AngleSpacing = None,
+    output: options.Output = None,
+    out_dir: options.OutDir = None,
+    form: options.Format = None,
+    key: options.Key = None,
+    stack: options.Stack = False,
+    skip_existing: options.SkipExisting = False,
+    plot: options.Plot = None,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Simulate the camera's data. Without -o, NAME.png goes to NAME.data.npy, and stdin to stdout.
+
+    Examples:
+
+        conerad forward --phantom smiley --noise 0.04 --seed 1
+        conerad forward photo.png --fit --blur 3 -o data.npz
+        conerad phantom spots -o - | conerad forward - --counts 1e6 > counts.npy
+    """
+    from ..core import simulate
+    from ..core.geometry import Geometry
+    from ..core.phantoms import require_phantom
+    from ..formats.record import Record
+    from .batch import Naming, Task, run
+    from .sources import Source, sources
+    from .targets import Target, check_targets, figure_target
+
+    settings = simulate.Simulation(vertices, angles, noise, counts, seed, fit, threads)
+    flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
+    camera = Geometry(2 if dim is None else dim, **flags)
+    simulate.require_one_source(bool(images), phantom, size, fit or stack)
+    inputs, figure = sources(images or []), figure_target(plot)
+    if figure and len(inputs) > 1:
+        raise InputError("--plot draws one input. Run it for each.")
+
+    def save(name: object, target: Target, result: "Measurement", geometry: Geometry, stacked: bool) -> None:
+        made = options.stated(command="forward", phantom=phantom, noise=noise, counts=counts, seed=seed, fit=fit)
+        console.remark(name, result.notices, result.warnings)
+        target.save(result.data, Record("data", made, asdict(geometry), stacked, result.counts_per_unit))
+        if figure:
+            from .. import figures
+
+            with figure.opened() as stream:
+                shown = result.data[len(result.data) // 2] if stacked else result.data
+                figures.save(figures.data_figure(shown, geometry.angle_spacing, str(name)), stream, figure.extension)
+        usual = asdict(Geometry(geometry.dim))
+        needed = options.as_flags({flag: value for flag, value in flags.items() if value != usual[flag]})
+        if (needed := f"{needed}{' --stack' * stacked}".strip()) and not EXTENSIONS[target.extension].has_record:
+            console.warn(f"{target}: this format keeps no record. Give invert these flags: {needed}")
+        console.info(f"{name}: {describe(result.data.shape)} data, wrote {target}")
+
+    naming = Naming("data", output, out_dir, form, skip_existing)
+    if phantom is not None:
+        require_phantom(phantom, camera.dim)
+        for target in naming.plan([Source(phantom)]).values():
+            target.require_fit(camera.dim, "data")
+            check_targets([target, figure])
+            save(phantom, target, simulate.measure_phantom(phantom, size, camera, settings), camera, False)
+        return
+
+    def prepare(source: Source, target: Target) -> "Task[Scene]":
+        loaded = source.load(key, stack, NOT_AN_IMAGE)
+        target.require_fit(loaded.array.ndim, "data")
+        with about(source):
+            geometry = Geometry(loaded.parts.ndim - 1, **flags)
+            geometry.require_dim(dim)
+            scenes = simulate.prepare(loaded.parts, geometry, settings, trusted=loaded.record is not None)
+        return Task(source, target, loaded.stack, scenes)
+
+    def deliver(task: "Task[Scene]", data: "list[Array]") -> None:
+        with about(task.source):
+            result = simulate.measure(task.parts, data, settings, task.stack)
+        save(task.source, task.target, result, task.parts[0].geometry, task.stack)
+
+    plan = naming.plan(inputs)
+    check_targets([*plan.values(), figure], inputs)
+    if run(plan, prepare, lambda scenes: simulate.simulate(scenes, settings), deliver, len(inputs) > 1):
+        raise Exit(1)

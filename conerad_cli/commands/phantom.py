@@ -1,0 +1,48 @@
+"""`conerad phantom`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import console, options
+
+
+def phantom(
+    name: Annotated[str, Argument(help="smiley, shepp-logan, disc, ball, blobs or spots.")] = "smiley",
+    size: Annotated[int | None, Option(metavar="N", help="Pixels a side.", show_default="301; 65 in 3-D")] = None,
+    dim: Annotated[int, Option(metavar="2|3", help="An image or a volume.")] = 2,
+    list_names: Annotated[bool, Option("--list", help="Name the phantoms and exit.")] = False,
+    output: options.Output = None,
+    form: options.Format = None,
+    plot: options.Plot = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Make a test object, as pixel means. Without -o it goes to NAME.npy.
+
+    Examples:
+
+        conerad phantom smiley
+        conerad phantom shepp-logan --size 512 -o head.png
+        conerad phantom spots --dim 3 --plot slices.png
+    """
+    from ..core.phantoms import PHANTOMS, phantom_image, require_phantom
+    from ..formats.record import Record
+    from ..limits import describe
+    from .targets import STDOUT, array_target, check_targets, figure_target, format_extension
+
+    if list_names:
+        STDOUT.save_text("".join(f"{known:12} {entry.description}\n" for known, entry in PHANTOMS.items()))
+        return
+    require_phantom(name, dim)
+    target = array_target(f"{name}.{format_extension(form)}" if output is None else output, form)
+    target.require_fit(dim, "image")
+    figure = figure_target(plot)
+    check_targets([target, figure])
+    image = phantom_image(name, size, dim)
+    target.save(image, Record("image", {"command": "phantom", "name": name, "size": len(image), "dim": dim}))
+    if figure:
+        from .. import figures
+
+        with figure.opened() as stream:
+            figures.save(figures.image_figure(image, name), stream, figure.extension)
+    console.info(f"{name}: {describe(image.shape)}, wrote {target}")

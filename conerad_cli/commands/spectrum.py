@@ -1,0 +1,92 @@
+"""`conerad spectrum`."""
+
+import math
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import InputError
+from . import console, options
+
+# The table lists a degree's zeros up to this many. JSON has them all.
+LISTED_ZEROS = 4
+HEADINGS = [
+    "degree",
+    "largest singular value",
+    "smallest nonzero",
+    "condition number",
+    "rank",
+    "above noise",
+    "diagonal zeros (psi)",
+]
+
+
+def spectrum(
+    dim: Annotated[int, Option(metavar="N", help="The dimension, from 2.")] = 2,
+    angles: Annotated[
+        int | None, Option(metavar="N+1", help="Opening angles.", show_default="301; 65 above 2-D")
+    ] = None,
+    modes: Annotated[str, Option(metavar="L,L,...", help="The degrees to examine.")] = "0,1,8,64",
+    noise: Annotated[
+        float,
+        Option(
+            "--noise",
+            "--noise-level",
+            metavar="LEVEL",
+            help="Count the singular values above this share of degree 0's largest.",
+        ),
+    ] = 0.01,
+    as_json: options.Json = False,
+    weight: options.Weight = None,
+    attenuation: options.Attenuation = None,
+    blur: options.Blur = None,
+    angle_spacing: options.AngleSpacing = None,
+    plot: options.Plot = None,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Show what a camera can resolve: the singular values of its matrix for each degree.
+
+    Examples:
+
+        conerad spectrum --blur 4 --noise 0.04
+        conerad spectrum --dim 3 --modes 0,4,32 --plot spectrum.png
+    """
+    from ..core.geometry import Geometry, default_size
+    from ..core.singular import camera_spectrum
+    from .tables import print_table
+    from .targets import STDOUT, check_targets, figure_target
+
+    try:
+        degrees = [int(part) for part in modes.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--modes must list whole numbers, as in 0,1,8,64, not {modes!r}.") from None
+    flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
+    geometry, figure = Geometry(dim, **flags), figure_target(plot)
+    check_targets([STDOUT, figure])
+    result = camera_spectrum(geometry, default_size(dim) if angles is None else angles, degrees, noise, threads)
+    for doubt in geometry.doubts():
+        console.warn(doubt)
+    if figure:
+        from .. import figures
+
+        with figure.opened() as stream:
+            figures.save(figures.spectrum_figure(result), stream, figure.extension)
+    if as_json:
+        STDOUT.save_json(result)
+    else:
+        print_table(HEADINGS, [_row(mode) for mode in result["modes"]])
+
+
+def _row(mode: dict[str, Any]) -> list[str]:
+    values, rank, zeros = mode["singular_values"], mode["rank"], mode["diagonal_zeros"]
+    listed = ", ".join(f"{math.degrees(math.asin(sine)):.1f}" for sine in zeros)
+    return [
+        str(mode["degree"]),
+        f"{values[0]:.3g}",
+        f"{values[rank - 1]:.3g}",
+        f"{mode['condition_number'] or math.inf:.3g}",
+        f"{rank}/{len(values)}",
+        str(mode["components_above_noise"]),
+        f"{len(zeros)} at {listed}" if 0 < len(zeros) <= LISTED_ZEROS else str(len(zeros)),
+    ]
