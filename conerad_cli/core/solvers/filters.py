@@ -60,7 +60,7 @@ def solve_filtered(problem: Problem, rule: Rule, unexplained: Filter, penalty: P
         mode = Decomposition(kernel, penalty(degree) if penalty else None)
         components = times(sides, mode.basis)
         power = np.square(components).sum(1)
-        lambdas[degree] = problem.lam or choose_lambda(mode.values, power / sides.shape[1], disturbance)
+        lambdas[degree] = problem.lam or choose_lambda(mode.values, components, disturbance)
         shares = unexplained(mode.values, lambdas[degree, :, None])
         misfit[degree], freedom[degree] = (power * shares**2).sum(1), sides.shape[1] * shares.sum(1)
         return mode.solve(components, shares)

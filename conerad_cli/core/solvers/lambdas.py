@@ -18,6 +18,9 @@ NOISE_MARGIN, MODEL_ERROR = 3, 1e-3
 # Degrees beyond the vertices' reach alias onto every mode, and are too smooth to pass for noise. So the noise that
 # a lambda implies must be at least this share of the power in the highest degrees.
 ALIASING = 0.003
+# A fit is clearly better if it gains this much, in units of the noise's variance, and has few unknowns if it uses
+# less than this share of the degrees of freedom.
+SIGNIFICANT, FEW = 5, 0.3
 
 
 class Disturbance(NamedTuple):
@@ -27,28 +30,35 @@ class Disturbance(NamedTuple):
     aliasing: Array
 
 
-def choose_lambda(values: Array, power: Array, disturbance: Disturbance) -> Array:
-    """Lambda for each data set, from the eigenvalues w and the mean squared components (data set, row) of the data.
+def choose_lambda(values: Array, components: Array, disturbance: Disturbance) -> Array:
+    """Lambda for each data set, from the eigenvalues w and the components c (data set, slot, row) of the data.
 
-    Two rules are applied, with q = lambda / (w + lambda), and the larger answer wins, since each errs on the low
-    side. Generalized cross-validation minimises sum(q^2 power) / (sum q)^2; it sometimes fits the noise.
-    The marginal likelihood minimises sum(q power) / geometric mean(q); it undersmooths images that have no edges.
-    The answer is then held to where the noise that it implies, sum(q^2 power) / sum q, is plausible.
+    With q = lambda / (w + lambda), generalized cross-validation minimises sum(q^2 c^2) / (sum q)^2. Now and then
+    it fits the noise, so the marginal likelihood, which minimises sum(q c^2) / geometric mean(q), is its floor.
+    The answer is then held to where the noise that it implies, sum(q^2 c^2) / sum q, is plausible.
     """
     candidates = CANDIDATES * (values[-1] or 1)
     shares = candidates / (values[:, None] + candidates)
-    power = power + np.finfo(float).tiny ** 0.5
+    power = np.square(components).mean(1) + np.finfo(float).tiny ** 0.5
     implied = power @ shares**2 / shares.sum(0)
-    validated = best_candidate(candidates, np.log(implied / shares.sum(0)))
-    likeliest = best_candidate(candidates, np.log(power @ shares) - np.log(shares).mean(0))
+    validation, likelihood = np.log(implied / shares.sum(0)), np.log(power @ shares) - np.log(shares).mean(0)
+    validated, likeliest = best_candidate(candidates, validation), best_candidate(candidates, likelihood)
 
+    # The likelihood takes a faint signal for noise. It gives way where a fit with few unknowns is clearly better.
+    gain = validation[np.arange(len(power)), likelihood.argmin(1)] - validation.min(1)
+    faint = (gain * components[0].size > SIGNIFICANT) & (shares.mean(0)[validation.argmin(1)] > 1 - FEW)
+    chosen = np.where(faint, validated, np.maximum(validated, likeliest))
+    return np.maximum(chosen.clip(*_plausible(candidates, implied, power, disturbance)), FLOOR * np.median(values))
+
+
+def _plausible(candidates: Array, implied: Array, power: Array, disturbance: Disturbance) -> Array:
+    """The least and the greatest lambda for each data set."""
     rising = np.minimum.accumulate(implied[:, ::-1], axis=1)[:, ::-1]
     # A misfit that no lambda removes counts as noise too.
     most = NOISE_MARGIN * np.maximum(disturbance.noise, rising[:, 0]) + MODEL_ERROR * power.mean(1)
     least = np.maximum(ALIASING * disturbance.aliasing, rising[:, 0] / 2)
     bounds = zip(np.log([least, np.maximum(least, most)]).T, np.log(rising), strict=True)
-    low, high = np.exp([np.interp(pair, curve, np.log(candidates)) for pair, curve in bounds]).T
-    return np.maximum(np.maximum(validated, likeliest).clip(low, high), FLOOR * np.median(values))
+    return np.asarray(np.exp([np.interp(pair, curve, np.log(candidates)) for pair, curve in bounds]).T)
 
 
 def best_candidate(candidates: Array, scores: Array) -> Array:

@@ -96,8 +96,8 @@ class Quadratic:
     def pilot(self, components: Array, disturbance: Disturbance) -> Pilot:
         """The solution that penalises f' B f, with lambda chosen for each degree."""
         power = np.square(components).sum(1, keepdims=True) / self.multiplicities[:, None, None]
-        modes = zip(self.values[:, 0], power, strict=True)
-        lambdas = np.array([choose_lambda(*mode, disturbance) for mode in modes])[..., None]
+        modes = zip(self.values[:, 0], components, self.multiplicities, strict=True)
+        lambdas = np.array([choose_lambda(w, c[None, :slots], disturbance) for w, c, slots in modes])[..., None]
         shares = damped(self.values, lambdas)
         variance = self.mean(power * shares**2) / self.mean(shares)
         return Pilot(self.explain(components, lambdas), variance**0.5, 1 - self.mean(shares))
