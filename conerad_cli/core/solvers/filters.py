@@ -8,17 +8,19 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import cholesky_banded
-from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import Array
 from ..kernels import Rule
 from .lambdas import choose_lambda
+from .lapack import Eigensystem, solve_bidiagonal
 from .problem import Problem, Solution, times
 
 Filter = Callable[[Array, Array], Array]
 """q(w, lambda)."""
 Penalty = Callable[[int], Array] | None
 """A tridiagonal H for each degree, or None for the identity."""
+# Eigenvalues below this share of the largest are rounding.
+ROUNDING = 1e-15
 
 
 def damped(values: Array, lam: float | Array) -> Array:
@@ -26,29 +28,26 @@ def damped(values: Array, lam: float | Array) -> Array:
     return lam / (values + lam)
 
 
-class Decomposition:
-    """One mode's matrix, ready to be solved with any lambda."""
+class Decomposition(Eigensystem):
+    """K H^-1 K' for one mode, ready to be solved with any lambda."""
 
     def __init__(self, kernel: Array, penalty: Array | None) -> None:
         self._factor = None if penalty is None else cholesky_banded(penalty, lower=True, check_finite=False)
-        self._whitened = self._divide(kernel, "N")
-        values, self.basis = np.linalg.eigh(self._whitened @ self._whitened.T)
-        self.values = np.where(values > values[-1] * 1e-15, values, 0)
+        self._whitened = self._divide(kernel, transposed=False)
+        super().__init__(self._whitened @ self._whitened.T)
+        self.values[self.values < ROUNDING * self.values[-1]] = 0
 
     def solve(self, components: Array, unexplained: Array) -> Array:
         """f for the components U'g, as (data set, slot, row), and the filter's q, as (data set, row)."""
         gains = np.divide(1 - unexplained, self.values, out=np.zeros_like(unexplained), where=self.values > 0)
-        return self._divide(times(times(components * gains[:, None], self.basis.T), self._whitened), "T")
+        return self.pull_back(self.synthesise(components * gains[:, None]))
 
-    def profiles(self) -> Array:
-        """U' K H^-1: in each row, the f that one component of the data calls for, times w."""
-        return self._divide(self.basis.T @ self._whitened, "T")
+    def pull_back(self, rows: Array) -> Array:
+        """H^-1 K' b for each row b."""
+        return self._divide(times(rows, self._whitened), transposed=True)
 
-    def _divide(self, rows: Array, transposed: str) -> Array:
-        """Apply the inverse of H's Cholesky factor, or of its transpose, to each row."""
-        if self._factor is None:
-            return rows
-        return dtbtrs(self._factor, rows.reshape(-1, rows.shape[-1]).T, "L", transposed)[0].T.reshape(rows.shape)
+    def _divide(self, rows: Array, transposed: bool) -> Array:
+        return rows if self._factor is None else solve_bidiagonal(self._factor, rows, transposed)
 
 
 def solve_filtered(problem: Problem, rule: Rule, unexplained: Filter, penalty: Penalty = None) -> list[Solution]:
@@ -58,7 +57,7 @@ def solve_filtered(problem: Problem, rule: Rule, unexplained: Filter, penalty: P
 
     def solve(degree: int, kernel: Array, sides: Array) -> Array:
         mode = Decomposition(kernel, penalty(degree) if penalty else None)
-        components = times(sides, mode.basis)
+        components = mode.analyse(sides)
         power = np.square(components).sum(1)
         lambdas[degree] = problem.lam or choose_lambda(mode.values, components, disturbance)
         shares = unexplained(mode.values, lambdas[degree, :, None])

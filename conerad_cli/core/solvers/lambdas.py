@@ -48,7 +48,9 @@ def choose_lambda(values: Array, components: Array, disturbance: Disturbance) ->
     gain = validation[np.arange(len(power)), likelihood.argmin(1)] - validation.min(1)
     faint = (gain * components[0].size > SIGNIFICANT) & (shares.mean(0)[validation.argmin(1)] > 1 - FEW)
     chosen = np.where(faint, validated, np.maximum(validated, likeliest))
-    return np.maximum(chosen.clip(*_plausible(candidates, implied, power, disturbance)), FLOOR * np.median(values))
+    return np.maximum(
+        chosen.clip(*_plausible(candidates, implied, power, disturbance)), FLOOR * values[len(values) // 2]
+    )
 
 
 def _plausible(candidates: Array, implied: Array, power: Array, disturbance: Disturbance) -> Array:
@@ -63,7 +65,7 @@ def _plausible(candidates: Array, implied: Array, power: Array, disturbance: Dis
 
 def best_candidate(candidates: Array, scores: Array) -> Array:
     """Where each row of `scores` is least, between geometric candidates: so lambda moves smoothly with the data."""
-    best = scores.argmin(-1).clip(1, len(candidates) - 2)
-    before, at, after = (np.take_along_axis(scores, best[..., None] + step, -1)[..., 0] for step in (-1, 0, 1))
+    best = scores.argmin(1).clip(1, len(candidates) - 2)
+    before, at, after = scores[np.arange(len(scores)), best + np.array([[-1], [0], [1]])]
     shift = (before - after) / np.maximum(2 * (before + after - 2 * at), 1e-12)
     return candidates[best] * (candidates[1] / candidates[0]) ** shift.clip(-1, 1)

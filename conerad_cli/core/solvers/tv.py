@@ -18,7 +18,7 @@ from . import stacked
 from .filters import Decomposition, damped
 from .lambdas import Disturbance, choose_lambda
 from .penalty import gradient_penalty
-from .problem import Problem, Solution, times
+from .problem import Problem, Solution
 
 ITERATIONS = 300
 # The relative change of the image in one step below which it has converged.
@@ -64,8 +64,9 @@ class Quadratic:
         def decompose(degree: int, kernel: Array, sides: Array) -> None:
             mode = Decomposition(kernel, penalty[:, degree])
             self.values[degree], self._scales[degree] = mode.values, np.sqrt(mode.values[-1]) or 1
-            self._profiles[degree], self._bases[degree] = mode.profiles() / self._scales[degree], mode.basis.T
-            self.components[:, degree, : sides.shape[1]] = times(sides, mode.basis)
+            self._bases[degree] = basis = mode.synthesise(np.eye(problem.rows))
+            self._profiles[degree] = mode.pull_back(basis) / self._scales[degree]
+            self.components[:, degree, : sides.shape[1]] = mode.analyse(sides)
 
         problem.each_mode(decompose, SLOPED, "Factoring")
 
