@@ -75,17 +75,17 @@ def sharp_kernels(geometry: Geometry, sines: Array, cells: int, degrees: Sequenc
 
 def gegenbauer(dim: int, x: Array) -> Iterator[Array]:
     """Yield C_0(x), C_1(x), ..., scaled to C_l(1) = 1. Later steps overwrite the arrays yielded."""
-    previous, current, product = np.ones_like(x), x.copy(), np.empty_like(x)
+    previous, current, product, twice = np.ones_like(x), x.copy(), np.empty_like(x), 2 * x
     yield previous
     degree = 1
     while True:
         yield current
-        # C_(l+1) = x C_l + l / (l + n - 2) * (x C_l - C_(l-1))
-        np.multiply(x, current, out=product)
-        np.subtract(product, previous, out=previous)
+        # C_(l+1) = ((2l + n - 2) x C_l - l C_(l-1)) / (l + n - 2), where both factors are 1 in the plane.
+        np.multiply(twice, current, out=product)
         if dim > 2:
+            product *= (degree + dim / 2 - 1) / (degree + dim - 2)
             previous *= degree / (degree + dim - 2)
-        previous += product
+        np.subtract(product, previous, out=previous)
         previous, current, degree = current, previous, degree + 1
 
 

@@ -1,11 +1,11 @@
 """Threads and progress for the core, set once by the caller and used by any loop below it."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Event, Lock
 from typing import NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -58,33 +58,48 @@ def watched(progress: Progress | None) -> Iterator[None]:
         _progress.reset(token)
 
 
-def tracked(items: Iterable[Item], stage: str, total: int) -> Iterator[Item]:
-    """Pass `items` through, reporting progress."""
+def tracked(items: Iterable[Item], stage: str | None, total: int) -> Iterator[Item]:
+    """Pass `items` through, reporting progress if there is a `stage`."""
     progress = _progress.get()
-    for done, item in enumerate(items):
-        if progress:
-            progress(stage, done, total)
-        yield item
+
+    def passing() -> Iterator[Item]:
+        for done, item in enumerate(items):
+            if progress and stage:
+                progress(stage, done, total)
+            yield item
+
+    return passing()
 
 
-def each(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map` on the worker threads. It draws few items ahead, so a stream of matrices stays a stream."""
+def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`map` on the worker threads. Each draws its own next item, so a stream of matrices stays a stream."""
     pool = _pool.get()
     if pool is None:
-        yield from map(function, items)
-        return
-    running: deque[Future[Result]] = deque()
-    for item in items:
-        running.append(pool.executor.submit(function, item))
-        if len(running) > pool.threads:
-            yield running.popleft().result()
-    while running:
-        yield running.popleft().result()
+        return list(map(function, items))
+    numbered, turn, stop = enumerate(items), Lock(), Event()
+    results: dict[int, Result] = {}
+
+    def work() -> None:
+        while not stop.is_set():
+            with turn:
+                drawn = next(numbered, None)
+            if drawn is None:
+                return
+            results[drawn[0]] = function(drawn[1])
+
+    try:
+        for finished in as_completed([pool.executor.submit(work) for _ in range(pool.threads)]):
+            finished.result()
+    finally:
+        stop.set()
+    return [results[index] for index in range(len(results))]
 
 
 def in_blocks(work: Callable[[slice], None], count: int, length: float, stage: str | None = None) -> None:
     """Call `work` on slices of about `length` that cover range(count), on the worker threads."""
     step = max(1, int(length))
-    blocks = [slice(start, min(start + step, count)) for start in range(0, count, step)]
-    results = each(work, blocks) if len(blocks) > 1 else map(work, blocks)
-    deque(tracked(results, stage, len(blocks)) if stage else results, maxlen=0)
+    if 0 < count <= step:
+        work(slice(0, count))
+    else:
+        starts = range(0, count, step)
+        each(lambda start: work(slice(start, min(start + step, count))), tracked(starts, stage, len(starts)))

@@ -37,8 +37,8 @@ def camera_spectrum(
     require_number("--noise", noise, 0)
     built = sorted({0, *degrees})
     with workers(threads):
-        found = each(np.linalg.svdvals, kernels(geometry, angles, built, GAUSS))
-        values = dict(zip(built, tracked(found, "Decomposing", len(built)), strict=True))
+        matrices = tracked(kernels(geometry, angles, built, GAUSS), "Decomposing", len(built))
+        values = dict(zip(built, each(np.linalg.svdvals, matrices), strict=True))
     threshold = float(noise * values[0][0])
     modes = [_describe(int(degree), values[degree], threshold, geometry.dim) for degree in dict.fromkeys(degrees)]
     return {"geometry": asdict(geometry), "angles": int(angles), "noise": noise, "threshold": threshold, "modes": modes}

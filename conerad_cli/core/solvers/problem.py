@@ -101,7 +101,7 @@ class Problem:
             degree, kernel = mode
             work(degree, kernel, coefficients[:, degree, : self.harmonics.multiplicity(degree)])
 
-        list(tracked(each(call, enumerate(self.kernels(rule))), stage, self.harmonics.degrees))
+        each(call, enumerate(tracked(self.kernels(rule), stage, self.harmonics.degrees)))
 
     def solve_modes(self, solve: Callable[[int, Array, Array], Array], rule: Rule) -> list[Solution]:
         """The images and residuals, given `solve(degree, kernel, sides)`, which returns (data set, slot, cell)."""
@@ -116,7 +116,7 @@ class Problem:
             return Solution(self.to_pixels(found[index]), self.residual(index, fitted[index]))
 
         self.each_mode(work, rule, "Solving")
-        return [finish(0)] if len(found) == 1 else list(each(finish, range(len(found))))
+        return [finish(0)] if len(found) == 1 else each(finish, range(len(found)))
 
     def to_pixels(self, coefficients: Array, harmonics: Harmonics | None = None) -> Array:
         """The image for coefficients of any magnitude."""
