@@ -80,6 +80,7 @@ def spectrum_figure(spectrum: dict[str, Any]) -> Figure:
     values.set(title="singular values", xlabel="component", yscale="log")
     values.legend()
     zeros.set(title="zeros on the diagonal", xlabel="opening angle (degrees)", ylabel="degree", xlim=(-2, 90))
+    zeros.set_ylim(-0.5, len(spectrum["modes"]) - 0.5)
     zeros.set_yticks(range(len(spectrum["modes"])), [mode["degree"] for mode in spectrum["modes"]])
     return figure
 

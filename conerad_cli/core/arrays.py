@@ -28,7 +28,8 @@ def checked(values: ArrayLike, stack: bool = False) -> Array:
     if stack and len(shape) == 2:
         shape = (1, *shape)
     if len(shape) not in ((3,) if stack else (2, 3)):
-        wanted = "--stack needs 3: separate 2-D problems along the first" if stack else "Give an array with 2 or 3"
+        wanted = "--stack needs 3: separate 2-D problems along the first"
+        wanted = wanted if stack else "Give an array with 2 or 3 axes longer than 1"
         raise InputError(
             f"it has {len(shape)} dimension{'s' * (len(shape) != 1)} (shape {describe(array.shape)}). {wanted}."
         )
@@ -69,6 +70,14 @@ def rms(values: Array) -> float:
     """The root mean square, without overflow or underflow in any units."""
     peak = float(np.abs(values).max())
     return peak * float(np.sqrt(np.mean(np.square(values / peak)))) if peak else 0.0
+
+
+def scaled(values: Array, factor: float) -> Array:
+    """`values` times `factor`, in place: a result goes back to the user's units, unless they cannot hold it."""
+    if not np.isfinite(max(float(values.max()), -float(values.min())) * factor):
+        raise InputError("the result is beyond the range of floating point. Give the input in smaller units.")
+    values *= factor
+    return values
 
 
 def resized(values: Array, *lengths: int) -> Array:

@@ -33,8 +33,8 @@ def compare_images(image: Array, reference: Array, disc: bool, rescale: bool) ->
     fitted = {}
     if rescale:
         own, other = rms(image) or 1, rms(reference) or 1
-        fitted["scale"] = float(np.mean(image / own * (reference / other))) * other / own if image.any() else 1.0
-        image = image * fitted["scale"]
+        size = float(np.mean(image / own * (reference / other))) * other if image.any() else 1.0
+        image, fitted["scale"] = image / own * size, size / own
 
     difference, truth = (image - reference)[inside], reference[inside]
     error, norm = rms(difference), rms(truth)
@@ -73,10 +73,10 @@ def _similarity(image: Array, reference: Array, span: float, inside: Array) -> f
     whole = tuple(slice(window // 2, side - window // 2) for side in image.shape)
     unit = max(span, float(np.abs(image).max()))
     x, y, span = image / unit, reference / unit, max(span / unit, 1e-50)
-    mean_x, mean_y, xx, yy, xy = (uniform_filter(part, window)[whole] for part in (x, y, x * x, y * y, x * y))
+    mean_x, mean_y, power, apart = (uniform_filter(part, window)[whole] for part in (x, y, x * x + y * y, (x - y) ** 2))
     unbiased = window**image.ndim / max(window**image.ndim - 1, 1)
-    squares, product = mean_x**2 + mean_y**2, mean_x * mean_y
-    luminance = (2 * product + (0.01 * span) ** 2) / (squares + (0.01 * span) ** 2)
-    variance = np.maximum(unbiased * (xx + yy - squares), 0)
-    structure = (2 * unbiased * (xy - product) + (0.03 * span) ** 2) / (variance + (0.03 * span) ** 2)
+    # Both factors are written as shortfalls from 1, so that equal images score exactly that.
+    squares, offset = mean_x**2 + mean_y**2, (mean_x - mean_y) ** 2
+    luminance = 1 - offset / (squares + (0.01 * span) ** 2)
+    structure = 1 - (apart - offset) / (np.maximum(power - squares, 0) + (0.03 * span) ** 2 / unbiased)
     return float(np.clip(luminance * structure, -1, 1)[inside[whole]].mean())

@@ -1,5 +1,7 @@
 """Signs that an array is not what it was taken for. Each test stays silent unless the sign is clear of the noise."""
 
+import math
+
 import numpy as np
 
 from .arrays import Array, rms
@@ -7,11 +9,13 @@ from .geometry import Geometry
 
 # What should vanish is a sign from this share of the data's root mean square on. Blur spreads data into it.
 STRAY, STRAY_BLURRED = 0.05, 0.5
-# Where |T_l(s)| is below this, plane data has under 1% of its usual power; this much is a sign.
-NULL, NULL_POWER = 0.08, 0.06
+# Where |T_l(s)| is below this, plane data has under 1% of its usual power; this much is a sign, up to this noise.
+NULL, NULL_POWER, NULL_NOISE = 0.08, 0.06, 0.3
 # A fit is poor if it implies this much noise on top of this many times what is visible in the data.
 POOR_FIT, POOR_RATIO = 0.02, 2
-DOUBT = "Check that it is data and not an image, and check --weight, --attenuation, --blur and --angle-spacing."
+# Coarse sampling leaves a misfit on good data too: up to these over the number of vertices and of angles.
+COARSE = (0.8, 2)
+DOUBT = "If it is an image, use conerad forward; if not, check --weight, --attenuation, --blur and --angle-spacing."
 
 
 def repeats_first_vertex(data: Array) -> bool:
@@ -36,11 +40,11 @@ def in_data(data: Array, deviation: float, geometry: Geometry) -> list[str]:
     if geometry.dim == 3 and strays(data[..., 0]) and not geometry.blur:
         return [
             "it does not look like sphere data, which is zero at the opening angle 0. "
-            "If it lists separate 2-D problems, add --stack."
+            "If it lists separate 2-D problems, add --stack; if the camera blurs, --blur."
         ]
     if strays(data[..., -1]) and not geometry.blur:
         return [f"its last column is not near zero, though cones at 90 degrees miss the object. {DOUBT}"]
-    if geometry.is_radon and not geometry.blur and _fills_nulls(data, geometry):
+    if geometry.is_radon and not geometry.blur and deviation < NULL_NOISE and _fills_nulls(data, geometry):
         return [f"it does not fit the geometry: it has power where V-line data has none. {DOUBT}"]
     return []
 
@@ -60,9 +64,9 @@ def _fills_nulls(data: Array, geometry: Geometry) -> bool:
     return bool(found - 3 * (noise * nulls).sum() > NULL_POWER * usual and power.sum() / angles > 1e-4)
 
 
-def in_fit(fitted_noise: float, deviation: float) -> list[str]:
+def in_fit(fitted_noise: float, deviation: float, shape: tuple[int, ...]) -> list[str]:
     """A warning if the best fit needs much more noise than the data shows."""
-    if fitted_noise < np.hypot(POOR_FIT, POOR_RATIO * deviation):
+    if fitted_noise < math.hypot(POOR_FIT, POOR_RATIO * deviation, *np.divide(COARSE, shape[-2:])):
         return []
     return [f"it does not fit the geometry: the residual is well above its noise of about {deviation:.1%}. {DOUBT}"]
 

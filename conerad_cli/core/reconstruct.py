@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, require_choice, require_positive, require_whole
 from ..limits import MAX_SIDE, describe, require_memory
 from . import mistakes
-from .arrays import Array, rms
+from .arrays import Array, rms, scaled
 from .batching import batches, require_stack_memory
 from .geometry import Geometry
 from .kernels import require_representable
@@ -158,10 +158,9 @@ def _finish(scan: Scan, solution: Solution | None, settings: Inversion) -> Recon
     solution = solution or Solution(np.zeros((scan.size,) * scan.geometry.dim), residual=0.0)
     lambdas, warnings = solution.lambdas, scan.warnings + solution.warnings
     if solution.noise is not None and not settings.noise_level and warnings == scan.geometry.doubts():
-        warnings += mistakes.in_fit(solution.noise, scan.deviation)
-    solution.image *= scan.scale
+        warnings += mistakes.in_fit(solution.noise, scan.deviation, scan.data.shape)
     return Reconstruction(
-        image=solution.image,
+        image=scaled(solution.image, scan.scale),
         method=scan.method,
         lam=settings.lam or (None if lambdas is None else float(np.median(lambdas))),
         lambda_per_mode=None if lambdas is None else lambdas.tolist(),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, scaled
 from .blur import blur_matrix
 from .framing import radii
 from .geometry import Geometry, cell_centres
@@ -26,17 +26,17 @@ def transform(images: list[Array], geometry: Geometry, grid: tuple[int, ...], an
     cells = (angles - 1) * max(1, round(side / (angles - 1) + 0.25))
     sines, blur = blur_matrix(geometry, angles, cells)
     peaks = [float(np.abs(image).max()) or 1.0 for image in images]  # so that single precision holds any units
-    scaled = (image / peak for image, peak in zip(images, peaks, strict=True))
+    unit = (image / peak for image, peak in zip(images, peaks, strict=True))
     if geometry.is_radon:
         from .slices import project, vline_factors
 
         factors = vline_factors(np.arange(harmonics.degrees), sines) * (sines < 1)
-        sharp = (factors * project(image, sines, harmonics.degrees) for image in scaled)
+        sharp = (factors * project(image, sines, harmonics.degrees) for image in unit)
     else:
-        coefficients = np.stack([_coefficients(image, harmonics, cells, geometry) for image in scaled], axis=2)
+        coefficients = np.stack([_coefficients(image, harmonics, cells, geometry) for image in unit], axis=2)
         counts = [harmonics.multiplicity(degree) for degree in range(harmonics.degrees)]
         sharp = (part for part in np.moveaxis(_apply_kernels(coefficients, counts, geometry, sines), 2, 0))
-    data = (harmonics.synthesise(part) * peak for part, peak in zip(sharp, peaks, strict=True))
+    data = (scaled(harmonics.synthesise(part).astype(float, copy=False), peak) for part, peak in zip(sharp, peaks, strict=True))
     return [part if blur is None else part @ blur.T for part in data]
 
 

@@ -46,6 +46,8 @@ def choose(shapes: Mapping[str, Sequence[int]], key: str | None) -> str:
     listed = ", ".join(f"{name} ({describe(shapes[name])})" for name in matrices or shapes) or "none"
     if key is not None and key not in shapes:
         raise InputError(f"it has no numeric array named {key!r}. Its arrays: {listed}. Choose one with --key.")
+    if len(shapes) == 1:  # whatever is wrong with it has its own message
+        return next(iter(shapes))
     if key is None and not matrices:
         raise InputError(f"it holds no numeric matrix (numeric arrays: {listed}). Save one as a plain variable.")
     if key is None and len(matrices) > 1:

@@ -17,7 +17,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def numbers_in(rows: list[Row]) -> Content:
+def numbers_in(rows: list[Row], delimiter: str | None) -> Content:
     """The array in `rows`. Whatever is left out is named in a notice."""
     content = Content(np.empty(0))
     filled = [row for row in rows if any(row.cells)]
@@ -31,7 +31,7 @@ def numbers_in(rows: list[Row]) -> Content:
         if len(cells) != width:
             raise InputError(f"line {line} has {len(cells)} values, where most have {width}. Make the rows equal.")
     rows = _without_counters(rows, content)
-    table = translation(list(rows))
+    table = translation(list(rows), continental=delimiter == ";")
     content.array = np.array([_values(row, table) for row in rows])
     return content
 
@@ -45,6 +45,8 @@ def _without_margins(rows: list[Row]) -> list[Row]:
     body = [cells for _, cells in rows if 2 * sum(map(is_number, cells[:9])) > sum(map(bool, cells[:9]))]
     used = [[index for index, cell in enumerate(cells) if cell] for cells in body] or [[0]]
     start, stop = min(found[0] for found in used), max(found[-1] for found in used) + 1
+    # An empty column that has a heading is missing values, and no margin.
+    stop += any(len(cells) > stop and all(cells[start + 1 : stop + 1]) for _, cells in rows)
     return [Row(line, cells[start:stop]) for line, cells in rows]
 
 

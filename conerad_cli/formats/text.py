@@ -30,7 +30,7 @@ def read(stream: BinaryIO, key: str | None) -> Content:
     lines = [(number, line) for number, line in lines if line.strip()]
     sample = [line for _, line in lines[len(lines) // 2 :: 1 + len(lines) // 16]]
     delimiter = max(DELIMITERS, key=lambda delimiter: _plausibility(sample, delimiter))
-    return numbers_in([Row(number, _split(line, delimiter)) for number, line in lines])
+    return numbers_in([Row(number, _split(line, delimiter)) for number, line in lines], delimiter)
 
 
 def _decode(stream: BinaryIO) -> str:

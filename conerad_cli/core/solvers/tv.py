@@ -167,7 +167,7 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
     # The steps work on an image of unit size.
     scale = norm(pilot.coefficients) or 1.0
     image, components = pilot.coefficients / scale, quadratic.components[index] / scale
-    kappa = max(lam / scale / THRESHOLD, 1e-14 * quadratic.values.max())
+    kappa = float(np.clip(lam / scale / THRESHOLD, *quadratic.values.max() * np.array([1e-14, 1e14])))
     splitting = Splitting(quadratic, image, problem.allow_negative)
 
     history, converged = [], False
