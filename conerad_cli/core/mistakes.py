@@ -10,7 +10,7 @@ from .geometry import Geometry
 # What should vanish is a sign from this share of the data's root mean square on. Blur spreads data into it.
 STRAY, STRAY_BLURRED = 0.05, 0.5
 # Where |T_l(s)| is below this, plane data has under 1% of its usual power; this much is a sign, up to this noise.
-NULL, NULL_POWER, NULL_NOISE = 0.08, 0.06, 0.3
+NULL, NULL_POWER, NULL_NOISE = 0.08, 0.025, 0.3
 # A fit is poor if it implies this much noise on top of this many times what is visible in the data.
 POOR_FIT, POOR_RATIO = 0.02, 2
 # Coarse sampling leaves a misfit on good data too: up to these over the number of vertices and of angles.

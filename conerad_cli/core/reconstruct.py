@@ -51,6 +51,9 @@ class Inversion:
         require_whole("--iterations", self.iterations, 1)
         require_positive("--noise-level", self.noise_level)
         thread_count(self.threads)
+        for name in ("lam", "noise_level"):  # plain Python numbers go into JSON; NumPy's do not
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, float(getattr(self, name)))
         taken = METHODS["smooth" if self.method == "auto" else self.method].options
         for option, flag in FLAGS.items():
             if getattr(self, option) and option not in taken:

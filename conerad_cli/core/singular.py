@@ -39,7 +39,7 @@ def camera_spectrum(
     with workers(threads):
         matrices = tracked(kernels(geometry, angles, built, GAUSS), "Decomposing", len(built))
         values = dict(zip(built, each(np.linalg.svdvals, matrices), strict=True))
-    threshold = float(noise * values[0][0])
+    noise, threshold = float(noise), float(noise * values[0][0])
     modes = [_describe(int(degree), values[degree], threshold, geometry.dim) for degree in dict.fromkeys(degrees)]
     return {"geometry": asdict(geometry), "angles": int(angles), "noise": noise, "threshold": threshold, "modes": modes}
 

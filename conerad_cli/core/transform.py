@@ -36,7 +36,10 @@ def transform(images: list[Array], geometry: Geometry, grid: tuple[int, ...], an
         coefficients = np.stack([_coefficients(image, harmonics, cells, geometry) for image in unit], axis=2)
         counts = [harmonics.multiplicity(degree) for degree in range(harmonics.degrees)]
         sharp = (part for part in np.moveaxis(_apply_kernels(coefficients, counts, geometry, sines), 2, 0))
-    data = (scaled(harmonics.synthesise(part).astype(float, copy=False), peak) for part, peak in zip(sharp, peaks, strict=True))
+    data = (
+        scaled(harmonics.synthesise(part).astype(float, copy=False), peak)
+        for part, peak in zip(sharp, peaks, strict=True)
+    )
     return [part if blur is None else part @ blur.T for part in data]
 
 

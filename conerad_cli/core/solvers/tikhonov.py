@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kernels import MIDPOINT
-from .filters import Decomposition, damped, solve_filtered
+from .filters import damped, solve_filtered
 from .lapack import solve_ridge
 from .problem import Problem, Solution, times
 
@@ -21,8 +21,8 @@ def solve(problem: Problem) -> list[Solution]:
         """f = K' (K K' + lambda I)^-1 g, which is the same, by the cheapest route that is accurate."""
         norm = float(np.vdot(kernel, kernel))
         if norm > DOUBLE * lam:
-            mode = Decomposition(kernel, None)
-            return mode.solve(mode.analyse(sides), damped(mode.values, np.full((len(sides), 1), lam)))
+            left, values, right = np.linalg.svd(kernel, full_matrices=False)
+            return times(times(sides, left) * (values / (values**2 + lam)), right)
         scaled = np.empty(kernel.shape, np.float32 if norm < SINGLE * lam else np.float64)
         np.multiply(kernel, lam**-0.5, out=scaled)
         return times(solve_ridge(scaled, sides, problem.geometry.is_triangular), kernel) / lam

@@ -29,7 +29,7 @@ BOUND, RELAXATION, THRESHOLD = 0.01, 1.7, 0.2
 # Edges need more degrees than the vertices measure. The penalty fills in this many times as many.
 REFINEMENT = 2
 # Lambda in units of the noise, for an image that needs every degree of freedom. See `automatic_lambda`.
-STRENGTH = 2
+STRENGTH = 1.75
 
 
 class Pilot(NamedTuple):
