@@ -1,0 +1,20 @@
+import io
+
+from conerad_cli import formats
+from conerad_cli.formats.record import Record
+
+IMAGE = Record("image")
+
+
+def read(body, key=None):
+    return formats.read(io.BytesIO(body), key)
+
+
+def written(array, extension, record=IMAGE):
+    return saved(lambda stream: formats.write(stream, array, record, extension))
+
+
+def saved(save, *arguments, **keywords):
+    """The bytes that `save(stream, ...)` writes."""
+    save(stream := io.BytesIO(), *arguments, **keywords)
+    return stream.getvalue()
