@@ -1,0 +1,60 @@
+# Every target makes the virtual environment that it needs.
+PYTHON ?= python3
+BIN := .venv/bin
+CONERAD := $(BIN)/conerad
+
+.PHONY: install demo demo-3d test lint paper pictures sample-data accuracy bench
+.DELETE_ON_ERROR:
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
+
+out:
+	mkdir -p out
+
+demo: install | out
+	$(CONERAD) invert sample_data/data-noisy.npy -o out/demo.npy --plot out/demo.png
+	$(CONERAD) compare out/demo.npy sample_data/smiley.png
+	@echo "The figure is out/demo.png"
+
+demo-3d: install | out
+	$(CONERAD) phantom smiley --dim 3 -o out/volume.npy
+	$(CONERAD) forward --phantom smiley --dim 3 --noise 0.02 --seed 0 -o out/sphere.npy
+	$(CONERAD) invert out/sphere.npy --method tv -o out/demo-3d.npy --plot out/demo-3d.png
+	$(CONERAD) compare out/demo-3d.npy out/volume.npy
+	@echo "The figure is out/demo-3d.png"
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+sample-data: install
+	$(CONERAD) phantom smiley -o sample_data/smiley.png
+	$(CONERAD) forward --phantom smiley -o sample_data/data.npy
+	$(CONERAD) forward --phantom smiley --noise 0.04 --seed 0 -o sample_data/data-noisy.npy
+
+# These redraw the pictures and rewrite the tables in docs/.
+paper: install
+	$(BIN)/python benchmarks/paper.py
+
+pictures: demo demo-3d
+	cp out/demo.png out/demo-3d.png docs/images/
+	$(BIN)/python benchmarks/drawing.py
+
+accuracy: install
+	$(BIN)/python benchmarks/accuracy.py
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/speed.py
