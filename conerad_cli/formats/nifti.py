@@ -1,10 +1,13 @@
 """NIfTI 1 and 2, for images and volumes. Right, anterior and superior are +x, +y and +z."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import nibabel
 import numpy as np
-from nibabel.imageglobals import LoggingOutputSuppressor
+from nibabel.imageglobals import logger
 from nibabel.orientations import apply_orientation, io_orientation
 
 from ..errors import InputError
@@ -19,7 +22,7 @@ OBLIQUE = 0.01
 def read(stream: BinaryIO, key: str | None) -> Content:
     kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
     stream.seek(0)
-    with LoggingOutputSuppressor():
+    with _repairs() as repairs:
         image = kind.from_file_map(_as_file(stream), mmap=False)
     require_shape(image.shape)
     if max(image.shape[3:], default=1) > 1:
@@ -30,7 +33,11 @@ def read(stream: BinaryIO, key: str | None) -> Content:
     orientation = io_orientation(image.affine)
     values = apply_orientation(values, orientation)
     sizes = nibabel.affines.voxel_sizes(image.affine)[np.argsort(orientation[:, 0])]
-    content = Content(values, spatial=True)
+    content = Content(
+        values, spatial=True, warnings=[f"its header is faulty ({text})." for text in dict.fromkeys(repairs)]
+    )
+    if not (image.header["sform_code"] or image.header["qform_code"]):
+        content.notices.append("it states no orientation; took its axes as left, anterior and superior.")
     if np.abs(nibabel.affines.obliquity(image.affine)).max() > OBLIQUE:
         content.notices.append("its axes are oblique; took each as the nearest of x, y and z.")
     # Values that cannot be used are left as they are, for the caller to count.
@@ -40,6 +47,22 @@ def read(stream: BinaryIO, key: str | None) -> Content:
     if values.shape[2] > 1 and 1 in values.shape:  # an upright slice is shown with +z at the top
         content.array = content.array[::-1]
     return content
+
+
+@contextmanager
+def _repairs() -> Iterator[list[str]]:
+    """Collect what nibabel would print as it mends a header."""
+    found: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        found.append(record.getMessage())
+        return False
+
+    logger.addFilter(keep)
+    try:
+        yield found
+    finally:
+        logger.removeFilter(keep)
 
 
 def _as_file(stream: Any) -> dict[str, nibabel.FileHolder]:

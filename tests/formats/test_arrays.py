@@ -90,6 +90,14 @@ def test_nifti_is_turned_and_scaled(kind, axes):
     assert np.array_equal(read(image.to_bytes()).array, 7 + (x - 10 * row + 100 * z) / 2)
 
 
+def test_a_mended_nifti_header_is_a_warning(capfd):
+    body = bytearray(written(VALUES, "nii"))
+    body[254] = 99  # sform_code
+    content = read(bytes(body))
+    assert "sform_code 99" in content.warnings[0] and "no orientation" in content.notices[0]
+    assert capfd.readouterr().err == ""
+
+
 def test_nifti_voxels_become_cubes():
     ramp = np.broadcast_to(np.arange(4.0), (5, 6, 4))
     content = read(nibabel.Nifti1Image(ramp, np.diag([1, 1, 2, 1])).to_bytes())

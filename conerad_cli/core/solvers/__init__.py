@@ -28,7 +28,7 @@ METHODS = {
     "zernike": Method(("lam",), arrays=10, shared=0, per_thread=0),
     "tv": Method(
         ("lam", "iterations", "noise_level", "allow_negative"),
-        arrays=70,
+        arrays=80,
         shared=40,
         per_thread=9,
         per_degree=1,

@@ -3,6 +3,9 @@
 ADMM splits off the gradient and the bound on a polar grid. Its quadratic step is then one system for each mode,
 (K'K + kappa B) f = K'g + kappa r, with B = H + BOUND diag(rho^(n-1)) and kappa = lambda / threshold.
 One eigendecomposition K B^-1 K' = U diag(w) U' solves it for every kappa, and estimates the noise as well.
+
+The penalty also lowers the contrast of what it keeps. So the minimum is found twice, the second time with the
+first one's residual added to the data, which returns that contrast: one step of Bregman iteration.
 """
 
 from typing import NamedTuple
@@ -20,16 +23,16 @@ from .lambdas import Disturbance, choose_lambda
 from .penalty import gradient_penalty
 from .problem import Problem, Solution
 
-ITERATIONS = 300
-# The relative change of the image in one step below which it has converged.
-TOLERANCE = 2e-4
+ITERATIONS = 500
+# The relative change of the image in one step below which it has converged, in the first pass and in the second.
+ROUGH, TOLERANCE = 1e-3, 2e-4
 # These three set the speed of convergence and not its limit: the bound's penalty over the gradient's, the
 # over-relaxation, and the step between cells at which shrinking starts, over the image's root mean square.
 BOUND, RELAXATION, THRESHOLD = 0.01, 1.7, 0.2
 # Edges need more degrees than the vertices measure. The penalty fills in this many times as many.
 REFINEMENT = 2
 # Lambda in units of the noise, for an image that needs every degree of freedom. See `automatic_lambda`.
-STRENGTH = 1.75
+STRENGTH = 3.3
 
 
 class Pilot(NamedTuple):
@@ -148,7 +151,7 @@ def automatic_lambda(quadratic: Quadratic, deviation: float, freedom: float) -> 
     """
     coefficients = quadratic.multiplicities.sum() * quadratic.values.shape[-1]
     pull = deviation * quadratic.mean(quadratic.values**0.25) ** 2 * np.sqrt(coefficients / quadratic.volume.sum())
-    return float(STRENGTH * pull / max(freedom, 1e-3) ** (1 / 3))
+    return float(STRENGTH * pull / max(freedom, 1e-3) ** 0.5)
 
 
 def solve(problem: Problem) -> list[Solution]:
@@ -166,20 +169,25 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
     lam = problem.lam or automatic_lambda(quadratic, deviation, pilot.freedom)
     # The steps work on an image of unit size.
     scale = norm(pilot.coefficients) or 1.0
-    image, components = pilot.coefficients / scale, quadratic.components[index] / scale
+    image = pilot.coefficients / scale
+    target = components = quadratic.components[index] / scale
     kappa = float(np.clip(lam / scale / THRESHOLD, *quadratic.values.max() * np.array([1e-14, 1e14])))
     splitting = Splitting(quadratic, image, problem.allow_negative)
 
     history, converged = [], False
     steps = problem.iterations or ITERATIONS
-    for _ in tracked(range(steps), "Iterating", steps):
+    for step in tracked(range(steps), "Iterating", steps):
         pull = splitting.pull()
-        misfit = components - quadratic.predict(pull)
+        misfit = target - quadratic.predict(pull)
         previous, image = image, quadratic.divide(pull) + quadratic.explain(misfit, kappa)
         splitting.update(image)
-        fitted = quadratic.restore(components - misfit * damped(quadratic.values, kappa))
-        history.append(problem.residual(index, scale * fitted))
-        if converged := norm(image - previous) < TOLERANCE:
+        left = misfit * damped(quadratic.values, kappa)
+        history.append(problem.residual(index, scale * quadratic.restore(target - left)))
+        change = norm(image - previous)
+        if target is components:
+            if change < ROUGH or step >= steps // 2:
+                target = components + left
+        elif converged := change < TOLERANCE:
             break
     pixels = problem.to_pixels(image * scale, quadratic.harmonics)
     if not problem.allow_negative:
