@@ -14,6 +14,9 @@ def _stop(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     """Run `conerad`."""
     signal.signal(signal.SIGTERM, _stop)
+    for name, mode in [("stdin", "r"), ("stdout", "w"), ("stderr", "w")]:
+        if getattr(sys, name) is None:  # a job may start with a stream closed
+            setattr(sys, name, open(os.devnull, mode))  # noqa: PTH123, SIM115
     try:
         from .commands.app import app
 

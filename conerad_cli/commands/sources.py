@@ -77,7 +77,7 @@ class Source:
 
     @contextmanager
     def _opened(self) -> Iterator[BinaryIO]:
-        if self.name == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        if self.name == "-" and sys.stdin.isatty():
             raise InputError("it is a terminal, not a pipe. Name a file, or pipe one in.")
         try:
             with open(sys.stdin.fileno() if self.name == "-" else self.name, "rb", closefd=self.name != "-") as stream:

@@ -4,9 +4,12 @@ from typing import BinaryIO
 
 import imageio.v3 as iio
 import numpy as np
+from PIL import Image
 
 from ..limits import require_shape
 from .content import Content, grey
+
+Image.MAX_IMAGE_PIXELS = None  # our own limits apply, with their message
 
 
 def read(stream: BinaryIO, key: str | None) -> Content:

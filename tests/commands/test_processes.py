@@ -40,6 +40,11 @@ def test_empty_stdin(shell):
     assert "-o -" in shell("true | conerad invert -", status=2).err
 
 
+def test_streams_that_were_never_open(shell):
+    shell("conerad invert data.npy <&- >&- 2>&- && conerad compare data.recon.npy image.npy >&-")
+    assert Path("data.recon.npy").exists()
+
+
 def test_a_closed_pipe_ends_quietly(shell):
     assert shell("conerad phantom -o - | head -c 1 > first", status=141).err == ""
 

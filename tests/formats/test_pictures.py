@@ -74,6 +74,19 @@ def test_pages_of_mixed_sizes():
         read(saved(pages[0].save, "tiff", save_all=True, append_images=pages[1:]))
 
 
+def test_headers_that_ask_for_terabytes():
+    huge = 10**6
+    bmp, png = (bytearray(saved(Image.fromarray(GREY).save, form)) for form in ("bmp", "png"))
+    bmp[18:26], png[16:24] = huge.to_bytes(4, "little") * 2, huge.to_bytes(4, "big") * 2
+    tiff = io.BytesIO(saved(tifffile.imwrite, GREY, metadata=None))
+    with tifffile.TiffFile(tiff) as file:
+        for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+            file.pages[0].tags[tag].overwrite(huge)
+    for body in (bmp, png, tiff.getvalue()):
+        with pytest.raises(InputError, match="beyond the limit"):
+            read(bytes(body))
+
+
 def test_a_hyperstack():
     with pytest.raises(InputError, match="4 dimensions"):
         read(saved(tifffile.imwrite, np.zeros((2, 5, 6, 7), "f4"), imagej=True))
