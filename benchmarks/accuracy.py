@@ -1,0 +1,129 @@
+"""Measure the methods on data that comes straight from the definition, and write docs/accuracy.md's tables."""
+
+from itertools import product
+from unittest.mock import patch
+
+import numpy as np
+from objects import image_and_data
+from reporting import error, panels, publish, save, show, table
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import minimize_scalar
+
+from conerad_cli import forward, invert, phantom
+from conerad_cli.core.solvers import METHODS
+
+PAGE = "accuracy.md"
+COUNTS = {2: 1e6, 3: 1e7}
+COLUMNS = ["paper", "paper, best lambda", "tsvd", "smooth", "zernike", "tv", "mlem"]
+GALLERY = [
+    (2, "smiley", "4%"),
+    (2, "shepp-logan", "4%"),
+    (2, "spots", "counts"),
+    (3, "shepp-logan", "counts"),
+]
+# The lambdas tried beside tv's own, as powers of 2.
+STEPS = (-2, -1.5, -1, -0.5, 0.5, 1, 1.5, 2)
+OWN_OBJECTS = [
+    ("bars", 97, 2, 1e-6),
+    ("tiles", 128, 2, 1e6),
+    ("shell", 64, 2, 1e6),
+    ("pebbles", 80, 2, 1e-6),
+    ("pebbles", 200, 2, 1e6),
+    ("shell", 33, 3, 1e-6),
+    ("pebbles", 40, 3, 1e6),
+]
+
+
+def with_noise(data: np.ndarray, level: float) -> np.ndarray:
+    noise = np.random.default_rng(0).standard_normal(data.shape)
+    return data + noise * level * np.linalg.norm(data) / np.linalg.norm(noise)
+
+
+def as_counts(data: np.ndarray, total: float) -> np.ndarray:
+    """Poisson counts, in the units of the data."""
+    return np.random.default_rng(0).poisson(data * total / data.sum()) * data.sum() / total
+
+
+def every_method(data: np.ndarray, truth: np.ndarray, noise: str) -> dict[str, np.ndarray]:
+    def paper(exponent: float) -> np.ndarray:
+        return invert(data, lam=10**exponent).image
+
+    best = minimize_scalar(lambda exponent: error(paper(exponent), truth), bounds=(-6, 1), options={"xatol": 0.03}).x
+    methods = ["tsvd", "smooth", "tv"] + ["zernike"] * (data.ndim == 2) + ["mlem"] * (noise == "counts")
+    return {
+        "paper": paper(np.log10(0.015 if noise == "none" else 0.05)),
+        "paper, best lambda": paper(best),
+        **{method: invert(data, method=method).image for method in methods},
+    }
+
+
+def methods_and_gallery() -> None:
+    rows, shown = [], ["paper", "smooth", "tv", "mlem"]
+    figure, axes = panels(len(GALLERY), 1 + len(shown), 2.3)
+    for dim, name in product([2, 3], ["smiley", "shepp-logan", "blobs", "spots"]):
+        truth, clean = phantom(name, dim=dim), forward(phantom=name, dim=dim)
+        for noise, data in [
+            ("none", clean),
+            ("4%", with_noise(clean, 0.04)),
+            ("counts", as_counts(clean, COUNTS[dim])),
+        ]:
+            images = every_method(data, truth, noise)
+            errors = {method: error(image, truth) for method, image in images.items()}
+            cells = {method: f"{value:.3f}" if value > 0.001 else f"{value:.4f}" for method, value in errors.items()}
+            cells[min(errors, key=errors.get)] = f"**{cells[min(errors, key=errors.get)]}**"
+            rows.append([f"{name}, {dim}-D", noise, *(cells.get(column, "") for column in COLUMNS)])
+            if (dim, name, noise) in GALLERY:
+                first, *plots = axes[GALLERY.index((dim, name, noise))]
+                show(first, truth, truth, f"{name}, {dim}-D, {noise}")
+                for plot, method in zip(plots, shown, strict=True):
+                    method = method if method in images else "zernike"
+                    show(plot, images[method], truth, method)
+    publish(PAGE, "methods", table(["Phantom", "Noise", *COLUMNS], rows))
+    save(figure, "gallery.png")
+
+
+def total_variation() -> None:
+    rows, levels = [], [0.01, 0.03, 0.1]
+    for name, size, dim, scale in OWN_OBJECTS:
+        truth, clean = (array * scale for array in image_and_data(name, size, dim))
+        rows.append([name, f"{size}^{dim}", f"{scale:.0e}"])
+        for level in levels:
+            data = with_noise(clean, level)
+            chosen = invert(data, method="tv")
+            own = error(chosen.image, truth)
+            others = [invert(data, method="tv", lam=chosen.lam * 2**step) for step in STEPS]
+            best = min(own, *(error(other.image, truth) for other in others))
+            rows[-1].append(f"{own / error(invert(data).image, truth):.2f} / {own / best:.2f}")
+    publish(PAGE, "tv", table(["Object", "Size", "Scale", *(f"{level:.0%} noise" for level in levels)], rows))
+
+
+def blur() -> None:
+    """The data is blurred by SciPy on a fine grid of psi, and so not by conerad's matrix."""
+    rows, fine = [], np.linspace(0, 90, 1441)
+    for name, width, level in product(["smiley", "spots"], [2, 5], [0.001, 0.02]):
+        truth = phantom(name)
+        sharp = forward(phantom=name, size=301, angles=len(fine), angle_spacing="uniform")
+        blurred = gaussian_filter1d(sharp, width / np.sqrt(8 * np.log(2)) / fine[1], mode="mirror")
+        psi = np.degrees(np.arcsin(np.linspace(0, 1, 301)))
+        data = with_noise(np.array([np.interp(psi, fine, row) for row in blurred]), level)
+        errors = [invert(data, method=method, blur=used).image for method in ("smooth", "tv") for used in (0, width)]
+        rows.append([name, f"{width} degrees", f"{level:.1%}", *(f"{error(image, truth):.3f}" for image in errors)])
+    headings = ["Phantom", "Blur", "Noise", "smooth, ignored", "smooth, `--blur`", "tv, ignored", "tv, `--blur`"]
+    publish(PAGE, "blur", table(headings, rows))
+
+
+def count_weights() -> None:
+    rows = []
+    for name, total in product(["smiley", "shepp-logan", "blobs", "spots"], [1e5, 1e6]):
+        truth, data = phantom(name), as_counts(forward(phantom=name), total)
+        rows.append([name, f"{total:.0e}"])
+        for method, weighted in product(["smooth", "tv"], [False, True]):
+            with patch.dict(METHODS, {method: METHODS[method]._replace(weighs_counts=weighted)}):
+                rows[-1].append(f"{error(invert(data, method=method).image, truth):.3f}")
+    headings = ["Phantom", "Counts", "smooth, unweighted", "smooth", "tv, unweighted", "tv"]
+    publish(PAGE, "counts", table(headings, rows))
+
+
+if __name__ == "__main__":
+    for study in (methods_and_gallery, total_variation, blur, count_weights):
+        study()

@@ -1,0 +1,156 @@
+"""Time conerad beside its peers in one run, and write the tables of docs/performance.md. Needs a POSIX system."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from peers import astra_forward, division_and_iradon, printed_algorithm
+from reporting import error, publish, table
+
+from conerad_cli import forward, invert, phantom
+
+CONERAD = str(Path(sys.executable).with_name("conerad"))
+# A child's peak memory starts from its parent's, so a small process in between launches the command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def race(
+    names: tuple[str, str],
+    calls: tuple[Callable[[], np.ndarray], Callable[[], np.ndarray]],
+    truth: np.ndarray,
+    target: float,
+    repeats: int = 9,
+    more_accurate: bool = False,
+) -> list[str]:
+    """A row of the table: the best time of each call, taken in turns so that both meet the same machine."""
+    seconds, errors = [np.inf, np.inf], [np.inf, np.inf]
+    for _ in range(repeats):
+        for side, call in enumerate(calls):
+            start = time.perf_counter()
+            result = call()
+            seconds[side], errors[side] = min(seconds[side], time.perf_counter() - start), error(result, truth)
+    ratio = seconds[1] / seconds[0]
+    met = ratio >= target and (errors[0] < errors[1] or not more_accurate)
+    own, peer = (f"{seconds[side]:.3g} s, error {errors[side]:.3f}" for side in range(2))
+    aim = f"{target:g}x" + ", lower error" * more_accurate
+    return [names[0], own, names[1], peer, f"{ratio:.1f}x", f"{aim}: {'met' if met else 'MISSED'}"]
+
+
+def ratios() -> list[list[str]]:
+    image, data = phantom("smiley"), forward(phantom="smiley")
+    large_image, large = phantom("smiley", 1201), forward(phantom="smiley", size=1201)
+    scans = np.stack([forward(phantom="smiley", noise=0.04, seed=seed) for seed in range(32)])
+    paper, fbp = "the paper's algorithm as printed", "division and `iradon`"
+    return [
+        race(
+            ("`lam=0.015`, 256 x 301", paper),
+            (lambda: invert(data, lam=0.015).image, lambda: printed_algorithm(data, 0.015)),
+            image,
+            5,
+        ),
+        race(
+            ("default, 256 x 301", paper),
+            (lambda: invert(data).image, lambda: printed_algorithm(data, 0.015)),
+            image,
+            1,
+        ),
+        race(
+            ("`zernike`, 256 x 301", fbp),
+            (lambda: invert(data, method="zernike").image, lambda: division_and_iradon(data)),
+            image,
+            1,
+            more_accurate=True,
+        ),
+        race(
+            ("default, 1024 x 1201", fbp),
+            (lambda: invert(large).image, lambda: division_and_iradon(large)),
+            large_image,
+            3,
+            repeats=3,
+            more_accurate=True,
+        ),
+        race(
+            ("`forward`, 301 x 301", "ASTRA on the same rays"),
+            (lambda: forward(image), lambda: astra_forward(image, 256)),
+            data,
+            3,
+        ),
+        race(
+            ("32 inputs, default, 4% noise", "32 single calls"),
+            (lambda: invert(scans, stack=True).image, lambda: np.stack([invert(scan).image for scan in scans])),
+            np.stack([image] * len(scans)),
+            5,
+            repeats=2,
+        ),
+    ]
+
+
+def whole_commands(folder: Path) -> list[list[str]]:
+    rows = []
+
+    def run(label: str, array: np.ndarray, truth: np.ndarray, command: str, *flags: str) -> tuple[float, float]:
+        source, result = folder / "in.npy", folder / "out.npy"
+        np.save(source, array)
+        call = [sys.executable, "-c", LAUNCHER, CONERAD, command, str(source), "-o", str(result), "--quiet", *flags]
+        seconds, peak = min(tuple(map(float, subprocess.check_output(call).split())) for _ in range(3))
+        gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+        rows.append([label, f"{seconds:.2f} s", f"{gigabytes:.2f} GB", f"{error(np.load(result), truth):.3f}", ""])
+        return seconds, gigabytes
+
+    def aim(target: str, met: bool) -> None:
+        rows[-1][-1] = f"{target}: {'met' if met else 'MISSED'}"
+
+    image, data = phantom("smiley"), forward(phantom="smiley")
+    run("`invert --lambda 0.015`, 256 x 301", data, image, "invert", "--lambda", "0.015")
+    run("`invert`, 256 x 301", data, image, "invert")
+    noisy = forward(phantom="smiley", noise=0.04, seed=0)
+    seconds, _ = run("`invert --method tv`, 256 x 301, 4% noise", noisy, image, "invert", "--method", "tv")
+    aim("10 s", seconds < 10)
+
+    small, large = forward(phantom="smiley", size=1201), forward(phantom="smiley", size=3001, vertices=2560)
+    before, _ = run("`invert`, 1024 x 1201", small, phantom("smiley", 1201), "invert")
+    seconds, gigabytes = run("`invert`, 2560 x 3001", large, phantom("smiley", 3001), "invert")
+    growth = seconds / before / (large.size / small.size)
+    aim(
+        f"1.5 GB, and time growing at most 1.5x as fast as the data (it is {growth:.2f}x)",
+        gigabytes < 1.5 and growth <= 1.5,
+    )
+
+    image = phantom("smiley", 2048)
+    there, _ = run("`forward`, 2048 x 2048", image, forward(phantom="smiley", size=2048), "forward")
+    back, _ = run("`invert` of that", np.load(folder / "out.npy"), image, "invert")
+    aim("60 s for both", there + back < 60)
+
+    for size, limit in [(65, 5), (129, 60)]:
+        volume, data = phantom("smiley", size, dim=3), forward(phantom="smiley", size=size, dim=3)
+        run(f"`forward`, {size}^3", volume, data, "forward")
+        seconds, gigabytes = run(f"`invert`, {' x '.join(map(str, data.shape))}", data, volume, "invert")
+        aim(f"{limit} s and 2 GB", seconds < limit and gigabytes < 2)
+    return rows
+
+
+def main() -> None:
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-image", "astra-toolbox"))
+    machine = f"{os.cpu_count()} cores, {platform.machine()} {platform.system()}, Python {platform.python_version()}"
+    publish("performance.md", "machine", f"Measured on {machine}, with {libraries}.")
+    headings = ["Work", "conerad", "Peer", "Peer's", "Speed-up", "Target"]
+    publish("performance.md", "ratios", table(headings, ratios()))
+    with TemporaryDirectory() as folder:
+        rows = whole_commands(Path(folder))
+    publish("performance.md", "commands", table(["Command", "Time", "Peak memory", "Error", "Target"], rows))
+
+
+if __name__ == "__main__":
+    main()
