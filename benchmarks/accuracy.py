@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 
 from conerad_cli import forward, invert, phantom
+from conerad_cli.core.noise import poisson_counts, with_gaussian_noise
 from conerad_cli.core.solvers import METHODS
 
 PAGE = "accuracy.md"
@@ -35,13 +36,13 @@ OWN_OBJECTS = [
 
 
 def with_noise(data: np.ndarray, level: float) -> np.ndarray:
-    noise = np.random.default_rng(0).standard_normal(data.shape)
-    return data + noise * level * np.linalg.norm(data) / np.linalg.norm(noise)
+    return with_gaussian_noise(data, level, np.random.default_rng(0))
 
 
 def as_counts(data: np.ndarray, total: float) -> np.ndarray:
     """Poisson counts, in the units of the data."""
-    return np.random.default_rng(0).poisson(data * total / data.sum()) * data.sum() / total
+    counts, per_unit = poisson_counts(data, total, np.random.default_rng(0))
+    return counts / per_unit
 
 
 def every_method(data: np.ndarray, truth: np.ndarray, noise: str) -> dict[str, np.ndarray]:

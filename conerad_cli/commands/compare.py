@@ -55,8 +55,7 @@ def compare(
     if figure:
         from .. import figures
 
-        with figure.opened() as stream:
-            figures.save(figures.comparison_figure(result, *map(str, inputs)), stream, figure.extension)
+        figure.save_figure(figures.comparison_figure(result, *map(str, inputs)))
     if as_json:
         STDOUT.save_json(result.metrics)
     else:

@@ -75,9 +75,8 @@ def forward(
         if figure:
             from .. import figures
 
-            with figure.opened() as stream:
-                shown = result.data[len(result.data) // 2] if stacked else result.data
-                figures.save(figures.data_figure(shown, geometry.angle_spacing, str(name)), stream, figure.extension)
+            shown = result.data[len(result.data) // 2] if stacked else result.data
+            figure.save_figure(figures.data_figure(shown, geometry.angle_spacing, str(name)))
         usual = asdict(Geometry(geometry.dim))
         needed = options.as_flags({flag: value for flag, value in flags.items() if value != usual[flag]})
         if (needed := f"{needed}{' --stack' * stacked}".strip()) and not EXTENSIONS[target.extension].has_record:

@@ -97,8 +97,7 @@ def invert(
 
             scan, shown = task.parts[len(results) // 2], results[len(results) // 2]
             title = f"{task.source}" + f", slice {len(results) // 2}" * task.stack
-            with figure.opened() as stream:
-                figures.save(figures.inversion_figure(scan.data * scan.scale, shown, title), stream, figure.extension)
+            figure.save_figure(figures.inversion_figure(scan.data * scan.scale, shown, title))
         reports.append({"input": str(task.source), "output": str(task.target), **result.report()})
         console.info(f"{task.source}: {_summary(result, settings.lam is None)}, wrote {task.target}")
 

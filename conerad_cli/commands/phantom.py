@@ -43,6 +43,5 @@ def phantom(
     if figure:
         from .. import figures
 
-        with figure.opened() as stream:
-            figures.save(figures.image_figure(image, name), stream, figure.extension)
+        figure.save_figure(figures.image_figure(image, name))
     console.info(f"{name}: {describe(image.shape)}, wrote {target}")

@@ -70,8 +70,7 @@ def spectrum(
     if figure:
         from .. import figures
 
-        with figure.opened() as stream:
-            figures.save(figures.spectrum_figure(result), stream, figure.extension)
+        figure.save_figure(figures.spectrum_figure(result))
     if as_json:
         STDOUT.save_json(result)
     else:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .. import formats
 from ..errors import InputError, about, require_choice
@@ -18,6 +18,9 @@ from ..formats.content import Array
 from ..formats.record import Record
 from . import console
 from .sources import Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FIGURES = ("png", "pdf", "svg", "jpg", "jpeg")
 
@@ -68,6 +71,12 @@ class Target:
     def save(self, array: Array, record: Record) -> None:
         with self.opened() as stream:
             formats.write(stream, array, record, self.extension)
+
+    def save_figure(self, figure: "Figure") -> None:
+        from .. import figures
+
+        with self.opened() as stream:
+            figures.save(figure, stream, self.extension)
 
     def save_text(self, text: str) -> None:
         with self.opened() as stream:

@@ -60,7 +60,7 @@ def watched(progress: Progress | None) -> Iterator[None]:
 
 def tracked(items: Iterable[Item], stage: str | None, total: int) -> Iterator[Item]:
     """Pass `items` through, reporting progress if there is a `stage`."""
-    progress = _progress.get()
+    progress = _progress.get()  # now, since the items may be drawn on a worker thread
 
     def passing() -> Iterator[Item]:
         for done, item in enumerate(items):
