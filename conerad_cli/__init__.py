@@ -1,6 +1,6 @@
-"""Simulate and invert the conical Radon transform with vertices on a circle or sphere.
+"""Compton-camera imaging: from event lists, and by the conical Radon transform with vertices on a circle or sphere.
 
-The names in ``__all__`` are the public interface. Every submodule is private.
+The names in ``__all__`` are the public interface. Every submodule but `events` is private.
 """
 
 from importlib import import_module
@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 from .errors import ConeradWarning, InputError
 
 if TYPE_CHECKING:
-    from .api import Reconstruction, compare, forward, invert, kernel, phantom, spectrum
+    from . import events
+    from .api.compare import compare
+    from .api.forward import forward
+    from .api.invert import Reconstruction, invert
+    from .api.kernel import kernel
+    from .api.phantom import phantom
+    from .api.spectrum import spectrum
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,17 +23,21 @@ __all__ = [
     "InputError",
     "Reconstruction",
     "compare",
+    "events",
     "forward",
     "invert",
     "kernel",
     "phantom",
     "spectrum",
 ]
+_RESULTS = {"Reconstruction": "invert"}
 
 
 def __getattr__(name: str) -> Any:
+    if name == "events":
+        return import_module(".events", __name__)
     if name in __all__:
-        return getattr(import_module(".api", __name__), name)
+        return getattr(import_module(f".api.{_RESULTS.get(name, name)}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

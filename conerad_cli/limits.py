@@ -10,6 +10,7 @@ from .errors import InputError
 
 MAX_SIDE = {2: 16384, 3: 1024}
 MAX_VALUES = 2**30  # in one file, a stack included
+EVENT_COLUMNS = range(8, 25)  # a long table this narrow may be a list of events
 ALWAYS_FITS = 2**26  # bytes: below this, asking the system costs more than it protects
 CGROUPS = Path("/sys/fs/cgroup")
 

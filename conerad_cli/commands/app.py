@@ -9,6 +9,7 @@ import typer
 from .. import __version__
 from ..errors import InputError
 from . import compare, console, forward, invert, phantom, spectrum
+from .events import bin, convert, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
@@ -33,10 +34,11 @@ def conerad(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Simulate and invert the conical Radon transform of an idealised Compton camera.
+    """Compton-camera imaging: from event lists, and by the conical Radon transform.
 
     Examples:
 
+        conerad events image run.csv --plot run.png
         conerad phantom smiley
         conerad forward smiley.npy --noise 0.04 -o data.npy
         conerad invert data.npy
@@ -66,3 +68,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (phantom.phantom, forward.forward, invert.invert, compare.compare, spectrum.spectrum):
     app.command()(_guarded(_command))
+
+events = typer.Typer(no_args_is_help=True, help="Examine, image, convert, simulate and bin any camera's event lists.")
+app.add_typer(events, name="events")
+for _event_command in (info.info, image.image, convert.convert, simulate.simulate, bin.bin):
+    events.command()(_guarded(_event_command))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from .. import formats
 from ..core.batching import BATCH_MEMORY, Job
 from ..errors import InputError
 from . import console
@@ -36,15 +35,15 @@ class Naming:
     out_dir: str | None
     form: str | None
     skip_existing: bool
+    usual: str = "npy"
+    """The format where nothing names one."""
 
     def target(self, source: Source) -> Target:
         """The target named by -o or, failing that, by gzip's rule."""
         if self.output is not None or (source.is_stream and self.out_dir is None):
-            return array_target("-" if self.output is None else self.output, self.form)
-        path, extension = Path(str(source)), format_extension(self.form)
-        dotted = f".{formats.extension_of(path.name)}"
-        stem = path.name[: -len(dotted)] if dotted != "." else path.name
-        return Target(str(Path(self.out_dir or path.parent, f"{stem}.{self.suffix}.{extension}")), extension)
+            return array_target("-" if self.output is None else self.output, self.form, self.usual)
+        extension = format_extension(self.form or self.usual)
+        return Target(source.renamed(f"{self.suffix}.{extension}", self.out_dir), extension)
 
     def plan(self, inputs: Sequence[Source]) -> dict[Source, Target]:
         """The target of each input that is still to be done."""

@@ -53,9 +53,9 @@ def compare(
         result = compare_images(*arrays, disc, rescale)
     console.remark(inputs[1], result.notices)
     if figure:
-        from .. import figures
+        from ..figures.comparison import comparison_figure
 
-        figure.save_figure(figures.comparison_figure(result, *map(str, inputs)))
+        figure.save_figure(comparison_figure(result, *map(str, inputs)))
     if as_json:
         STDOUT.save_json(result.metrics)
     else:

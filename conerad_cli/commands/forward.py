@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from ..errors import InputError, about
-from ..formats import EXTENSIONS
 from ..limits import describe
 from . import console, options
 
@@ -73,14 +72,10 @@ def forward(
         console.remark(name, result.notices, result.warnings)
         target.save(result.data, Record("data", made, asdict(geometry), stacked, result.counts_per_unit))
         if figure:
-            from .. import figures
+            from ..figures.data import data_figure
 
             shown = result.data[len(result.data) // 2] if stacked else result.data
-            figure.save_figure(figures.data_figure(shown, geometry.angle_spacing, str(name)))
-        usual = asdict(Geometry(geometry.dim))
-        needed = options.as_flags({flag: value for flag, value in flags.items() if value != usual[flag]})
-        if (needed := f"{needed}{' --stack' * stacked}".strip()) and not EXTENSIONS[target.extension].has_record:
-            console.warn(f"{target}: this format keeps no record. Give invert these flags: {needed}")
+            figure.save_figure(data_figure(shown, geometry.angle_spacing, str(name)))
         console.info(f"{name}: {describe(result.data.shape)} data, wrote {target}")
 
     naming = Naming("data", output, out_dir, form, skip_existing)

@@ -36,7 +36,6 @@ def invert(
         bool | None,
         Option(help="Whether the last vertex lies at 360 degrees.", show_default="if it repeats the first"),
     ] = None,
-    report: Annotated[str | None, Option(metavar="FILE", help="Write the figures of the run as JSON.")] = None,
     weight: options.Weight = None,
     attenuation: options.Attenuation = None,
     blur: options.Blur = None,
@@ -48,6 +47,7 @@ def invert(
     stack: options.Stack = False,
     skip_existing: options.SkipExisting = False,
     plot: options.Plot = None,
+    report: options.Report = None,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -66,14 +66,22 @@ def invert(
     from ..formats.record import Record
     from .batch import Naming, Task, run
     from .sources import Source, sources
-    from .targets import Target, check_targets, figure_target
+    from .targets import Target, check_targets, figure_target, report_target
 
     settings = reconstruct.Inversion(
-        method, _number_or_auto(lam), size, iterations, noise_level, allow_negative, transpose, endpoint, threads
+        method,
+        options.number_or_auto("--lambda", lam),
+        size,
+        iterations,
+        noise_level,
+        allow_negative,
+        transpose,
+        endpoint,
+        threads,
     )
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
     Geometry(**flags)  # a bad flag is refused before any file is read
-    inputs, figure, log = sources(data), figure_target(plot), None if report is None else Target(report, "json")
+    inputs, figure, log = sources(data), figure_target(plot), report_target(report)
     if figure and len(inputs) > 1:
         raise InputError("--plot draws one input. Run it for each.")
     reports: list[dict[str, Any]] = []
@@ -93,11 +101,11 @@ def invert(
         made = {"command": "invert", **options.stated(**asdict(chosen))}
         task.target.save(result.image, Record("image", made, result.geometry, task.stack))
         if figure:
-            from .. import figures
+            from ..figures.inversion import inversion_figure
 
             scan, shown = task.parts[len(results) // 2], results[len(results) // 2]
             title = f"{task.source}" + f", slice {len(results) // 2}" * task.stack
-            figure.save_figure(figures.inversion_figure(scan.data * scan.scale, shown, title))
+            figure.save_figure(inversion_figure(scan.data * scan.scale, shown, title))
         reports.append({"input": str(task.source), "output": str(task.target), **result.report()})
         console.info(f"{task.source}: {_summary(result, settings.lam is None)}, wrote {task.target}")
 
@@ -108,13 +116,6 @@ def invert(
         log.save_json(reports if len(inputs) > 1 else reports[0])
     if failed:
         raise Exit(1)
-
-
-def _number_or_auto(text: str) -> float | None:
-    try:
-        return None if text.lower() == "auto" else float(text)
-    except ValueError:
-        raise InputError(f"--lambda must be a number, such as 0.015, or auto, not {text!r}.") from None
 
 
 def _geometry(source: object, loaded: "Loaded", flags: dict[str, Any]) -> "Geometry":

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ..errors import InputError
 from ..formats import EXTENSIONS
 
 _FILES, _GEOMETRY = "Files", "Geometry"
@@ -62,9 +63,27 @@ AngleSpacing = Annotated[
     ),
 ]
 
+Report = Annotated[
+    str | None, Option(metavar="FILE", help="Write the figures of the run as JSON.", rich_help_panel=_FILES)
+]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to use.", show_default="the available cores")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def whole(text: str | int) -> int:
+    """A count, which may be written as 1e6."""
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(float(text))
+
+
+def number_or_auto(flag: str, text: str) -> float | None:
+    """The value of an option that is a number, or None for auto."""
+    try:
+        return None if text.lower() == "auto" else float(text)
+    except ValueError:
+        raise InputError(f"{flag} must be a number, such as 0.015, or auto, not {text!r}.") from None
 
 
 def stated(**options: Any) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def phantom(
     image = phantom_image(name, size, dim)
     target.save(image, Record("image", {"command": "phantom", "name": name, "size": len(image), "dim": dim}))
     if figure:
-        from .. import figures
+        from ..figures.image import image_figure
 
-        figure.save_figure(figures.image_figure(image, name))
+        figure.save_figure(image_figure(image, name))
     console.info(f"{name}: {describe(image.shape)}, wrote {target}")

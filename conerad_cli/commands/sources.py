@@ -1,23 +1,17 @@
 """Reading an input, from a path or a pipe."""
 
-import io
 import os
 import stat
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
 from .. import formats
 from ..core.arrays import Array, checked, without_colour
+from ..core.events.recognition import refuse_event_list
 from ..errors import InputError, about
 from ..formats.record import Record
-from ..limits import require_memory
+from ..formats.streams import opened
 from . import console
-
-CHUNK = 2**24
 
 
 @dataclass(frozen=True)
@@ -57,14 +51,23 @@ class Source:
         piped = status is not None and not stat.S_ISREG(status.st_mode) and not stat.S_ISDIR(status.st_mode)
         return piped or self.name in ("-", "/dev/stdin") or self.name.startswith("/dev/fd/")
 
+    def renamed(self, ending: str, folder: str | None = None) -> str:
+        """The path with this in place of its extension, beside it or in `folder`."""
+        path = Path(str(self))
+        dotted = f".{formats.extension_of(path.name)}"
+        stem = path.name[: -len(dotted)] if dotted != "." else path.name
+        return str(Path(folder or path.parent, f"{stem}.{ending}"))
+
     def load(self, key: str | None, stack: bool = False, refuse: dict[str, str] | None = None) -> Loaded:
         """Read and check it. `refuse` has the message for each kind of record that is not wanted."""
         with about(self):
-            with self._opened() as stream:
+            with opened(self.name) as stream:
                 content = formats.read(stream, key)
             record = content.record
             if record and refuse and record.kind in refuse:
                 raise InputError(refuse[record.kind])
+            if refuse and not record:
+                refuse_event_list(content.array)
             if record and stack and not record.stack and content.array.ndim > 2:
                 content.warnings.append("--stack overrides its record, which says that it is one 3-D problem.")
             stack = stack or bool(record and record.stack)
@@ -74,31 +77,6 @@ class Source:
             content.warnings += doubts
         console.remark(self, content.notices, content.warnings)
         return Loaded(array, record, stack)
-
-    @contextmanager
-    def _opened(self) -> Iterator[BinaryIO]:
-        if self.name == "-" and sys.stdin.isatty():
-            raise InputError("it is a terminal, not a pipe. Name a file, or pipe one in.")
-        try:
-            with open(sys.stdin.fileno() if self.name == "-" else self.name, "rb", closefd=self.name != "-") as stream:
-                yield _buffered(stream) if self.is_stream else stream
-        except FileNotFoundError:
-            raise InputError("there is no such file. Check its name and folder.") from None
-        except IsADirectoryError:
-            raise InputError("it is a folder. Name the files in it.") from None
-        except OSError as error:
-            raise InputError(f"it cannot be read ({error.strerror}). Check its name and permissions.") from None
-
-
-def _buffered(stream: BinaryIO) -> BinaryIO:
-    """A pipe's bytes in memory, since readers seek."""
-    buffer = io.BytesIO()
-    while chunk := stream.read(CHUNK):
-        require_memory(2 * buffer.write(chunk) + 2 * buffer.tell(), "holding this stream", "Give it as a file")
-    if not buffer.tell():
-        raise InputError("it is empty. If the stage before is conerad, give that -o - so that it writes to the pipe.")
-    buffer.seek(0)
-    return buffer
 
 
 def sources(names: list[str]) -> list[Source]:

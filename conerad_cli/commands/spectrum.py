@@ -68,9 +68,9 @@ def spectrum(
     for doubt in geometry.doubts():
         console.warn(doubt)
     if figure:
-        from .. import figures
+        from ..figures.spectrum import spectrum_figure
 
-        figure.save_figure(figures.spectrum_figure(result))
+        figure.save_figure(spectrum_figure(result))
     if as_json:
         STDOUT.save_json(result)
     else:

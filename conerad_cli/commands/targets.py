@@ -6,17 +6,20 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .. import formats
+from ..core.geometry import Geometry
 from ..errors import InputError, about, require_choice
+from ..formats import events as event_files
 from ..formats.content import Array
 from ..formats.record import Record
 from . import console
+from .options import as_flags
 from .sources import Source
 
 if TYPE_CHECKING:
@@ -71,12 +74,21 @@ class Target:
     def save(self, array: Array, record: Record) -> None:
         with self.opened() as stream:
             formats.write(stream, array, record, self.extension)
+        if record.kind == "data" and not formats.EXTENSIONS[self.extension].has_record:
+            usual = asdict(Geometry(array.ndim - record.stack))
+            flags = as_flags({name: value for name, value in (record.geometry or {}).items() if value != usual[name]})
+            if needed := f"{flags}{' --stack' * record.stack}".strip():
+                console.warn(f"{self}: this format keeps no record. Give invert these flags: {needed}")
+
+    def save_events(self, runs: Iterable[Array], count: int) -> None:
+        with self.opened() as stream:
+            event_files.write(stream, runs, count, self.extension)
 
     def save_figure(self, figure: "Figure") -> None:
-        from .. import figures
+        from ..figures.drawing import save
 
         with self.opened() as stream:
-            figures.save(figure, stream, self.extension)
+            save(figure, stream, self.extension)
 
     def save_text(self, text: str) -> None:
         with self.opened() as stream:
@@ -128,14 +140,14 @@ class Target:
 STDOUT = Target("-", "json")
 
 
-def array_target(name: str, form: str | None) -> Target:
-    """The target for an array: in the format that --format or else the extension names, or .npy for a stream."""
+def array_target(name: str, form: str | None, usual: str = "npy") -> Target:
+    """The target for an array: in the format that --format or else the extension names, or else `usual`."""
     extension = format_extension(form) if form else formats.extension_of(name)
     if extension not in formats.EXTENSIONS:
         if not Target(name, "npy").is_stream and not Path(name).is_dir():
             known = ", .".join(formats.EXTENSIONS)
             raise InputError(f"{name}: its extension names no format that conerad writes. Use .{known}, or --format.")
-        extension = "npy"
+        extension = usual
     return Target(name, extension)
 
 
@@ -155,6 +167,22 @@ def figure_target(name: str | None) -> Target | None:
     if extension not in FIGURES and not Target(name, "png").is_stream:
         raise InputError(f"{name}: --plot draws .png, .pdf, .svg or .jpg. Use one of these extensions.")
     return Target(name, extension if extension in FIGURES else "png")
+
+
+def report_target(name: str | None) -> Target | None:
+    """The target for --report."""
+    return None if name is None else Target(name, "json")
+
+
+def events_target(name: str, form: str | None) -> Target:
+    """The target for an event list: in the format that --format or else the extension names, or .npy for a stream."""
+    extension = form.lower().lstrip(".") if form else formats.extension_of(name)
+    if form:
+        require_choice("--format", extension, event_files.EXTENSIONS)
+    if extension not in event_files.EXTENSIONS and not Target(name, "npy").is_stream:
+        known = ", .".join(event_files.EXTENSIONS)
+        raise InputError(f"{name}: its extension names no format for event lists. Use .{known}, or --format.")
+    return Target(name, extension if extension in event_files.EXTENSIONS else "npy")
 
 
 def check_targets(targets: Sequence[Target | None], inputs: Sequence[Source] = ()) -> None:

@@ -103,3 +103,9 @@ def in_blocks(work: Callable[[slice], None], count: int, length: float, stage: s
     else:
         starts = range(0, count, step)
         each(lambda start: work(slice(start, min(start + step, count))), tracked(starts, stage, len(starts)))
+
+
+def pool_size() -> int:
+    """How many threads `each` would use."""
+    pool = _pool.get()
+    return pool.threads if pool else 1

@@ -1,20 +1,17 @@
 """Bytes to arrays and back. Input is recognised by its content, and output by a name or an extension.
 
 Each format is a module with `read(stream, key) -> Content` and, if we write it, `write(stream, array, record)`.
-Streams are binary and seekable. A module, and its library, is imported when it is used.
+Streams are binary and, but for text and .npy, seekable. A module, and its library, is imported when it is used.
 """
 
 import gzip
-import logging
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import PurePath
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple, cast
 
 from ..errors import InputError
+from .streams import as_damage, peeked, seekable, unpacked
 
 if TYPE_CHECKING:
     from .content import Array, Content
@@ -49,6 +46,7 @@ FORMATS = [
 EXTENSIONS = {extension: form for form in FORMATS for extension in form.extensions}
 REFUSED = {
     rb"\x80[\x02-\x05]": "it is a Python pickle, which is never loaded because it can run code. Use numpy.save.",
+    rb"root\0": "it is a ROOT file, which conerad reads as a list of events. Use conerad events image.",
     rb"\x89HDF": "it is plain HDF5, not a MAT file. Save the array as .npy.",
     rb".{128}DICM": "it is DICOM. Convert it to NIfTI or TIFF.",
 }
@@ -62,29 +60,24 @@ def extension_of(name: str) -> str:
 
 def read(stream: BinaryIO, key: str | None = None) -> "Content":
     """The array in `stream`, which may be gzipped. `key` names it in a format that holds several."""
-    head = stream.read(512)
-    if head.startswith(b"\x1f\x8b"):
-        stream.seek(0)
-        with _as_damage("gzip"), gzip.GzipFile(fileobj=stream, mode="rb") as unpacked:
-            head = unpacked.read(512)
-            content = _read(cast(BinaryIO, unpacked), head, key)
-            while unpacked.read(2**20):  # the checksum is at the end
-                pass
-            return content
-    return _read(stream, head, key)
+    with as_damage("gzip"):
+        head, stream = peeked(unpacked(stream))
+        form = format_of(head)
+        if form.module not in ("npy", "text"):
+            stream = seekable(stream)
+    reader = import_module(f".{form.module}", __name__)
+    with as_damage(form.title):
+        return cast("Content", reader.read(stream, key))
 
 
-def _read(stream: BinaryIO, head: bytes, key: str | None) -> "Content":
+def format_of(head: bytes) -> Format:
+    """The format that starts with these bytes."""
     if not head:
         raise InputError("it is empty. Make it again.")
     for signature, message in REFUSED.items():
         if re.match(signature, head, re.DOTALL):
             raise InputError(message)
-    form = next(form for form in FORMATS if re.match(form.signature, head, re.DOTALL))
-    reader = import_module(f".{form.module}", __name__)
-    stream.seek(0)
-    with _as_damage(form.title):
-        return cast("Content", reader.read(stream, key))
+    return next(form for form in FORMATS if re.match(form.signature, head, re.DOTALL))
 
 
 def require_writable(extension: str, rank: int, kind: str) -> None:
@@ -108,36 +101,3 @@ def write(stream: BinaryIO, array: "Array", record: "Record", extension: str) ->
             writer.write(packed, array, record)
     else:
         writer.write(stream, array, record, **{"delimiter": "\t"} if extension in ("tsv", "txt") else {})
-
-
-class _LoggedErrors(logging.Handler):
-    """tifffile logs some damage, such as lost pages, and carries on with what is left."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.errors: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.errors.append(re.sub(r"<[^>]*>+ ?", "", record.getMessage()))
-
-
-@contextmanager
-def _as_damage(title: str) -> Iterator[None]:
-    """Turn whatever a library raises or logs about a broken file into one message."""
-    handler = _LoggedErrors()
-    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
-    for logger in loggers:
-        logger.addHandler(handler)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-        if handler.errors:
-            raise ValueError(handler.errors[0])
-    except InputError:
-        raise
-    except Exception as error:
-        detail = " ".join(str(error).split())[:120] or type(error).__name__
-        raise InputError(f"this {title} file is cut short or damaged ({detail}). Copy or export it again.") from None
-    finally:
-        for logger in loggers:
-            logger.removeHandler(handler)

@@ -86,8 +86,13 @@ def _make_cubic(content: Content, sizes: Array) -> None:
 
 
 def write(stream: BinaryIO, array: Array, record: Record) -> None:
-    values = array[..., ::-1, :].T.astype(float)
-    step = 2 / array.shape[-1]
-    origin = [(1 - side) * step / 2 for side in (*values.shape, 1)[:3]]
+    if record.normal:
+        array = np.expand_dims(array[::-1], 1 if record.normal == "y" else 2)
+    values, voxel = array[..., ::-1, :].T.astype(float), record.voxel(array.shape)
+    step = voxel or 2 / array.shape[-1]
+    origin = np.add(record.centre_mm or 0, [(1 - side) * step / 2 for side in (*values.shape, 1)[:3]])
     image = nibabel.Nifti1Image(values, nibabel.affines.from_matvec(step * np.eye(3), origin))
+    if voxel:
+        image.header.set_xyzt_units("mm")
+        image.set_qform(image.affine, "aligned")
     image.to_file_map(_as_file(stream))

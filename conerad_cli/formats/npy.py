@@ -12,24 +12,27 @@ from .content import Array, Content
 from .record import Record
 
 CHUNK = 2**24
+Header = tuple[tuple[int, ...], bool, np.dtype[Any]]
+"""The shape, whether the order is Fortran's, and the type."""
 
 
 def read(stream: BinaryIO, key: str | None) -> Content:
     array = read_array(stream)
     if stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
         raise InputError("it holds several .npy arrays end to end. Give them as separate files, or as one stack.")
+    while stream.read(CHUNK):  # gzip's checksum is at the end
+        pass
     return Content(array)
 
 
-def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, whether the order is Fortran's, and the type."""
+def read_header(stream: IO[bytes]) -> Header:
     major, _ = npy.read_magic(stream)
     return npy.read_array_header_1_0(stream) if major == 1 else npy.read_array_header_2_0(stream)
 
 
-def read_array(stream: IO[bytes]) -> Array:
+def read_array(stream: IO[bytes], header: Header | None = None) -> Array:
     """One array. Memory is taken only as its bytes arrive."""
-    shape, fortran, dtype = read_header(stream)
+    shape, fortran, dtype = header or read_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are never loaded. Save a plain numeric array.")
     require_shape(shape)

@@ -20,16 +20,22 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def translation(rows: list[tuple[int, list[str]]], continental: bool) -> dict[int, str | int | None]:
+def translation(
+    rows: list[tuple[int, list[str]]], delimiter: str | None, decimals_usual: bool = False
+) -> dict[int, str | int | None]:
     """The table for `str.translate` that makes these numbered rows' cells fit for `float`.
 
-    A `continental` file looks like an export from a language in which the point marks thousands.
+    Without commas between its values, a file may come from a language in which the point marks thousands. Where
+    `decimals_usual`, that is suspected only of a column that mixes such cells with whole numbers.
     """
     commas = [(line, cell) for line, cells in rows for cell in cells if "," in cell]
     points = [(line, cell) for line, cells in rows for cell in cells if "." in cell]
     total = sum(len(cells) for _, cells in rows)
     if not commas:
-        if continental and 0 < len(points) < total and all(_GROUPED["."].fullmatch(cell) for _, cell in points):
+        columns = zip(*(cells for _, cells in rows), strict=False)
+        mixed = any(len({"." in cell for cell in column}) > 1 for column in columns) if decimals_usual else True
+        grouped = all(_GROUPED["."].fullmatch(cell) for _, cell in points)
+        if delimiter != "," and mixed and 0 < len(points) < total and grouped:
             raise InputError(_AMBIGUOUS.format("point", *points[0]))
         return dict(str.maketrans(_PLAIN))
     # A mark may be the thousands' only if it stands so wherever it occurs.

@@ -1,7 +1,7 @@
 """The small JSON record that PNG, TIFF and .npz files carry. docs/formats.md defines it."""
 
 import json
-import math
+import sys
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -28,6 +28,15 @@ class Record:
     """The values of a PNG's black and white."""
     whole: bool = False
     """Whether a PNG's values are whole numbers."""
+    radius_mm: float | None = None
+    """The unit of length: the camera's radius, which is half of an image's longest side."""
+    centre_mm: list[float] | None = None
+    normal: str | None = None
+    """The axis, "x" or "y", across which an upright image lies."""
+
+    def voxel(self, shape: tuple[int, ...]) -> float | None:
+        """The side of a voxel in mm, if this is an image of known size."""
+        return 2 * self.radius_mm / max(shape[self.stack :]) if self.radius_mm and self.kind == "image" else None
 
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}
@@ -49,7 +58,7 @@ def parse(text: str | bytes) -> Record:
         )
     stated.setdefault("kind", None)
     record = Record(**{part.name: stated[part.name] for part in fields(Record) if part.name in stated})
-    scale, span = record.counts_per_unit, record.value_range
+    scale, span, radius, centre = record.counts_per_unit, record.value_range, record.radius_mm, record.centre_mm
     scales = scale if isinstance(scale, list) else [1 if scale is None else scale]
     valid = {
         "kind": record.kind in ("image", "data"),
@@ -60,6 +69,9 @@ def parse(text: str | bytes) -> Record:
         "value_range": span is None
         or (isinstance(span, list) and len(span) == 2 and _finite(span) and span[0] <= span[1]),
         "whole": isinstance(record.whole, bool),
+        "radius_mm": radius is None or (_finite([radius]) and radius > 0),
+        "centre_mm": centre is None or (isinstance(centre, list) and len(centre) == 3 and _finite(centre)),
+        "normal": record.normal in (None, "x", "y"),
     }
     for name, good in valid.items():
         if not good:
@@ -68,4 +80,4 @@ def parse(text: str | bytes) -> Record:
 
 
 def _finite(values: list[Any]) -> bool:
-    return all(type(value) in (int, float) and math.isfinite(value) for value in values)
+    return all(type(value) in (int, float) and abs(value) <= sys.float_info.max for value in values)

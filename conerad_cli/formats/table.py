@@ -3,18 +3,13 @@
 import re
 from collections import Counter
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from .content import Content
+from .lines import Row
 from .numerals import is_number, translation
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 def numbers_in(rows: list[Row], delimiter: str | None) -> Content:
@@ -31,7 +26,7 @@ def numbers_in(rows: list[Row], delimiter: str | None) -> Content:
         if len(cells) != width:
             raise InputError(f"line {line} has {len(cells)} values, where most have {width}. Make the rows equal.")
     rows = _without_counters(rows, content)
-    table = translation(list(rows), continental=delimiter == ";")
+    table = translation(list(rows), delimiter)
     content.array = np.array([_values(row, table) for row in rows])
     return content
 

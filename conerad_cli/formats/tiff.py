@@ -1,7 +1,7 @@
 """TIFF. Pages are the slices of a volume or stack. We write float32, with the record as the description."""
 
 import math
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -103,6 +103,13 @@ def write(stream: BinaryIO, array: Array, record: Record) -> None:
     peak, single = float(np.abs(array).max()), np.finfo(np.float32)
     if peak and not float(single.tiny / single.eps) < peak < float(single.max):
         raise InputError(f"values of {peak:.1e} are beyond the range of a float32 TIFF. Write .npz or .npy.")
+    scale: dict[str, Any] = {}
+    if voxel := record.voxel(array.shape):
+        # TIFF has no mm, and no spacing between pages. ImageJ takes that from a second description.
+        pages = len(array) if array.ndim == 3 else 1
+        imagej = f"ImageJ=1.11a\nimages={pages}\nslices={pages}\nunit=cm\nspacing={voxel / 10!r}\n"
+        scale = {"resolution": (10 / voxel,) * 2, "resolutionunit": "CENTIMETER"}
+        scale["extratags"] = [("ImageDescription", "s", 0, imagej, True)]
     with tifffile.TiffWriter(tifffile.FileHandle(stream, "wb", name=""), bigtiff=array.size > 2**30 - 2**23) as file:
         file.write(
             array.astype(np.float32),
@@ -110,4 +117,5 @@ def write(stream: BinaryIO, array: Array, record: Record) -> None:
             description=record.to_json(),
             software=f"{KEY} {__version__}",
             metadata=None,
+            **scale,
         )

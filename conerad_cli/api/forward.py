@@ -1,0 +1,75 @@
+"""`forward`."""
+
+from numpy.typing import ArrayLike
+
+from ..core import simulate
+from ..core.arrays import Array
+from ..core.geometry import Geometry
+from ..errors import about
+from .arguments import problems, warn
+
+
+def forward(
+    image: ArrayLike | None = None,
+    *,
+    phantom: str | None = None,
+    dim: int | None = None,
+    size: int | None = None,
+    vertices: int | None = None,
+    angles: int | None = None,
+    noise: float | None = None,
+    counts: float | None = None,
+    seed: int | None = None,
+    fit: bool = False,
+    stack: bool = False,
+    weight: float = 0,
+    attenuation: float = 0,
+    blur: float = 0,
+    angle_spacing: str = "sine",
+    threads: int | None = None,
+) -> Array:
+    """Integrate an image over the cones whose vertices lie on the unit circle or sphere.
+
+    Parameters
+    ----------
+    image : array_like, optional
+        Pixel means on [-1, 1]^2 or [-1, 1]^3. One that is not square is centred and padded.
+    phantom, dim, size : optional
+        In place of an image: a phantom to integrate directly, sampled as an image of side `size` would be.
+    vertices, angles : int, optional
+        M and N + 1. By default they follow the image's side.
+    noise, counts, seed : optional
+        The relative L2 norm of Gaussian noise, or the expected total of Poisson counts; and their seed.
+    fit : bool
+        Pad until the whole image lies inside the unit ball.
+    stack : bool
+        The first axis lists separate 2-D images.
+    weight, attenuation : float
+        The integrand is multiplied by r^weight exp(-attenuation r), with r the distance from the vertex.
+    blur : float
+        The full width at half maximum of a Gaussian in the opening angle, in degrees.
+    angle_spacing : {"sine", "uniform"}
+        Whether sin(psi) or psi itself takes equal steps, for psi from 0 to pi/2.
+    threads : int, optional
+        By default, the cores that the process may use.
+
+    Returns
+    -------
+    ndarray
+        (M, N + 1) or (M / 2, M, N + 1), with vertices at phi = 2 pi k / M anticlockwise from +x and at
+        theta = (p + 1/2) pi / P from +z. Lengths are in units of the detector's radius.
+    """
+    settings = simulate.Simulation(vertices, angles, noise, counts, seed, fit, threads)
+    options = weight, attenuation, blur, angle_spacing
+    simulate.require_one_source(image is not None, phantom, size, fit or stack)
+    if phantom is not None:
+        result = simulate.measure_phantom(phantom, size, Geometry(2 if dim is None else dim, *options), settings)
+    else:
+        with about("image"):
+            images = problems(image, stack, events_refused=True)
+            geometry = Geometry(images.ndim - 1, *options)
+            geometry.require_dim(dim)
+            scenes = simulate.prepare(images, geometry, settings)
+            result = simulate.measure(scenes, simulate.simulate(scenes, settings), settings, stack)
+    warn(result.warnings)
+    return result.data

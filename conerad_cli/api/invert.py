@@ -1,0 +1,77 @@
+"""`invert`."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from ..core import reconstruct
+from ..core.geometry import Geometry
+from ..core.result import Reconstruction, stacked
+from ..errors import about
+from .arguments import problems, warn
+
+
+def invert(
+    data: ArrayLike,
+    *,
+    method: str = "auto",
+    lam: float | Literal["auto"] | None = None,
+    size: int | None = None,
+    iterations: int | None = None,
+    noise_level: float | None = None,
+    allow_negative: bool = False,
+    transpose: bool = False,
+    endpoint: bool | None = None,
+    stack: bool = False,
+    weight: float = 0,
+    attenuation: float = 0,
+    blur: float = 0,
+    angle_spacing: str = "sine",
+    threads: int | None = None,
+) -> Reconstruction:
+    """Reconstruct an image from its integrals over cones.
+
+    Parameters
+    ----------
+    data : array_like
+        (M, N + 1) or (P, M, N + 1), laid out as `forward` returns it.
+    method : {"auto", "smooth", "tikhonov", "tsvd", "direct", "zernike", "tv", "mlem"}
+        "auto" is the paper's "tikhonov" if `lam` is a number; otherwise "zernike" where it applies and there are
+        more than 512 angles; otherwise "smooth".
+    lam : float or "auto", optional
+        The strength of the regularisation. By default it is chosen from the data.
+    size : int, optional
+        Pixels along each side of the image. By default, the number of angles.
+    iterations : int, optional
+        The cap on the steps of "tv", or the number of steps of "mlem".
+    noise_level : float, optional
+        The relative L2 norm of the noise, if known, for "tv" and "mlem".
+    allow_negative : bool
+        Lift the bound of "tv".
+    transpose : bool
+        The axes of the data are in reverse order.
+    endpoint : bool, optional
+        Whether the last vertex lies at 360 degrees. By default, only if it repeats the first.
+    stack : bool
+        The first axis lists separate 2-D problems. They share each factorisation.
+    weight, attenuation, blur, angle_spacing, threads
+        As for `forward`.
+
+    Returns
+    -------
+    Reconstruction
+        `.image`, oriented as `phantom` describes, and the figures of ``--report``.
+    """
+    lam = None if lam == "auto" else lam
+    settings = reconstruct.Inversion(
+        method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads
+    )
+    with about("data"):
+        parts = problems(data, stack, events_refused=True)
+    geometry = Geometry(parts.ndim - 1, weight, attenuation, blur, angle_spacing)
+    with about("data"):
+        scans = reconstruct.prepare(parts, geometry, settings)
+    results = reconstruct.reconstruct(scans, settings)
+    result = stacked(results) if stack else results[0]
+    warn(result.warnings)
+    return result

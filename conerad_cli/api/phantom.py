@@ -1,0 +1,22 @@
+"""`phantom`."""
+
+from ..core.arrays import Array
+from ..core.phantoms import phantom_image
+
+
+def phantom(name: str = "smiley", size: int | None = None, dim: int = 2) -> Array:
+    """Make a test object, as pixel means on [-1, 1]^dim.
+
+    Parameters
+    ----------
+    name : {"smiley", "shepp-logan", "disc", "ball", "blobs", "spots"}
+    size : int, optional
+        Pixels along each side: 301 in 2-D and 65 in 3-D by default.
+    dim : {2, 3}
+
+    Returns
+    -------
+    ndarray
+        Columns run along +x, row 0 is the top (+y), and slices run along +z.
+    """
+    return phantom_image(name, size, dim)

@@ -1,0 +1,1 @@
+"""`conerad events`: one file for each of its commands, and what they share."""

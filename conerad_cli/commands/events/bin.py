@@ -1,0 +1,77 @@
+"""`conerad events bin`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ...errors import about
+from ...limits import describe
+from .. import console, options
+from . import shared
+
+_METHOD = "Method"
+
+
+def bin(
+    files: shared.Files,
+    tolerance: Annotated[
+        float, Option(metavar="DEGREES", help="Keep axes this close to a radius.", rich_help_panel=_METHOD)
+    ] = 5,
+    vertices: Annotated[int, Option(metavar="M", help="Vertices around the equator.", rich_help_panel=_METHOD)] = 48,
+    angles: Annotated[int, Option(metavar="N+1", help="Opening angles.", rich_help_panel=_METHOD)] = 65,
+    blur: Annotated[
+        float, Option(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.", rich_help_panel="Camera")
+    ] = 0,
+    columns: shared.Columns = None,
+    length_unit: shared.LengthUnit = None,
+    energy_unit: shared.EnergyUnit = None,
+    key: shared.Tree = None,
+    energy: shared.Energy = None,
+    window: shared.Window = None,
+    min_distance: shared.MinDistance = None,
+    reorder: shared.Reorder = False,
+    limit: shared.Limit = None,
+    output: options.Output = None,
+    form: options.Format = None,
+    plot: options.Plot = None,
+    report: options.Report = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Turn a spherical camera's events into data for invert. Without -o, NAME.csv goes to NAME.data.npz.
+
+    Examples:
+
+        conerad events bin run.csv --blur 2
+        conerad events bin run.csv --tolerance 3 -o - | conerad invert - --method tv -o run.nii
+    """
+    from ...core.events.binning import Binning, bin_events
+    from ...core.events.cuts import Cuts
+    from ...formats.events.listing import Reading
+    from ...formats.record import Record
+    from ..batch import Naming
+    from ..sources import sources
+    from ..targets import check_targets, figure_target, report_target
+
+    reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
+    settings = Binning(tolerance, vertices, angles, blur)
+    inputs, figure, log = sources(files), figure_target(plot), report_target(report)
+    target = Naming("data", output, None, form, False, usual="npz").target(inputs[0])
+    target.require_fit(3, "data")
+    check_targets([target, figure, log], inputs)
+
+    name, selection = shared.name_of(inputs), shared.selected(inputs, reading, cuts)
+    with about(name):
+        result = bin_events(selection, settings)
+    console.remark(name, result.notices, result.warnings)
+    made, geometry = {"command": "events bin", "tolerance": tolerance}, {"dim": 3, **result.geometry}
+    target.save(result.data, Record("data", made, geometry, radius_mm=result.radius, centre_mm=result.centre))
+    if figure:
+        from ...figures.data import data_figure
+
+        figure.save_figure(data_figure(result.data, result.geometry["angle_spacing"], name))
+    if log:
+        log.save_json({"input": list(map(str, inputs)), "output": str(target), **result.report()})
+    console.info(
+        f"{name}: {result.binned:,} of {len(selection):,} events on a sphere of radius {result.radius:.4g} mm, "
+        f"{describe(result.data.shape)} data, wrote {target}"
+    )

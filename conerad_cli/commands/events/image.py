@@ -1,0 +1,127 @@
+"""`conerad events image`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ...errors import about
+from ...limits import describe
+from .. import console, options
+from . import shared
+
+if TYPE_CHECKING:
+    from ...core.events.imaging import EventImage
+    from ...formats.record import Record
+
+_REGION, _METHOD, _CAMERA = "Region", "Method", "Camera"
+
+
+def image(
+    files: shared.Files,
+    box: Annotated[
+        str | None,
+        Option(
+            metavar="WALLS",
+            help="In mm: a half side about the origin, or x0:x1,y0:y1,z0:z1.",
+            show_default="around the source",
+            rich_help_panel=_REGION,
+        ),
+    ] = None,
+    far: Annotated[bool, Option("--far", help="Map directions, for distant sources.", rich_help_panel=_REGION)] = False,
+    size: Annotated[
+        int | None,
+        Option(metavar="N", help="Voxels along the longest side.", show_default="64", rich_help_panel=_REGION),
+    ] = None,
+    voxel: Annotated[float | None, Option(metavar="MM", help="The side of a voxel.", rich_help_panel=_REGION)] = None,
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto (tv), tv, mlem or backprojection.", rich_help_panel=_METHOD)
+    ] = "auto",
+    lam: Annotated[
+        str, Option("--lambda", metavar="X|auto", help="The strength of tv.", rich_help_panel=_METHOD)
+    ] = "auto",
+    iterations: Annotated[
+        int | None, Option(metavar="N", help="Passes over all events.", rich_help_panel=_METHOD)
+    ] = None,
+    blur: Annotated[
+        float | None,
+        Option(
+            metavar="FWHM",
+            help="Gaussian blur of the Compton angle, in degrees.",
+            show_default="4, with long tails",
+            rich_help_panel=_CAMERA,
+        ),
+    ] = None,
+    position_error: Annotated[
+        float | None,
+        Option(metavar="MM", help="A hit's deviation.", show_default="0.7; 0 with --blur", rich_help_panel=_CAMERA),
+    ] = None,
+    columns: shared.Columns = None,
+    length_unit: shared.LengthUnit = None,
+    energy_unit: shared.EnergyUnit = None,
+    key: shared.Tree = None,
+    energy: shared.Energy = None,
+    window: shared.Window = None,
+    min_distance: shared.MinDistance = None,
+    reorder: shared.Reorder = False,
+    limit: shared.Limit = None,
+    output: options.Output = None,
+    form: options.Format = None,
+    plot: options.Plot = None,
+    report: options.Report = None,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Reconstruct the activity, from any camera. Without -o, NAME.csv goes to NAME.recon.npy, and stdin to stdout.
+
+    Examples:
+
+        conerad events image run.csv --plot run.png
+        conerad events image run.root --energy 662 --window 600:730 --box 60 -o run.nii
+        conerad events image sky.tra.gz --far --report sky.json
+    """
+    from ...core.events.cones import Resolution
+    from ...core.events.cuts import Cuts
+    from ...core.events.imaging import Imaging, make_image
+    from ...formats.events.listing import Reading
+    from ..batch import Naming
+    from ..sources import sources
+    from ..targets import check_targets, figure_target, report_target
+
+    reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
+    strength, resolution = options.number_or_auto("--lambda", lam), Resolution(blur, position_error)
+    settings = Imaging(box, far, size, voxel, method, strength, iterations, resolution, threads)
+    inputs, figure, log = sources(files), figure_target(plot), report_target(report)
+    target, region = Naming("recon", output, None, form, False).target(inputs[0]), settings.region()
+    target.require_fit(3 if region is None else sum(side > 1 for side in region.shape), "image")
+    check_targets([target, figure, log], inputs)
+
+    name, selection = shared.name_of(inputs), shared.selected(inputs, reading, cuts)
+    with about(name):
+        result = make_image(selection, settings)
+    console.remark(name, result.notices, result.warnings)
+    made = options.stated(far=far, method=result.method, lam=strength, iterations=iterations, **asdict(resolution))
+    made |= options.stated(energy=energy, window=window, min_distance=min_distance, reorder=reorder, limit=limit)
+    target.save(result.image, _record(result, {"command": "events image", **made}))
+    if figure:
+        from ...figures.event_image import event_image_figure
+
+        figure.save_figure(event_image_figure(result, name))
+    if log:
+        log.save_json({"input": list(map(str, inputs)), "output": str(target), **result.report()})
+    peak = "towards ({:.3f}, {:.3f}, {:.3f})" if far else "at ({:.1f}, {:.1f}, {:.1f}) mm"
+    console.info(
+        f"{name}: {len(selection):,} events, method {result.method}, {result.outlier_share:.0%} outliers, "
+        f"peak {peak.format(*result.peak)}, {describe(result.image.shape)}, wrote {target}"
+    )
+
+
+def _record(result: "EventImage", settings: dict[str, Any]) -> "Record":
+    from ...formats.record import Record
+
+    if result.box is None:
+        return Record("image", settings)
+    sides = [high - low for low, high in result.box]
+    normal = "xyz"[sides.index(min(sides))] if result.image.ndim == 2 else "z"
+    centre = [(low + high) / 2 for low, high in result.box]
+    return Record("image", settings, radius_mm=max(sides) / 2, centre_mm=centre, normal=normal.strip("z") or None)

@@ -1,0 +1,169 @@
+"""From chosen events to an image: check, find the region, iterate, and report."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, require_choice, require_number, require_positive, require_whole
+from ...limits import MAX_SIDE, describe, require_memory
+from ..arrays import Array
+from ..parallel import thread_count, workers
+from .cones import Resolution, cones_of
+from .cuts import Selection
+from .regions import SIZE, Box, Sky, as_flag, parse_box
+
+OPTIONS = {"tv": ("--lambda", "--iterations"), "mlem": ("--iterations",), "backprojection": ()}
+"""What each method takes."""
+# The image is found in a box this much wider at each end, in which activity from outside collects.
+MARGIN = 0.08
+# Bytes for each cell, for each cell and thread, and for each event.
+PER_CELL, PER_THREAD, PER_EVENT = 100, 10, 56
+# Below this share of cones that meet the box, or of the explained events that it sent, the source is elsewhere.
+FEW = 0.4
+CAUSES = "--energy, the units (--length-unit, --energy-unit) and the order of the hits (--columns, --reorder)"
+
+
+@dataclass(frozen=True)
+class Imaging:
+    """The settings of `events image`, but for the cuts."""
+
+    box: Any = None
+    far: bool = False
+    size: int | None = None
+    voxel: float | None = None
+    method: str = "auto"
+    lam: float | None = None
+    iterations: int | None = None
+    resolution: Resolution = field(default_factory=Resolution)
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("--method", self.method, ["auto", *OPTIONS])
+        require_whole("--size", self.size, 2, MAX_SIDE[2] // (1 + self.far))
+        require_positive("--voxel", self.voxel)
+        require_positive("--lambda", self.lam)
+        require_number("--lambda", self.lam, 0, 1e6)
+        require_whole("--iterations", self.iterations, 1)
+        object.__setattr__(self, "method", "tv" if self.method == "auto" else self.method)
+        for flag, value in [("--lambda", self.lam), ("--iterations", self.iterations)]:
+            if value and flag not in OPTIONS[self.method]:
+                raise InputError(f"--method {self.method} has no use for {flag}. Drop it, or use --method tv.")
+        if self.far and (self.box is not None or self.voxel):
+            raise InputError("--far maps directions, which have no --box or --voxel. Drop those, and use --size.")
+        if self.size and self.voxel:
+            raise InputError("--size and --voxel both set the voxels. Give one of them.")
+        thread_count(self.threads)
+        self.region()
+
+    def region(self, walls: Array | None = None) -> Box | Sky | None:
+        """The cells of the image, if the settings or these walls say where it is and it fits in memory."""
+        walls = walls if self.box is None else parse_box(self.box)
+        if walls is None and not self.far:
+            return None
+        region = Sky(self.size or SIZE) if walls is None else Box.within(walls, self.size, self.voxel)
+        needed = math.prod(_widened(region).shape) * (PER_CELL + PER_THREAD * thread_count(self.threads))
+        require_memory(needed, f"an image of {describe(region.shape[::-1])} cells", "Lower --size, or raise --voxel")
+        return region
+
+
+@dataclass(frozen=True, eq=False)
+class EventImage:
+    """An image of an event list, and how it came about.
+
+    Attributes
+    ----------
+    image : ndarray
+        Relative activity, which sums to the number of events that were not outliers.
+    peak : list of float
+        The centroid of the brightest region: x, y and z in mm, or a unit vector for the far field.
+    outlier_share : float
+        The share of the kept events that no activity in the region explains.
+    box, voxel : list of pairs and float, or None
+        The walls along x, y and z, and the side of a voxel, in mm. None for the far field.
+    method : str
+    lam : float or None
+    iterations : float
+        Passes over all events.
+    counts : dict
+        ``pairs``, ``kept``, ``dropped`` and the other counts that `info` gives.
+    warnings, notices : list of str
+    """
+
+    image: Array = field(repr=False)
+    peak: list[float]
+    outlier_share: float
+    box: list[list[float]] | None
+    voxel: float | None
+    method: str
+    lam: float | None
+    iterations: float
+    counts: dict[str, Any]
+    warnings: list[str]
+    notices: list[str]
+
+    def report(self) -> dict[str, Any]:
+        """Everything but the image, ready for JSON."""
+        fields = {"lambda" if name == "lam" else name: value for name, value in vars(self).items()}
+        del fields["image"], fields["counts"]
+        return {**self.counts, **fields, "shape": list(self.image.shape)}
+
+
+def _widened(region: Box | Sky) -> Box | Sky:
+    return region.widened(MARGIN) if isinstance(region, Box) else region
+
+
+def make_image(selection: Selection, settings: Imaging) -> EventImage:
+    selection.require_events()
+    from .methods import METHODS
+    from .peaks import peak_in_box, peak_on_sky
+    from .response import Response
+    from .search import find_box
+
+    require_memory(PER_EVENT * len(selection), f"imaging {len(selection):,} events", "Use --limit")
+    cones = cones_of(selection, settings.resolution, settings.far)
+    warnings, notices, region = selection.doubts(), selection.notices(), settings.region()
+    with workers(settings.threads):
+        if region is None:
+            region = settings.region(walls := find_box(cones))
+            notices.append(f"found the source within --box={as_flag(walls)}")
+        assert region is not None
+        response = Response(cones, _widened(region))
+        tried = min(len(cones), 2000)
+        meeting = response.project(np.ones(response.region.shape), 0.5, slice(0, tried)).meeting / tried
+        if not meeting:
+            raise InputError(f"no cone meets the box. Drop --box to search for the source, or check {CAUSES}.")
+        estimate = METHODS[settings.method](response, settings.lam, settings.iterations)
+
+    if isinstance(region, Box):
+        values, inside = region.crop(estimate.image).astype(float), float(region.crop(estimate.detected).sum())
+        peak, image = peak_in_box(values, region), region.picture(values)
+    else:
+        values, inside = estimate.image.astype(float), 1.0
+        peak, image = peak_on_sky(values, region), values[0]
+    if meeting < FEW:
+        warnings.append(f"only {meeting:.0%} of the cones meet the box. Move or widen --box, or check --length-unit.")
+    elif estimate.outliers > 0.5:
+        warnings.append(
+            f"{estimate.outliers:.0%} of the events are outliers. Check {'--box, ' * (not settings.far)}{CAUSES}; "
+            "--window drops the photons that left only part of their energy."
+        )
+    if peak.at_wall or (inside < FEW and settings.method != "backprojection"):
+        sign = "the peak lies at the wall of the box" if peak.at_wall else "most activity lies just outside the box"
+        warnings.append(f"{sign}. Move or widen --box, use --far for a distant source, or check --length-unit.")
+    if estimate.converged is False:
+        warnings.append("mlem was still improving at its cap on the updates. Set more --iterations.")
+    return EventImage(
+        image=image * (len(selection) * (1 - estimate.outliers) / image.sum()),
+        peak=peak.place,
+        outlier_share=estimate.outliers,
+        box=region.walls.tolist() if isinstance(region, Box) else None,
+        voxel=region.voxel if isinstance(region, Box) else None,
+        method=settings.method,
+        lam=estimate.lam and float(estimate.lam),
+        iterations=round(estimate.passes, 2),
+        counts=selection.counts(),
+        warnings=warnings,
+        notices=notices,
+    )

@@ -1,0 +1,51 @@
+"""Compton scattering, with energies in keV."""
+
+import numpy as np
+
+from ..arrays import Array
+
+ELECTRON = 510.999
+"""The electron's rest energy."""
+FIRST, E1, SECOND, E2 = slice(0, 3), 3, slice(4, 7), 7
+"""Where an event holds its two hits and their energies."""
+
+
+def scattering_cosine(deposit: Array, energy: Array | float) -> Array:
+    """cos psi = 1 - m e1 / (E (E - e1)), which is below -1 where no angle leaves that much."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(deposit < energy, 1 - ELECTRON * deposit / (energy * (energy - deposit)), -np.inf)
+
+
+def kept_share(cosine: Array, energy: Array | float) -> Array:
+    """The share of its energy that a photon keeps when it scatters by this angle."""
+    return 1 / (1 + energy / ELECTRON * (1 - cosine))
+
+
+def klein_nishina(cosine: Array, energy: Array | float) -> Array:
+    """The cross-section per solid angle, relative to that of forward scattering."""
+    kept = kept_share(cosine, energy)
+    return kept * (kept * (kept - 1 + cosine**2) + 1) / 2
+
+
+def photon_energies(events: Array, energy: float | None) -> Array:
+    """E for each event: the stated energy, or else all that the photon left."""
+    return events[:, E1] + events[:, E2] if energy is None else np.full(len(events), float(energy))
+
+
+def opening_cosines(events: Array, energy: float | None) -> Array:
+    """cos psi for each event."""
+    return scattering_cosine(events[:, E1], photon_energies(events, energy))
+
+
+def lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / np.maximum(lengths(vectors), np.finfo(float).tiny)[:, None]
+
+
+def angles_from_axes(events: Array, point: Array) -> Array:
+    """The angle at which each cone's vertex sees `point`, from its axis: the line from hit 2 to hit 1."""
+    axes, rays = unit(events[:, FIRST] - events[:, SECOND]), unit(point - events[:, FIRST])
+    return np.arccos(np.einsum("ij,ij->i", axes, rays).clip(-1, 1))

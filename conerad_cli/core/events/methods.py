@@ -1,0 +1,141 @@
+"""List-mode EM, with a sensitivity and an outlier share that both come from the events:
+
+    f <- f * [sum g t / (t . f)] / [sum g w / (w . f)],     s <- 1 - mean(g)
+
+`kernel` defines t, w and g. Each update uses one subset of the events.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import tracked
+from .denoising import Denoiser
+from .regions import Sky
+from .response import Projection, Response
+
+# Events in a subset of a short list, and the least and the most subsets of one.
+SUBSET, SUBSETS = 8000, (2, 12)
+# A longer list has more subsets, each of them larger too, up to this many. So it needs fewer passes.
+MOST_SUBSETS = 50
+# Updates that `tv` makes, and the most that `mlem` tries.
+UPDATES, MOST_UPDATES = 100, 240
+# Lambda is this over the square root of the events, for an image of mean 1 that has REFERENCE_SIDE cells a side.
+STRENGTH, REFERENCE_SIDE = 4.5, 56
+# The first guess of the outlier share, and how near it may come to 0 or 1, where it would stay.
+OUTLIERS, LEAST_SHARE = 0.1, 1e-4
+# `mlem` judges its steps by this share of the events, or by this many, and stops after so many steps with no gain.
+HELD_OUT, MOST_HELD_OUT, PATIENCE = 0.2, 8000, 12
+# No cell of an image of mean 1 falls below this: one subset cannot wipe it out, and nothing becomes subnormal.
+FAINTEST = 1e-6
+
+
+class Estimate(NamedTuple):
+    """An image of mean 1, as activity per volume or solid angle, and how it came about."""
+
+    image: Array
+    outliers: float
+    passes: float
+    detected: Array
+    """The share of the explained events that each cell sent."""
+    lam: float | None = None
+    converged: bool | None = None
+
+
+class Iteration:
+    """The current image and outlier share."""
+
+    def __init__(self, response: Response, lam: float | None = None) -> None:
+        region = response.region
+        self._response, self._lam = response, lam
+        self._denoise = Denoiser(region) if lam else None
+        self._sizes = (
+            np.sin(region.angles()[0], dtype=np.float32)[:, None] if isinstance(region, Sky) else np.float32(1)
+        )
+        self.image, self.outliers = np.ones(region.shape, np.float32), OUTLIERS
+        self._sensitivity, self._used = self.image, 0
+
+    def project(self, rows: slice) -> Projection:
+        return self._response.project(self.image * self._sizes, self.outliers, rows)
+
+    def update(self, rows: slice) -> None:
+        found, count = self.project(rows), rows.stop - rows.start
+        self._used += count
+        self.outliers = float(np.clip(1 - found.inliers / count, LEAST_SHARE, 1 - LEAST_SHARE))
+        if not found.inliers:
+            return
+        sensitivity = np.maximum(found.sensitivity, np.float32(1e-30))
+        image = self.image * (found.back / sensitivity)
+        self._sensitivity = sensitivity * self._sizes
+        if self._denoise and self._lam:
+            # The likelihood of one event curves by sensitivity / f. Its units make a flat image's sensitivity 1.
+            scale = np.float32(self._lam * found.inliers / image.size)
+            image = self._denoise(image, self.image * scale / self._sensitivity)
+        image = np.maximum(image, 0)
+        self.image = np.maximum(image / (image.mean() or 1), np.float32(FAINTEST))
+
+    def estimate(self, converged: bool | None = None) -> Estimate:
+        detected = self.image * self._sensitivity
+        passes = self._used / len(self._response.cones)
+        return Estimate(self.image, self.outliers, passes, detected / detected.sum(), self._lam, converged)
+
+
+def subset_count(events: int) -> int:
+    if events > SUBSET * SUBSETS[1]:
+        return min(round(np.sqrt(events / SUBSET * SUBSETS[1])), MOST_SUBSETS)
+    return min(max(round(events / SUBSET), SUBSETS[0]), events)
+
+
+def subsets(events: int, updates: int, stage: str = "Iterating") -> Iterator[slice]:
+    """The rows of each update in turn."""
+    count = subset_count(events)
+    for update in tracked(range(updates), stage, updates):
+        yield slice(update % count * events // count, (update % count + 1) * events // count)
+
+
+def _run(iteration: Iteration, events: int, updates: int) -> Iteration:
+    for rows in subsets(events, updates):
+        iteration.update(rows)
+    return iteration
+
+
+def total_variation(response: Response, lam: float | None, passes: int | None) -> Estimate:
+    """EM with a denoising after each update."""
+    events, sides = len(response.cones), [side for side in response.region.shape if side > 1]
+    # Differences between cells shrink as the cells do, so lambda grows with the side.
+    lam = lam or float(STRENGTH / np.sqrt(events) * np.prod(sides) ** (1 / len(sides)) / REFERENCE_SIDE)
+    count = subset_count(events)
+    return _run(Iteration(response, lam), events, count * (passes or round(UPDATES / count))).estimate()
+
+
+def maximum_likelihood(response: Response, lam: float | None, passes: int | None) -> Estimate:
+    """Plain EM, for as many updates as raise the likelihood of events that a trial run left out."""
+    events = len(response.cones)
+    used = events - min(int(HELD_OUT * events), MOST_HELD_OUT)
+    if passes or used == events:
+        return _run(Iteration(response), events, subset_count(events) * (passes or 1)).estimate()
+    trial, scores = Iteration(response), []
+    for rows in subsets(used, MOST_UPDATES, "Finding when to stop"):
+        trial.update(rows)
+        scores.append(trial.project(slice(used, events)).log_likelihood)
+        if len(scores) - np.argmax(scores) > PATIENCE:
+            break
+    updates = max(int(np.argmax(scores)) + 1, subset_count(events))
+    return _run(Iteration(response), events, updates).estimate(converged=len(scores) < MOST_UPDATES)
+
+
+def backprojection(response: Response, lam: float | None, passes: int | None) -> Estimate:
+    """The sum of the cones, each of weight 1, over the sensitivity: EM's first update."""
+    iteration = Iteration(response)
+    for _ in tracked(range(1), "Projecting", 1):
+        iteration.update(slice(0, len(response.cones)))
+    return iteration.estimate()
+
+
+METHODS: dict[str, Callable[[Response, float | None, int | None], Estimate]] = {
+    "tv": total_variation,
+    "mlem": maximum_likelihood,
+    "backprojection": backprojection,
+}

@@ -1,0 +1,34 @@
+"""Telling an event list from data or an image that happens to be as narrow."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...limits import EVENT_COLUMNS, describe
+
+FEWEST_ROWS, SAMPLE = 24, 4000
+
+
+def refuse_event_list(array: object) -> None:
+    """Refuse a table whose rows are unrelated to their neighbours, and which has two columns of energies."""
+    if not isinstance(array, np.ndarray) or array.ndim != 2:
+        return
+    if array.shape[1] not in EVENT_COLUMNS or array.dtype.kind not in "iuf":
+        return
+    rows = array[:SAMPLE].astype(float)
+    rows = rows[(np.abs(rows) < 1e100).all(1)]
+    if len(rows) < max(FEWEST_ROWS, 3 * array.shape[1]):
+        return
+    spread = rows.std(0)
+    unrelated = np.diff(rows, axis=0).std(0) > spread
+    energies = rows[:, unrelated & (rows > 0).all(0)]
+    if unrelated.sum() < 5 or energies.shape[1] < 2:
+        return
+    # Noise makes the rows of a round object's data unrelated too. But no two of its columns share one sum, none is
+    # below zero on average, and its last holds nothing but that noise.
+    shared_sum = np.corrcoef(energies.T).min() < -0.4 - 2 / np.sqrt(len(rows))
+    last = rows[:, -1]
+    like_data = last.min() <= 0 and abs(last.mean()) <= last.std() and (rows.mean(0) >= -spread).all()
+    if shared_sum or (((rows < 0).mean(0) > 0.2).sum() > 1 and not like_data):
+        raise InputError(
+            f"it looks like a list of events ({describe(array.shape)}), not a grid. Use conerad events image."
+        )

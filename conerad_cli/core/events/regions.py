@@ -1,0 +1,121 @@
+"""Where the image lies: in a box of cubic voxels, or on the sky. Arrays here are (z, y, x), each ascending."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...limits import MAX_SIDE, describe
+from ..arrays import Array
+from .cuts import LARGEST
+
+SIZE = 64
+# The least voxel in mm. Its square must stay well within single precision.
+FINEST = 1e-4
+
+
+def parse_box(box: Any) -> Array:
+    """The walls (xyz, low and high) from a half side, three pairs, or the text of --box."""
+    try:
+        if isinstance(box, str) and ":" in box:
+            walls = np.array([pair.split(":") for pair in box.split(",")], float)
+        elif isinstance(box, str | Real):
+            walls = np.tile([-float(box), float(box)], (3, 1))
+        else:
+            walls = np.array(box, float)
+    except (TypeError, ValueError):
+        walls = np.empty(0)
+    if walls.shape != (3, 2) or not np.isfinite(walls).all() or (np.diff(walls) < 0).any() or not np.diff(walls).any():
+        raise InputError(
+            f"--box must be a half side in mm, such as 60, or x0:x1,y0:y1,z0:z1 with each pair rising, not {box!r}."
+        )
+    if np.abs(walls).max() > LARGEST:
+        raise InputError(f"--box reaches beyond the limit of {LARGEST:g} mm. For a distant source, use --far.")
+    return walls
+
+
+def as_flag(walls: Array) -> str:
+    """The text of --box for these walls."""
+    return ",".join(f"{low:.8g}:{high:.8g}" for low, high in walls + 0.0)
+
+
+@dataclass(frozen=True)
+class Box:
+    """Cubic voxels about a centre."""
+
+    centre: Array
+    """x, y, z."""
+    voxel: float
+    shape: tuple[int, ...]
+
+    @classmethod
+    def within(cls, walls: Array, size: int | None = None, voxel: float | None = None) -> "Box":
+        """The voxels nearest to these walls: of this side, or `size` of them along the longest."""
+        sides = np.diff(walls)[::-1, 0]
+        voxel = float(voxel or sides.max() / (size or SIZE))
+        if voxel < FINEST:
+            raise InputError(f"voxels of {voxel:g} mm are below the limit of {FINEST:g}. Raise --voxel or --box.")
+        shape = tuple(max(round(side / voxel), 1) for side in sides)
+        rank = sum(side > 1 for side in shape)
+        if rank < 2:
+            raise InputError(
+                f"the box is {describe(shape[::-1])} voxels, which is no image. Lower --voxel, or widen it."
+            )
+        if max(shape) > MAX_SIDE[rank]:
+            raise InputError(
+                f"the box would be {describe(shape[::-1])} voxels, beyond the limit of {MAX_SIDE[rank]} a side. "
+                "Raise --voxel, or lower --size or --box."
+            )
+        return cls(walls.mean(1), voxel, shape)
+
+    @property
+    def walls(self) -> Array:
+        return self.centre[:, None] + np.outer(self.shape[::-1], [-0.5, 0.5]) * self.voxel
+
+    def axes(self) -> list[Array]:
+        """The voxels' centres along z, y and x."""
+        return [
+            middle + (np.arange(side) - (side - 1) / 2) * self.voxel
+            for middle, side in zip(self.centre[::-1], self.shape, strict=True)
+        ]
+
+    def widened(self, share: float) -> "Box":
+        """With about this share more voxels at each end of every axis. A plane stays one."""
+        sides = (side + 2 * max(round(share * side), 1) * (side > 1) for side in self.shape)
+        return Box(self.centre, self.voxel, tuple(sides))
+
+    def crop(self, values: Array) -> Array:
+        """This box's part of the values in a widened one."""
+        ends = ((wide - side, wide + side) for wide, side in zip(values.shape, self.shape, strict=True))
+        return values[tuple(slice(start // 2, stop // 2) for start, stop in ends)]
+
+    def picture(self, values: Array) -> Array:
+        """The values in the layout of every image: row 0 at +y, or at +z in an upright plane."""
+        upright = 1 in self.shape[1:]
+        return np.ascontiguousarray(values[:: -1 if upright else 1, ::-1].squeeze())
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Directions, in rows by the angle from +z and columns by azimuth from +x."""
+
+    rows: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return 1, self.rows, 2 * self.rows
+
+    @property
+    def step(self) -> float:
+        return np.pi / self.rows
+
+    def angles(self) -> tuple[Array, Array]:
+        """theta and phi of the cells' centres, laid out as the vertices of sphere data are."""
+        return (np.arange(self.rows) + 0.5) * self.step, np.arange(2 * self.rows) * self.step
+
+    def directions(self) -> Array:
+        """Unit vectors, (xyz, *shape)."""
+        theta, phi = np.meshgrid(*self.angles(), indexing="ij")
+        return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])[:, None]

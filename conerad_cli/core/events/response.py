@@ -1,0 +1,161 @@
+"""The cones' response to an image. It is never stored, and its nodes are only as fine as the cones are thick."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import each, pool_size
+from ..splines import spline_matrix
+from .cones import VARIANCE, VERTEX, Cones
+from .kernel import TILE, project
+from .kinematics import lengths
+from .regions import Box, Sky
+
+# The nodes' spacing over a cone's thickness, sigma r, for the cone at this percentile. More is faster, and blurs.
+SPACING, PERCENTILE = 1.2, 15
+# A cone is kept at least this many spacings thick, or it would slip between the nodes.
+THINNEST = 0.5
+# The sensitivity's nodes are this share of the camera's distance apart, within these counts along the longest side.
+COARSE_SPACING, COARSE_NODES = 0.5, (7, 16)
+# The sensitivity's rows on the sky.
+COARSE_ROWS = 16
+# The most cones in one call of the kernel, which cannot be interrupted and sums in single precision.
+BLOCK = 2**14
+
+
+class Projection(NamedTuple):
+    """What some cones say about an image f. EM's next image is f * back / sensitivity."""
+
+    back: Array
+    sensitivity: Array
+    inliers: float
+    """The expected number of events that are not outliers."""
+    log_likelihood: float
+    meeting: float
+    """The cones that meet the image."""
+
+
+class Lattice:
+    """Nodes, and the matrix for each axis that spreads a cell's value over them; None where cells are the nodes."""
+
+    def __init__(self, points: Array, matrices: list[Array | None]) -> None:
+        self.points, self._matrices = points.astype(np.float32), matrices
+
+    @classmethod
+    def in_box(cls, box: Box, spacing: float, origin: Array) -> "Lattice":
+        """The knots of a cubic B-spline or, for a spacing no wider than theirs, the voxels."""
+        axes = box.axes()
+        matrices: list[Array | None] = [None] * 3
+        for index, centres in enumerate(axes):
+            if spacing > box.voxel and len(centres) > 1:
+                count = int(np.ceil(np.ptp(centres) / spacing)) + 3
+                axes[index] = centres.mean() + (np.arange(count) - (count - 1) / 2) * spacing
+                matrices[index] = _spreading((centres - axes[index][0]) / spacing, count)
+        return cls(np.stack(np.meshgrid(*axes, indexing="ij")[::-1]) - origin[:, None, None, None], matrices)
+
+    @classmethod
+    def on_sky(cls, sky: Sky, rows: int) -> "Lattice":
+        """A coarser sky, between whose cells values are interpolated linearly."""
+        if rows >= sky.rows:
+            return cls(sky.directions(), [None] * 3)
+        coarse = Sky(rows)
+        theta, phi = (angle / coarse.step for angle in sky.angles())
+        around = _spreading(phi, 2 * rows + 1, 1)
+        around[0] += around[-1]
+        return cls(coarse.directions(), [None, _spreading(theta - 0.5, rows, 1), around[:-1]])
+
+    def spread(self, values: Array) -> Array:
+        return _along_axes(self._matrices, values)
+
+    def gather(self, values: Array) -> Array:
+        """The transpose of `spread`."""
+        return _along_axes([None if matrix is None else matrix.T for matrix in self._matrices], values)
+
+
+def _spreading(positions: Array, count: int, order: int = 3) -> Array:
+    return np.asarray(spline_matrix((count,), [positions[:, None]], order).toarray().T, np.float32)
+
+
+def _along_axes(matrices: list[Array | None], values: Array) -> Array:
+    deep, down, across = matrices
+    if across is not None:
+        values = (values.reshape(-1, values.shape[2]) @ across.T).reshape(*values.shape[:2], -1)
+    if down is not None:
+        values = down @ values
+    return values if deep is None else (deep @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+class Tiling:
+    """A grid cut into blocks of `TILE` nodes, as near to cubes as it allows."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        sides = np.ones(3, int)
+        while sides.prod() < TILE:
+            sides[np.argmin(np.where(sides < shape, sides, TILE + sides))] *= 2
+        self._shape, counts = shape, -(-np.array(shape) // sides)
+        self._padding = [(0, extra) for extra in counts * sides - shape]
+        self._blocks = [int(length) for pair in zip(counts, sides, strict=True) for length in pair]
+
+    def cut(self, values: Array, edge: bool = False) -> Array:
+        """(tile, node), filled up with zeros or with the values at the `edge`."""
+        padded = np.pad(values, self._padding, "edge" if edge else "constant").reshape(self._blocks)
+        return np.ascontiguousarray(padded.transpose(0, 2, 4, 1, 3, 5).reshape(-1, TILE))
+
+    def join(self, tiles: Array) -> Array:
+        """The transpose of `cut`."""
+        blocks = tiles.reshape(self._blocks[::2] + self._blocks[1::2]).transpose(0, 3, 1, 4, 2, 5)
+        return blocks.reshape(np.multiply(self._blocks[::2], self._blocks[1::2]))[tuple(map(slice, self._shape))]
+
+
+class Response:
+    """The kernel, set up for one region and one list of cones. An image holds the activity in each cell."""
+
+    def __init__(self, cones: Cones, region: Box | Sky) -> None:
+        self.cones, self.region = cones, region
+        if isinstance(region, Sky):
+            self._fine, self._coarse = Lattice.on_sky(region, region.rows), Lattice.on_sky(region, COARSE_ROWS)
+            spacing, widening, nearest, softening = region.step, region.step**2 / 12, 0.25, 0.0
+        else:
+            spacing, wide = _spacings(cones, region)
+            self._fine, self._coarse = (Lattice.in_box(region, step, cones.origin) for step in (spacing, wide))
+            # A voxel's own width blurs a cone. So does a spline, by H^2 / 3, which is taken off again.
+            widening = region.voxel**2 / 12 - spacing**2 / 3 * (spacing > region.voxel)
+            # The same smoothing raises 1 / r^2, which softening undoes. Beside a hit w levels off, and so must t.
+            nearest, softening = wide**2, wide**2 / 3
+        self._tiling = Tiling(self._fine.points.shape[1:])
+        nodes = np.stack([self._tiling.cut(part, edge=True) for part in self._fine.points], axis=1)
+        # In a box, the first tile's pattern serves for all, and stays in the cache.
+        patterns = nodes if isinstance(region, Sky) else nodes[:1]
+        self._offsets = patterns - (patterns.min(2, keepdims=True) + patterns.max(2, keepdims=True)) / 2
+        self._tiles = np.ascontiguousarray((nodes[..., 0] - self._offsets[..., 0]).T)
+        radius = np.sqrt(np.square(self._offsets).sum(1).max())
+        self._sizes = tuple(map(np.float32, (radius, widening, (THINNEST * spacing) ** 2, nearest, softening)))
+
+    def project(self, image: Array, outliers: float, rows: slice) -> Projection:
+        """One pass over some rows of the cones. Each thread has its own rows and its own sums."""
+        table, image = self.cones.table[rows], image.astype(np.float32, copy=False)
+        values, coarse_values = self._tiling.cut(self._fine.spread(image)), self._coarse.spread(image)
+        coarse = self._coarse.points.reshape(3, -1), coarse_values.ravel()
+        nodes = self._tiles, self._offsets, self._sizes, values, *coarse
+        threads = min(pool_size(), len(table))
+        back, sensitivity, totals = np.zeros_like(values), np.zeros(coarse_values.size, np.float32), np.zeros(3)
+        for turn in np.array_split(table, -(-len(table) // (BLOCK * threads))):
+            parts = np.array_split(turn, threads)
+            for sums in each(lambda part: project(part, self.cones.long_tails, float(outliers), *nodes), parts):
+                back += sums[0]
+                sensitivity += sums[1]
+                totals += sums[2]
+        sensitivity = self._coarse.gather(sensitivity.reshape(coarse_values.shape))
+        return Projection(self._fine.gather(self._tiling.join(back)), sensitivity, *totals.tolist())
+
+
+def _spacings(cones: Cones, box: Box) -> tuple[float, float]:
+    """How far apart the nodes of the cones and of the sensitivity lie."""
+    sample, walls = cones.table[:4096].astype(float), box.walls - cones.origin[:, None]
+    vertices, longest = sample[:, VERTEX], max(box.shape) * box.voxel
+    thickness = np.sqrt(sample[:, VARIANCE]) * lengths(vertices - walls.mean(1))
+    gaps = lengths(vertices - vertices.clip(*walls.T))
+    wide = np.clip(COARSE_SPACING * np.percentile(gaps, 50), longest / COARSE_NODES[1], longest / COARSE_NODES[0])
+    spacing = min(SPACING * np.percentile(thickness, PERCENTILE), wide)
+    return max(float(spacing), box.voxel), max(float(wide), box.voxel)

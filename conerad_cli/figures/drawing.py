@@ -1,0 +1,52 @@
+"""What the figures share: the grid of panels, slices, data, and saving."""
+
+import warnings
+from typing import Any, BinaryIO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..core.arrays import Array
+
+PANEL = (4.2, 3.6)  # inches
+
+
+def save(figure: Figure, stream: BinaryIO, extension: str) -> None:
+    """Write a figure in the format of `extension`."""
+    with warnings.catch_warnings(action="ignore"):  # a file name may have letters that the font lacks
+        figure.savefig(stream, format=extension, dpi=100)
+
+
+def grid(rows: int, columns: int, title: str) -> tuple[Figure, Array]:
+    figure = Figure(figsize=(PANEL[0] * columns, PANEL[1] * rows + 0.3), layout="constrained")
+    figure.suptitle("".join(char if char.isprintable() else "?" for char in title), parse_math=False)
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def span(*arrays: Array) -> tuple[float, float]:
+    return min(float(array.min()) for array in arrays), max(float(array.max()) for array in arrays)
+
+
+def central_slices(image: Array) -> list[tuple[Array, str]]:
+    """The central slices, each with the names of its axes across and up."""
+    if image.ndim == 2:
+        return [(image, "xy")]
+    z, y, x = (side // 2 for side in image.shape)
+    return [(image[z], "xy"), (image[::-1, y], "xz"), (image[::-1, ::-1, x], "yz")]
+
+
+def draw_slices(axes: Any, image: Array, title: str, limits: tuple[float, float], colours: str = "gray") -> None:
+    for plot, (values, names) in zip(axes, central_slices(image), strict=True):
+        height, width = np.divide(values.shape, max(image.shape))
+        shown = plot.imshow(values, colours, vmin=limits[0], vmax=limits[1], extent=(-width, width, -height, height))
+        plot.set(title=title, xlabel=names[0], ylabel=names[1], xticks=[-width, 0, width], yticks=[-height, 0, height])
+        plot.figure.colorbar(shown, ax=plot, shrink=0.85)
+
+
+def draw_data(plot: Axes, data: Array, spacing: str) -> None:
+    ring = data if data.ndim == 2 else data[len(data) // 2]
+    label, end = ("sin(psi)", 1) if spacing == "sine" else ("psi (degrees)", 90)
+    shown = plot.imshow(ring, "magma", aspect="auto", extent=(0, end, 360, 0))
+    plot.set(title="data" if data.ndim == 2 else "data at the equator", xlabel=label, ylabel="vertex (degrees)")
+    plot.figure.colorbar(shown, ax=plot, shrink=0.85)
