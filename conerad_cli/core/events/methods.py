@@ -24,6 +24,8 @@ MOST_SUBSETS = 50
 UPDATES, MOST_UPDATES = 100, 240
 # Lambda is this over the square root of the events, for an image of mean 1 that has REFERENCE_SIDE cells a side.
 STRENGTH, REFERENCE_SIDE = 4.5, 56
+# Lists of about this many events or fewer take a larger lambda, since single cones show in their images.
+SHORT = 400
 # The first guess of the outlier share, and how near it may come to 0 or 1, where it would stay.
 OUTLIERS, LEAST_SHARE = 0.1, 1e-4
 # `mlem` judges its steps by this share of the events, or by this many, and stops after so many steps with no gain.
@@ -88,7 +90,7 @@ def subset_count(events: int) -> int:
     return min(max(round(events / SUBSET), SUBSETS[0]), events)
 
 
-def subsets(events: int, updates: int, stage: str = "Iterating") -> Iterator[slice]:
+def subsets(events: int, updates: int, stage: str | None = "Iterating") -> Iterator[slice]:
     """The rows of each update in turn."""
     count = subset_count(events)
     for update in tracked(range(updates), stage, updates):
@@ -105,7 +107,8 @@ def total_variation(response: Response, lam: float | None, passes: int | None) -
     """EM with a denoising after each update."""
     events, sides = len(response.cones), [side for side in response.region.shape if side > 1]
     # Differences between cells shrink as the cells do, so lambda grows with the side.
-    lam = lam or float(STRENGTH / np.sqrt(events) * np.prod(sides) ** (1 / len(sides)) / REFERENCE_SIDE)
+    strength = STRENGTH * np.sqrt(events + SHORT) / events
+    lam = lam or float(strength * np.prod(sides) ** (1 / len(sides)) / REFERENCE_SIDE)
     count = subset_count(events)
     return _run(Iteration(response, lam), events, count * (passes or round(UPDATES / count))).estimate()
 

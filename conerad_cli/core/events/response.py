@@ -109,13 +109,19 @@ class Tiling:
 
 
 class Response:
-    """The kernel, set up for one region and one list of cones. An image holds the activity in each cell."""
+    """The kernel, set up for one region and one list of cones. An image holds the activity in each cell.
 
-    def __init__(self, cones: Cones, region: Box | Sky) -> None:
+    An `exact` one has every cell as a node. It is slower, and its likelihoods compare with those of other regions.
+    """
+
+    def __init__(self, cones: Cones, region: Box | Sky, exact: bool = False) -> None:
         self.cones, self.region = cones, region
         if isinstance(region, Sky):
             self._fine, self._coarse = Lattice.on_sky(region, region.rows), Lattice.on_sky(region, COARSE_ROWS)
             spacing, widening, nearest, softening = region.step, region.step**2 / 12, 0.25, 0.0
+        elif exact:
+            self._fine = self._coarse = Lattice.in_box(region, region.voxel, cones.origin)
+            spacing, widening, nearest, softening = region.voxel, region.voxel**2 / 12, region.voxel**2 / 1e4, 0.0
         else:
             spacing, wide = _spacings(cones, region)
             self._fine, self._coarse = (Lattice.in_box(region, step, cones.origin) for step in (spacing, wide))
