@@ -23,7 +23,8 @@ out:
 demo: install | out
 	$(CONERAD) invert sample_data/data-noisy.npy -o out/demo.npy --plot out/demo.png
 	$(CONERAD) compare out/demo.npy sample_data/smiley.png
-	@echo "The figure is out/demo.png"
+	$(CONERAD) events image sample_data/events.csv.gz --box 60 -o out/demo-events.nii --plot out/demo-events.png
+	@echo "The figures are out/demo.png and out/demo-events.png"
 
 demo-3d: install | out
 	$(CONERAD) phantom smiley --dim 3 -o out/volume.npy
@@ -44,13 +45,14 @@ sample-data: install
 	$(CONERAD) phantom smiley -o sample_data/smiley.png
 	$(CONERAD) forward --phantom smiley -o sample_data/data.npy
 	$(CONERAD) forward --phantom smiley --noise 0.04 --seed 0 -o sample_data/data-noisy.npy
+	$(BIN)/python benchmarks/sample_events.py
 
 # These redraw the pictures and rewrite the tables in docs/.
 paper: install
 	$(BIN)/python benchmarks/paper.py
 
 pictures: demo demo-3d
-	cp out/demo.png out/demo-3d.png docs/images/
+	cp out/demo.png out/demo-events.png out/demo-3d.png docs/images/
 	$(BIN)/python benchmarks/drawing.py
 
 accuracy: install
@@ -58,3 +60,4 @@ accuracy: install
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/event_speed.py

@@ -53,3 +53,24 @@ def astra_forward(image: np.ndarray, vertices: int) -> np.ndarray:
     astra.data2d.delete(handle)
     astra.projector.delete(projector)
     return integrals.reshape(2, vertices, size).sum(0) * 2 / size
+
+
+def cones_on_every_voxel(events: np.ndarray, image: np.ndarray, half: float, blur: float) -> np.ndarray:
+    """One pass of list-mode EM in plain float32 NumPy: the sum of t / (t . f), with each cone on every voxel.
+
+    It has conerad's cheap profile, with no arccos and no exp, and leaves out the sensitivity.
+    """
+    along = ((2 * np.arange(len(image)) + 1 - len(image)) * half / len(image)).astype(np.float32)
+    z, y, x = (axis.ravel() for axis in np.meshgrid(along, along, along, indexing="ij"))
+    values, back = image.astype(np.float32).ravel(), np.zeros(image.size, np.float32)
+    sharpness = np.float32(1 / (11 * (np.radians(blur) / 2.355) ** 2))
+    for x1, y1, z1, e1, x2, y2, z2, e2 in events.astype(np.float32):
+        axis = np.array([x1 - x2, y1 - y2, z1 - z2]) / np.linalg.norm([x1 - x2, y1 - y2, z1 - z2])
+        cosine = np.clip(1 - np.float32(510.999) * e1 / ((e1 + e2) * e2), -1, 1)
+        dx, dy, dz = x - x1, y - y1, z - z1
+        square = dx * dx + dy * dy + dz * dz
+        seen = (dx * axis[0] + dy * axis[1] + dz * axis[2]) / np.sqrt(square)
+        miss = (seen - cosine) ** 2 + (np.sqrt(np.abs(1 - seen * seen)) - np.sqrt(1 - cosine * cosine)) ** 2
+        row = np.square(np.square(np.maximum(1 - miss * sharpness, 0))) / square
+        back += row / (row @ values + np.float32(1e-30))
+    return back.reshape(image.shape)

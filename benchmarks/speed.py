@@ -2,8 +2,6 @@
 
 import os
 import platform
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from importlib.metadata import version
@@ -13,17 +11,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from peers import astra_forward, division_and_iradon, printed_algorithm
 from reporting import error, publish, table
+from timing import command_cost, verdict
 
 from conerad_cli import forward, invert, phantom
-
-CONERAD = str(Path(sys.executable).with_name("conerad"))
-# A child's peak memory starts from its parent's, so a small process in between launches the command.
-LAUNCHER = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 
 
 def race(
@@ -45,7 +35,7 @@ def race(
     met = ratio >= target and (errors[0] < errors[1] or not more_accurate)
     own, peer = (f"{seconds[side]:.3g} s, error {errors[side]:.3f}" for side in range(2))
     aim = f"{target:g}x" + ", lower error" * more_accurate
-    return [names[0], own, names[1], peer, f"{ratio:.1f}x", f"{aim}: {'met' if met else 'MISSED'}"]
+    return [names[0], own, names[1], peer, f"{ratio:.1f}x", verdict(aim, met)]
 
 
 def ratios() -> list[list[str]]:
@@ -103,14 +93,12 @@ def whole_commands(folder: Path) -> list[list[str]]:
     def run(label: str, array: np.ndarray, truth: np.ndarray, command: str, *flags: str) -> tuple[float, float]:
         source, result = folder / "in.npy", folder / "out.npy"
         np.save(source, array)
-        call = [sys.executable, "-c", LAUNCHER, CONERAD, command, str(source), "-o", str(result), "--quiet", *flags]
-        seconds, peak = min(tuple(map(float, subprocess.check_output(call).split())) for _ in range(3))
-        gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+        seconds, gigabytes = command_cost(command, source, "-o", result, *flags)
         rows.append([label, f"{seconds:.2f} s", f"{gigabytes:.2f} GB", f"{error(np.load(result), truth):.3f}", ""])
         return seconds, gigabytes
 
     def aim(target: str, met: bool) -> None:
-        rows[-1][-1] = f"{target}: {'met' if met else 'MISSED'}"
+        rows[-1][-1] = verdict(target, met)
 
     image, data = phantom("smiley"), forward(phantom="smiley")
     run("`invert --lambda 0.015`, 256 x 301", data, image, "invert", "--lambda", "0.015")

@@ -2,8 +2,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import label
 
-from conerad_cli import formats, forward, invert, phantom
+from conerad_cli import events, formats, forward, invert, phantom
 from tests.truth import error
 
 SAMPLES = Path(__file__).parents[1] / "sample_data"
@@ -24,3 +25,8 @@ def test_the_default_beats_the_paper(name, lam, paper, default):
     data, smiley = np.load(SAMPLES / f"{name}.npy"), phantom("smiley")
     assert error(invert(data, lam=lam).image, smiley) == pytest.approx(paper, rel=0.03)
     assert error(invert(data).image, smiley) < default
+
+
+def test_the_sample_events_show_three_spots():
+    image = events.image(events.read(SAMPLES / "events.csv.gz"), box=60, size=20, iterations=8).image
+    assert label(image > image.max() / 4)[1] == 3

@@ -21,7 +21,7 @@ def event_summary_figure(selection: Selection, figures: dict[str, Any], source: 
     figure, axes = grid(1, 3 + (source is not None), title)
     spectrum, above, beside, *misses = axes[0]
     bins, totals = int(np.clip(np.sqrt(len(events)), 20, 200)), events[:, E1] + events[:, E2]
-    spectrum.hist(totals, bins, (0, 1.1 * np.quantile(totals, 0.995)), histtype="step")
+    spectrum.hist(totals, bins, range=(0, 1.1 * np.quantile(totals, 0.995)), histtype="step")
     lines = ", ".join(f"{energy:.4g}" for energy in figures["energy_peaks"][:3])
     spectrum.set(title=f"peaks at {lines} keV" if lines else "spectrum", xlabel="e1 + e2 (keV)", ylabel="events")
     for plot, up in [(above, 1), (beside, 2)]:
@@ -34,7 +34,7 @@ def event_summary_figure(selection: Selection, figures: dict[str, Any], source: 
     above.legend(loc="best", fontsize="small", markerscale=2)
     if source is not None:
         reach = float(np.clip(5 * figures["arm_fwhm"], 0.5, 180))
-        misses[0].hist(angular_misses(events, selection.energy, source), bins, (-reach, reach), histtype="step")
+        misses[0].hist(angular_misses(events, selection.energy, source), bins, range=(-reach, reach), histtype="step")
         misses[0].set(title=f"ARM: {figures['arm_fwhm']:.3g} degrees FWHM", ylabel="events")
         misses[0].set_xlabel("Compton less geometric angle (degrees)")
     return figure

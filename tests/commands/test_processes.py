@@ -14,7 +14,7 @@ from conerad_cli import invert, phantom
 from tests import truth
 
 pty = pytest.importorskip("pty")
-HEAVY = {"matplotlib", "h5py", "nibabel", "tifffile", "imageio", "imagecodecs"}
+HEAVY = {"matplotlib", "h5py", "nibabel", "tifffile", "imageio", "imagecodecs", "numba", "uproot"}
 
 
 def test_a_pipeline(shell):

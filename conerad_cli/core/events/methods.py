@@ -30,6 +30,8 @@ SHORT = 400
 OUTLIERS, LEAST_SHARE = 0.1, 1e-4
 # `mlem` judges its steps by this share of the events, or by this many, and stops after so many steps with no gain.
 HELD_OUT, MOST_HELD_OUT, PATIENCE = 0.2, 8000, 12
+# A gain in their log-likelihood below this is none. Without it, a point source would sharpen for ever.
+LEAST_GAIN = 0.5
 # No cell of an image of mean 1 falls below this: one subset cannot wipe it out, and nothing becomes subnormal.
 FAINTEST = 1e-6
 
@@ -123,7 +125,7 @@ def maximum_likelihood(response: Response, lam: float | None, passes: int | None
     for rows in subsets(used, MOST_UPDATES, "Finding when to stop"):
         trial.update(rows)
         scores.append(trial.project(slice(used, events)).log_likelihood)
-        if len(scores) - np.argmax(scores) > PATIENCE:
+        if len(scores) > PATIENCE and max(scores) < max(scores[:-PATIENCE]) + LEAST_GAIN:
             break
     updates = max(int(np.argmax(scores)) + 1, subset_count(events))
     return _run(Iteration(response), events, updates).estimate(converged=len(scores) < MOST_UPDATES)
