@@ -20,6 +20,8 @@ THINNEST = 0.5
 COARSE_SPACING, COARSE_NODES = 0.5, (7, 16)
 # The sensitivity's rows on the sky.
 COARSE_ROWS = 16
+# Tiles that EM has emptied to this share of the mean are passed over, and so stay empty. Compact sources gain most.
+NEGLIGIBLE = 1e-3
 # The most cones in one call of the kernel, which cannot be interrupted and sums in single precision.
 BLOCK = 2**14
 
@@ -143,13 +145,15 @@ class Response:
         table, image = self.cones.table[rows], image.astype(np.float32, copy=False)
         values, coarse_values = self._tiling.cut(self._fine.spread(image)), self._coarse.spread(image)
         coarse = self._coarse.points.reshape(3, -1), coarse_values.ravel()
-        nodes = self._tiles, self._offsets, self._sizes, values, *coarse
+        live = np.flatnonzero(values.max(1) > NEGLIGIBLE * values.mean())
+        offsets = self._offsets[live] if len(self._offsets) > 1 else self._offsets
+        nodes = np.ascontiguousarray(self._tiles[:, live]), offsets, self._sizes, values[live], *coarse
         threads = min(pool_size(), len(table))
         back, sensitivity, totals = np.zeros_like(values), np.zeros(coarse_values.size, np.float32), np.zeros(3)
         for turn in np.array_split(table, -(-len(table) // (BLOCK * threads))):
             parts = np.array_split(turn, threads)
             for sums in each(lambda part: project(part, self.cones.long_tails, float(outliers), *nodes), parts):
-                back += sums[0]
+                back[live] += sums[0]
                 sensitivity += sums[1]
                 totals += sums[2]
         sensitivity = self._coarse.gather(sensitivity.reshape(coarse_values.shape))
