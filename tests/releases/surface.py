@@ -1,0 +1,106 @@
+"""What programs can depend on, as JSON. `python tests/releases/surface.py > tests/releases/VERSION.json` pins it."""
+
+import dataclasses
+import inspect
+import json
+import os
+import sys
+from contextlib import chdir, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from typer.main import get_command
+
+import conerad_cli
+from conerad_cli.commands.app import app
+
+# They run in order in an empty folder.
+LINES = [
+    "phantom --size 17",
+    "phantom spots --size 17 --format png",
+    "forward smiley.npy",
+    "forward --phantom blobs --size 17 --counts 1e5 --seed 0 --format npz",
+    "invert smiley.data.npy --report plain.json",
+    "invert blobs.data.npz --method tv --format npz --report tv.json",
+    "forward smiley.npy spots.png --out-dir scans",
+    "invert scans/smiley.data.npy absent.npy --out-dir images --report batch.json",
+    "compare smiley.data.recon.npy smiley.npy --json --rescale",
+    "compare smiley.data.recon.npy smiley.npy --json --max-error 0",
+    "spectrum --angles 9 --json",
+    "invert absent.npy",
+    "invert smiley.data.npy --no-such-flag",
+    "--version",
+]
+
+
+def described(value):
+    """A public name: its members, its parameters, or its fields and bases."""
+    if inspect.ismodule(value):
+        return {name: described(getattr(value, name)) for name in value.__all__}
+    if inspect.isfunction(value):
+        parameters = enumerate(inspect.signature(value).parameters.values())
+        return {
+            "parameters": {
+                part.name: {
+                    "default": "required" if part.default is part.empty else repr(part.default),
+                    **({} if part.kind is part.KEYWORD_ONLY else {"position": position}),
+                }
+                for position, part in parameters
+            }
+        }
+    fields = described(value.__init__) if dataclasses.is_dataclass(value) else {}
+    members = {name: True for name in dir(value) if not name.startswith("_")}
+    return {**fields, "members": members, "bases": {base.__name__: True for base in value.__mro__}}
+
+
+def flags(command):
+    parameters = {
+        spelling if part.param_type_name == "option" else f"argument {position}": {
+            "default": "required" if part.required else repr(part.default),
+            "values": 0 if getattr(part, "is_flag", False) else part.nargs,
+        }
+        for position, part in enumerate(command.params)
+        for spelling in (*part.opts, *part.secondary_opts)
+    }
+    return {"parameters": parameters, **{name: flags(part) for name, part in getattr(command, "commands", {}).items()}}
+
+
+def keys(value):
+    """The keys of some JSON, at every depth. A list is known by its first item."""
+    if isinstance(value, list):
+        return {"[]": keys(value[0])} if value and isinstance(value[0], dict) else {}
+    return {key: keys(part) for key, part in value.items()} if isinstance(value, dict) else {}
+
+
+def outcome(line):
+    """The status of a command, the files that it makes, and the keys of any JSON in them or on stdout."""
+    before, stdout = set(Path().rglob("*")), os.dup(1)
+    with Path("stdout").open("w") as stream:
+        os.dup2(stream.fileno(), 1)
+        sys.stdout, earlier = stream, sys.stdout
+        try:
+            app(line.split(), prog_name="conerad")
+        except SystemExit as end:
+            found = {"status": end.code}
+        finally:
+            sys.stdout = earlier
+            os.dup2(stdout, 1)
+            os.close(stdout)
+    for path in sorted(set(Path().rglob("*")) - before):
+        found[path.as_posix()] = {}
+        with suppress(ValueError, IsADirectoryError):
+            text = str(np.load(path)["conerad"]) if path.suffix == ".npz" else path.read_text()
+            found[path.as_posix()] = keys(json.loads(text))
+    Path("stdout").unlink()
+    return found
+
+
+def surface():
+    with TemporaryDirectory() as folder, chdir(folder):
+        runs = {line: outcome(line) for line in LINES}
+    return {"python": described(conerad_cli), "commands": flags(get_command(app)), "runs": runs}
+
+
+if __name__ == "__main__":
+    print(json.dumps(surface(), indent=1))
