@@ -40,6 +40,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 sample-data: install
 	$(CONERAD) phantom smiley -o sample_data/smiley.png

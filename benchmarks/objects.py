@@ -4,7 +4,7 @@ import numpy as np
 
 from conerad_cli.core.geometry import Geometry, pixel_centres, vertex_grid
 from conerad_cli.core.harmonics import harmonics_on
-from conerad_cli.core.shapes import Ellipsoid
+from conerad_cli.core.phantoms.shapes import Ellipsoid
 
 
 class Polygon:

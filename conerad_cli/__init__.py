@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import ConeradWarning, InputError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import events
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from .api.phantom import phantom
     from .api.spectrum import spectrum
 
-__version__ = "0.1.0"
 __all__ = [
     "ConeradWarning",
     "InputError",

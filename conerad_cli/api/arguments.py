@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from ..core.arrays import Array, checked, without_colour
-from ..core.events.recognition import refuse_event_list
+from ..core.diagnosis.event_lists import refuse_event_list
 from ..errors import ConeradWarning
 
 

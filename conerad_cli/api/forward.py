@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from ..core import simulate
 from ..core.arrays import Array
 from ..core.geometry import Geometry
+from ..core.transform import simulation
 from ..errors import about
 from .arguments import problems, warn
 
@@ -59,17 +59,17 @@ def forward(
         (M, N + 1) or (M / 2, M, N + 1), with vertices at phi = 2 pi k / M anticlockwise from +x and at
         theta = (p + 1/2) pi / P from +z. Lengths are in units of the detector's radius.
     """
-    settings = simulate.Simulation(vertices, angles, noise, counts, seed, fit, threads)
+    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads)
     options = weight, attenuation, blur, angle_spacing
-    simulate.require_one_source(image is not None, phantom, size, fit or stack)
+    simulation.require_one_source(image is not None, phantom, size, fit or stack)
     if phantom is not None:
-        result = simulate.measure_phantom(phantom, size, Geometry(2 if dim is None else dim, *options), settings)
+        result = simulation.measure_phantom(phantom, size, Geometry(2 if dim is None else dim, *options), settings)
     else:
         with about("image"):
             images = problems(image, stack, events_refused=True)
             geometry = Geometry(images.ndim - 1, *options)
             geometry.require_dim(dim)
-            scenes = simulate.prepare(images, geometry, settings)
-            result = simulate.measure(scenes, simulate.simulate(scenes, settings), settings, stack)
+            scenes = simulation.prepare(images, geometry, settings)
+            result = simulation.measure(scenes, simulation.simulate(scenes, settings), settings, stack)
     warn(result.warnings)
     return result.data

@@ -4,9 +4,9 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..core import reconstruct
 from ..core.geometry import Geometry
-from ..core.result import Reconstruction, stacked
+from ..core.inversion import reconstruction
+from ..core.inversion.result import Reconstruction, stacked
 from ..errors import about
 from .arguments import problems, warn
 
@@ -63,15 +63,15 @@ def invert(
         `.image`, oriented as `phantom` describes, and the figures of ``--report``.
     """
     lam = None if lam == "auto" else lam
-    settings = reconstruct.Inversion(
+    settings = reconstruction.Inversion(
         method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads
     )
     with about("data"):
         parts = problems(data, stack, events_refused=True)
     geometry = Geometry(parts.ndim - 1, weight, attenuation, blur, angle_spacing)
     with about("data"):
-        scans = reconstruct.prepare(parts, geometry, settings)
-    results = reconstruct.reconstruct(scans, settings)
+        scans = reconstruction.prepare(parts, geometry, settings)
+    results = reconstruction.reconstruct(scans, settings)
     result = stacked(results) if stack else results[0]
     warn(result.warnings)
     return result

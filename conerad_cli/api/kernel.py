@@ -2,8 +2,8 @@
 
 from ..core.arrays import Array
 from ..core.geometry import Geometry
-from ..core.kernels import GAUSS, MIDPOINT, kernels
-from ..core.singular import require_buildable
+from ..core.transform.kernels import GAUSS, MIDPOINT, kernels
+from ..core.transform.singular_values import require_buildable
 from ..errors import require_choice
 
 

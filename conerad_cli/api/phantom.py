@@ -1,7 +1,7 @@
 """`phantom`."""
 
 from ..core.arrays import Array
-from ..core.phantoms import phantom_image
+from ..core.phantoms.catalogue import phantom_image
 
 
 def phantom(name: str = "smiley", size: int | None = None, dim: int = 2) -> Array:

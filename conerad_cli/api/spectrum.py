@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core.geometry import Geometry, default_size
-from ..core.singular import camera_spectrum
+from ..core.transform.singular_values import camera_spectrum
 from .arguments import warn
 
 

@@ -1,1 +1,1 @@
-"""The command line: one file for each subcommand, and what they share."""
+"""The command line, one file for each subcommand: flags in, one call, files out."""

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
 from ..errors import InputError
-from . import compare, console, forward, invert, phantom, spectrum
+from ..shell import console
+from ..version import __version__
+from . import compare, forward, invert, phantom, spectrum
 from .events import bin, convert, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from ..errors import about, require_number
-from . import console, options
+from ..shell import console, options
 
 LABELS = {
     "relative_error": "relative error (L2)",
@@ -41,9 +41,9 @@ def compare(
         conerad invert data.npy -o - | conerad compare - smiley.npy --json --max-error 0.1
     """
     from ..core.metrics import compare_images
-    from .sources import sources
-    from .tables import print_table
-    from .targets import STDOUT, check_targets, figure_target
+    from ..shell.sources import sources
+    from ..shell.tables import print_table
+    from ..shell.targets import STDOUT, check_targets, figure_target
 
     require_number("--max-error", max_error, 0)
     inputs, figure = sources([image, reference]), figure_target(plot)

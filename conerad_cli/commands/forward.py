@@ -7,11 +7,11 @@ from typer import Argument, Exit, Option
 
 from ..errors import InputError, about
 from ..limits import describe
-from . import console, options
+from ..shell import console, options
 
 if TYPE_CHECKING:
     from ..core.arrays import Array
-    from ..core.simulate import Measurement, Scene
+    from ..core.transform.simulation import Measurement, Scene
 
 NOT_AN_IMAGE = {"data": "its record says that it is data, not an image. To reconstruct from it, use conerad invert."}
 
@@ -51,18 +51,18 @@ def forward(
         conerad forward photo.png --fit --blur 3 -o data.npz
         conerad phantom spots -o - | conerad forward - --counts 1e6 > counts.npy
     """
-    from ..core import simulate
     from ..core.geometry import Geometry
-    from ..core.phantoms import require_phantom
-    from ..formats.record import Record
-    from .batch import Naming, Task, run
-    from .sources import Source, sources
-    from .targets import Target, check_targets, figure_target
+    from ..core.phantoms.catalogue import require_phantom
+    from ..core.transform import simulation
+    from ..record import Record
+    from ..shell.batch import Naming, Task, run
+    from ..shell.sources import Source, sources
+    from ..shell.targets import Target, check_targets, figure_target
 
-    settings = simulate.Simulation(vertices, angles, noise, counts, seed, fit, threads)
+    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads)
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
     camera = Geometry(2 if dim is None else dim, **flags)
-    simulate.require_one_source(bool(images), phantom, size, fit or stack)
+    simulation.require_one_source(bool(images), phantom, size, fit or stack)
     inputs, figure = sources(images or []), figure_target(plot)
     if figure and len(inputs) > 1:
         raise InputError("--plot draws one input. Run it for each.")
@@ -84,7 +84,7 @@ def forward(
         for target in naming.plan([Source(phantom)]).values():
             target.require_fit(camera.dim, "data")
             check_targets([target, figure])
-            save(phantom, target, simulate.measure_phantom(phantom, size, camera, settings), camera, False)
+            save(phantom, target, simulation.measure_phantom(phantom, size, camera, settings), camera, False)
         return
 
     def prepare(source: Source, target: Target) -> "Task[Scene]":
@@ -93,15 +93,15 @@ def forward(
         with about(source):
             geometry = Geometry(loaded.parts.ndim - 1, **flags)
             geometry.require_dim(dim)
-            scenes = simulate.prepare(loaded.parts, geometry, settings, trusted=loaded.record is not None)
+            scenes = simulation.prepare(loaded.parts, geometry, settings, trusted=loaded.record is not None)
         return Task(source, target, loaded.stack, scenes)
 
     def deliver(task: "Task[Scene]", data: "list[Array]") -> None:
         with about(task.source):
-            result = simulate.measure(task.parts, data, settings, task.stack)
+            result = simulation.measure(task.parts, data, settings, task.stack)
         save(task.source, task.target, result, task.parts[0].geometry, task.stack)
 
     plan = naming.plan(inputs)
     check_targets([*plan.values(), figure], inputs)
-    if run(plan, prepare, lambda scenes: simulate.simulate(scenes, settings), deliver, len(inputs) > 1):
+    if run(plan, prepare, lambda scenes: simulation.simulate(scenes, settings), deliver, len(inputs) > 1):
         raise Exit(1)

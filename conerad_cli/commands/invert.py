@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ..core.solvers import METHODS
+from ..core.inversion.methods import METHODS
 from ..errors import InputError, about
-from . import console, options
+from ..shell import console, options
 
 if TYPE_CHECKING:
     from ..core.geometry import Geometry
-    from ..core.reconstruct import Scan
-    from ..core.result import Reconstruction
-    from .sources import Loaded
+    from ..core.inversion.reconstruction import Scan
+    from ..core.inversion.result import Reconstruction
+    from ..shell.sources import Loaded
 
 NOT_DATA = {"image": "its record says that it is an image, not data. To simulate its data, use conerad forward."}
 
@@ -60,15 +60,15 @@ def invert(
         conerad invert noisy.npy --method tv -o image.png --plot figure.png
         conerad invert scans/*.npy --out-dir out --skip-existing
     """
-    from ..core import reconstruct
     from ..core.geometry import Geometry
-    from ..core.result import stacked
-    from ..formats.record import Record
-    from .batch import Naming, Task, run
-    from .sources import Source, sources
-    from .targets import Target, check_targets, figure_target, report_target
+    from ..core.inversion import reconstruction
+    from ..core.inversion.result import stacked
+    from ..record import Record
+    from ..shell.batch import Naming, Task, run
+    from ..shell.sources import Source, sources
+    from ..shell.targets import Target, check_targets, figure_target, report_target
 
-    settings = reconstruct.Inversion(
+    settings = reconstruction.Inversion(
         method,
         options.number_or_auto("--lambda", lam),
         size,
@@ -91,7 +91,9 @@ def invert(
         target.require_fit(loaded.array.ndim, "image")
         with about(source):
             geometry = _geometry(source, loaded, flags)
-            scans = reconstruct.prepare(_in_image_units(loaded), geometry, settings, trusted=loaded.record is not None)
+            scans = reconstruction.prepare(
+                _in_image_units(loaded), geometry, settings, trusted=loaded.record is not None
+            )
         return Task(source, target, loaded.stack, scans)
 
     def deliver(task: "Task[Scan]", results: "list[Reconstruction]") -> None:
@@ -111,7 +113,7 @@ def invert(
 
     plan = Naming("recon", output, out_dir, form, skip_existing).plan(inputs)
     check_targets([*plan.values(), figure, log], inputs)
-    failed = run(plan, prepare, lambda scans: reconstruct.reconstruct(scans, settings), deliver, len(inputs) > 1)
+    failed = run(plan, prepare, lambda scans: reconstruction.reconstruct(scans, settings), deliver, len(inputs) > 1)
     if log and reports:
         log.save_json(reports if len(inputs) > 1 else reports[0])
     if failed:
@@ -121,7 +123,7 @@ def invert(
 def _geometry(source: object, loaded: "Loaded", flags: dict[str, Any]) -> "Geometry":
     """The record's geometry, or else the default, with the flags laid over it."""
     from ..core.geometry import Geometry
-    from ..formats.record import DAMAGED
+    from ..record import DAMAGED
 
     geometry = Geometry(loaded.parts.ndim - 1)
     if loaded.record is None:
@@ -142,7 +144,7 @@ def _in_image_units(loaded: "Loaded") -> Any:
     """The problems of an input, with counts divided by the scale in their record."""
     import numpy as np
 
-    from ..formats.record import DAMAGED
+    from ..record import DAMAGED
 
     if loaded.record is None or loaded.record.counts_per_unit is None:
         return loaded.parts

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from . import console, options
+from ..shell import console, options
 
 
 def phantom(
@@ -25,10 +25,10 @@ def phantom(
         conerad phantom shepp-logan --size 512 -o head.png
         conerad phantom spots --dim 3 --plot slices.png
     """
-    from ..core.phantoms import PHANTOMS, phantom_image, require_phantom
-    from ..formats.record import Record
+    from ..core.phantoms.catalogue import PHANTOMS, phantom_image, require_phantom
     from ..limits import describe
-    from .targets import STDOUT, array_target, check_targets, figure_target, format_extension
+    from ..record import Record
+    from ..shell.targets import STDOUT, array_target, check_targets, figure_target, format_extension
 
     if list_names:
         STDOUT.save_text("".join(f"{known:12} {entry.description}\n" for known, entry in PHANTOMS.items()))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..errors import InputError
-from . import console, options
+from ..shell import console, options
 
 # The table lists a degree's zeros up to this many. JSON has them all.
 LISTED_ZEROS = 4
@@ -53,9 +53,9 @@ def spectrum(
         conerad spectrum --dim 3 --modes 0,4,32 --plot spectrum.png
     """
     from ..core.geometry import Geometry, default_size
-    from ..core.singular import camera_spectrum
-    from .tables import print_table
-    from .targets import STDOUT, check_targets, figure_target
+    from ..core.transform.singular_values import camera_spectrum
+    from ..shell.tables import print_table
+    from ..shell.targets import STDOUT, check_targets, figure_target
 
     try:
         degrees = [int(part) for part in modes.replace(",", " ").split()]

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..limits import describe
 from .arrays import Array, rms
-from .framing import framed, framed_side, radii
+from .padding import framed, framed_side, radii
 
 SSIM_WINDOW = 7
 

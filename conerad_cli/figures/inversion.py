@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.result import Reconstruction
+from ..core.inversion.result import Reconstruction
 from .drawing import central_slices, draw_data, draw_slices, grid, span
 
 

@@ -14,8 +14,8 @@ from ..errors import InputError
 from .streams import as_damage, peeked, seekable, unpacked
 
 if TYPE_CHECKING:
+    from ..record import Record
     from .content import Array, Content
-    from .record import Record
 
 
 class Format(NamedTuple):
@@ -65,7 +65,7 @@ def read(stream: BinaryIO, key: str | None = None) -> "Content":
         form = format_of(head)
         if form.module not in ("npy", "text"):
             stream = seekable(stream)
-    reader = import_module(f".{form.module}", __name__)
+    reader = import_module(f".arrays.{form.module}", __name__)
     with as_damage(form.title):
         return cast("Content", reader.read(stream, key))
 
@@ -95,7 +95,7 @@ def require_writable(extension: str, rank: int, kind: str) -> None:
 def write(stream: BinaryIO, array: "Array", record: "Record", extension: str) -> None:
     """Write `array` in the format of `extension`, with the record if that has room for one."""
     require_writable(extension, array.ndim, record.kind)
-    writer = import_module(f".{EXTENSIONS[extension].module}", __name__)
+    writer = import_module(f".arrays.{EXTENSIONS[extension].module}", __name__)
     if extension.endswith(".gz"):
         with gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0) as packed:
             writer.write(packed, array, record)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..colour import LUMA
 from ..errors import InputError
 from ..limits import describe
-from .record import Record
+from ..record import Record
 
 Array = NDArray[Any]
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from conerad_cli import forward, invert
-from conerad_cli.commands import batch
-from conerad_cli.core.solvers import filters
+from conerad_cli.core.inversion import filters
+from conerad_cli.shell import batch
 from tests import truth
 from tests.truth import error
 

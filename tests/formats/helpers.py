@@ -1,7 +1,7 @@
 import io
 
 from conerad_cli import formats
-from conerad_cli.formats.record import Record
+from conerad_cli.record import Record
 
 IMAGE = Record("image")
 

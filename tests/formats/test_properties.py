@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from conerad_cli import InputError
 from conerad_cli.core.arrays import checked
 from conerad_cli.formats import EXTENSIONS
-from conerad_cli.formats.record import Record
+from conerad_cli.record import Record
 from tests.formats.helpers import read, written
 
 RECORD = Record("image", {"name": "é [x]"}, {"blur": 2.5}, counts_per_unit=3.0)

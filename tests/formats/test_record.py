@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from conerad_cli import InputError
-from conerad_cli.formats.record import parse
+from conerad_cli.record import parse
 from tests.formats.helpers import read
 
 FOLDER = Path(__file__).with_name("version1")

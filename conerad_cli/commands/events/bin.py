@@ -6,7 +6,7 @@ from typer import Option
 
 from ...errors import about
 from ...limits import describe
-from .. import console, options
+from ...shell import console, options
 from . import shared
 
 _METHOD = "Method"
@@ -47,10 +47,10 @@ def bin(
     from ...core.events.binning import Binning, bin_events
     from ...core.events.cuts import Cuts
     from ...formats.events.listing import Reading
-    from ...formats.record import Record
-    from ..batch import Naming
-    from ..sources import sources
-    from ..targets import check_targets, figure_target, report_target
+    from ...record import Record
+    from ...shell.batch import Naming
+    from ...shell.sources import sources
+    from ...shell.targets import check_targets, figure_target, report_target
 
     reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
     settings = Binning(tolerance, vertices, angles, blur)

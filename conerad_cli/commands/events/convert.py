@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ...errors import about
-from .. import console, options
+from ...shell import console, options
 from . import shared
 
 
@@ -36,8 +36,8 @@ def convert(
     """
     from ...core.events.cuts import Cuts
     from ...formats.events.listing import Reading
-    from ..sources import sources
-    from ..targets import check_targets, events_target
+    from ...shell.sources import sources
+    from ...shell.targets import check_targets, events_target
 
     reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
     inputs, target = sources(files), events_target(output, form)

@@ -7,12 +7,12 @@ from typer import Option
 
 from ...errors import about
 from ...limits import describe
-from .. import console, options
+from ...shell import console, options
 from . import shared
 
 if TYPE_CHECKING:
     from ...core.events.imaging import EventImage
-    from ...formats.record import Record
+    from ...record import Record
 
 _REGION, _METHOD, _CAMERA = "Region", "Method", "Camera"
 
@@ -84,9 +84,9 @@ def image(
     from ...core.events.cuts import Cuts
     from ...core.events.imaging import Imaging, make_image
     from ...formats.events.listing import Reading
-    from ..batch import Naming
-    from ..sources import sources
-    from ..targets import check_targets, figure_target, report_target
+    from ...shell.batch import Naming
+    from ...shell.sources import sources
+    from ...shell.targets import check_targets, figure_target, report_target
 
     reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
     strength, resolution = options.number_or_auto("--lambda", lam), Resolution(blur, position_error)
@@ -117,7 +117,7 @@ def image(
 
 
 def _record(result: "EventImage", settings: dict[str, Any]) -> "Record":
-    from ...formats.record import Record
+    from ...record import Record
 
     if result.box is None:
         return Record("image", settings)

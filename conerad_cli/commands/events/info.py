@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ...errors import about
-from .. import console, options
+from ...shell import console, options
 from . import shared
 
 
@@ -38,9 +38,9 @@ def info(
     from ...core.events.cuts import Cuts
     from ...core.events.summary import parse_point, summarise
     from ...formats.events.listing import Reading
-    from ..sources import sources
-    from ..tables import print_table
-    from ..targets import STDOUT, check_targets, figure_target
+    from ...shell.sources import sources
+    from ...shell.tables import print_table
+    from ...shell.targets import STDOUT, check_targets, figure_target
 
     reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
     inputs, figure, point = sources(files), figure_target(plot), None if source is None else parse_point(source)

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ...formats.events import EXTENSIONS
-from .. import console
+from ...shell import console
 
 if TYPE_CHECKING:
     from ...core.events.cuts import Cuts, Selection
     from ...formats.events.listing import Reading
-    from ..sources import Source
+    from ...shell.sources import Source
 
 _READING, _CUTS = "Reading", "Cuts"
 

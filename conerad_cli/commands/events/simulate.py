@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...errors import about
-from .. import console, options
+from ...shell import console, options
 from . import shared
 
 _OBJECT, _CAMERA = "Object", "Camera"
@@ -46,8 +46,8 @@ def simulate(
         conerad events simulate scan.nii --camera panel --events 1e6 --box 100
     """
     from ...core.events.simulation import Exposure, simulate_events
-    from ..sources import Source
-    from ..targets import check_targets, events_target
+    from ...shell.sources import Source
+    from ...shell.targets import check_targets, events_target
 
     settings, source = Exposure(camera, events, box, energy, blur, seed), Source(image or phantom or "-")
     settings.require_one_source(image is not None, phantom)

@@ -9,8 +9,8 @@ import numpy as np
 from ...errors import InputError, require_number, require_positive, require_whole
 from ...limits import MAX_SIDE, describe, require_memory
 from ..arrays import Array
-from ..blur import FWHM_PER_SIGMA
 from ..geometry import Geometry
+from ..transform.blur import FWHM_PER_SIGMA
 from .cuts import Selection
 from .kinematics import FIRST, angles_from_axes, klein_nishina, lengths, opening_cosines, photon_energies, unit
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import require_number
 from ..arrays import Array
-from ..blur import FWHM_PER_SIGMA
+from ..transform.blur import FWHM_PER_SIGMA
 from .cuts import Selection
 from .kinematics import ELECTRON, FIRST, SECOND, lengths, opening_cosines, photon_energies
 

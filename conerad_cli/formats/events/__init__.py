@@ -32,7 +32,7 @@ def read(names: Sequence[str], reading: "Reading") -> "EventList":
 
 
 def _read(stream: BinaryIO, collector: "Collector", path: Path) -> None:
-    from ..lines import encoding_of
+    from ..text.lines import encoding_of
     from . import matrix, megalib, root, text
     from .recognition import is_megalib
 

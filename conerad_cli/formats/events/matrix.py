@@ -9,8 +9,8 @@ from numpy.lib import format as npy
 
 from ...errors import InputError
 from ...limits import describe
+from ..arrays.npy import read_array, read_header
 from ..content import Array
-from ..npy import read_array, read_header
 from .columns import NAMES, layout_of
 from .listing import CUT_SHORT, Collector
 

@@ -11,8 +11,8 @@ from typing import BinaryIO
 import numpy as np
 
 from ...errors import InputError, about
-from ..lines import blocks
 from ..streams import opened, unpacked
+from ..text.lines import blocks
 from .listing import CUT_SHORT, Collector
 
 KEYS = {"SE", "ET", "CE", "CD", "IN"}

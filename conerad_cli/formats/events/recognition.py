@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from ...errors import InputError
-from ..lines import Block, Row, delimiter_of, split
-from ..numerals import is_number
+from ..text.lines import Block, Row, delimiter_of, split
+from ..text.numerals import is_number
 from .columns import UNITS, Layout, expanded, named
 
 CORESI = Layout((2, 3, 4, 5, 7, 8, 9, 10), ("mm", "mm", "mm", "keV") * 2)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..content import Array
-from ..lines import Block, Row, blocks, delimiter_of
-from ..numerals import is_number, translation
+from ..text.lines import Block, Row, blocks, delimiter_of
+from ..text.numerals import is_number, translation
 from .columns import NAMES, Layout, expanded, layout_of, named
 from .listing import CUT_SHORT, Collector
 from .recognition import CORESI, HEAD, first_event, header_in, is_coresi

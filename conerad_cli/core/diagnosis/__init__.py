@@ -1,0 +1,1 @@
+"""What is wrong with an array: signs of mistakes and of damage."""

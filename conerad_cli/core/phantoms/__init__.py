@@ -1,0 +1,1 @@
+"""Test objects, and the shapes that they are made of."""

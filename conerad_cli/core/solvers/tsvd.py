@@ -1,9 +1,0 @@
-"""The paper's truncated SVD: keep the singular values of its mid-point matrices with sigma^2 > lambda."""
-
-from ..kernels import MIDPOINT
-from .filters import solve_filtered
-from .problem import Problem, Solution
-
-
-def solve(problem: Problem) -> list[Solution]:
-    return solve_filtered(problem, MIDPOINT, lambda values, lam: (values <= lam).astype(float))

@@ -1,0 +1,1 @@
+"""Images and data, one file for each format."""

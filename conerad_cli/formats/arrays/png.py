@@ -1,0 +1,72 @@
+"""PNG. We write 16-bit grey, with the range of the values in the record."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from ...errors import InputError
+from ...limits import require_shape
+from ...record import DAMAGED, KEY, Record, parse
+from ..content import Array, Content, grey
+
+WHITE = 2**16 - 1
+GREY, PALETTE = 0, 3
+HEADER_END = 33  # the signature and the IHDR chunk
+MAX_RECORD = 2**24
+
+
+def read(stream: BinaryIO, key: str | None) -> Content:
+    head = stream.read(HEADER_END)
+    width, height, depth, colour_type = struct.unpack(">IIBB", head[16:26])
+    require_shape((height, width))
+    body = head + stream.read()
+    records = [parse(text) for text in _record_texts(body)]
+    # libpng, unlike Pillow, keeps all 16 bits of colour and alpha.
+    samples = imagecodecs.png_decode(body).reshape(height, width, -1)
+    opaque = np.iinfo(samples.dtype).max
+    if colour_type == GREY and depth < 8:  # the decoder stretches these to 8 bits
+        samples[..., 0] //= opaque // (2**depth - 1)
+    content = grey(samples, None if samples.shape[-1] % 2 else opaque)
+    if records:
+        content.record = record = records[0]
+        if record.value_range is None:
+            raise InputError(DAMAGED.format("it has no value_range"))
+        share = content.array / (255 if colour_type == PALETTE else 2**depth - 1)
+        values = record.value_range[0] * (1 - share) + record.value_range[1] * share
+        content.array = np.rint(values) if record.whole else values
+    return content
+
+
+def _record_texts(body: bytes) -> Iterator[bytes]:
+    """Check every chunk, and yield the text of any that holds a record. Other programs may have compressed it."""
+    position, kind = 8, b""
+    while kind != b"IEND":
+        length, kind = struct.unpack_from(">I4s", body, position)
+        payload = body[position + 8 : position + 8 + length]
+        if body[position : position + 12 + length] != _chunk(kind, payload):
+            raise ValueError(f"the {kind.decode('latin-1')!a} chunk fails its checksum")
+        position += 12 + length
+        keyword, _, text = payload.partition(b"\0")
+        if keyword != KEY.encode() or kind not in (b"tEXt", b"zTXt", b"iTXt"):
+            continue
+        packed = kind == b"zTXt" or (kind == b"iTXt" and text[0])
+        text = text[1:] if kind == b"zTXt" else text[2:].split(b"\0", 2)[2] if kind == b"iTXt" else text
+        yield zlib.decompressobj().decompress(text, MAX_RECORD) if packed else text
+
+
+def _chunk(kind: bytes, payload: bytes) -> bytes:
+    return struct.pack(">I", len(payload)) + kind + payload + struct.pack(">I", zlib.crc32(kind + payload))
+
+
+def write(stream: BinaryIO, array: Array, record: Record) -> None:
+    low, high = float(array.min()), float(array.max())
+    levels = np.rint((array / 2 - low / 2) / (high / 2 - low / 2 or 1) * WHITE).astype(np.uint16)
+    record = replace(record, value_range=[low, high], whole=array.dtype.kind in "iu")
+    body = bytes(imagecodecs.png_encode(np.ascontiguousarray(levels)))
+    text = _chunk(b"tEXt", f"{KEY}\0{record.to_json()}".encode())
+    stream.write(body[:HEADER_END] + text + body[HEADER_END:])

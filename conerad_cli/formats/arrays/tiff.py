@@ -1,0 +1,121 @@
+"""TIFF. Pages are the slices of a volume or stack. We write float32, with the record as the description."""
+
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
+
+from ...errors import InputError
+from ...limits import describe, require_shape
+from ...record import KEY, Record, parse
+from ...version import __version__
+from ..content import Array, Content, grey
+
+# For each value of the Orientation tag: whether to transpose, and then the steps along rows and columns.
+ORIENTATIONS = {
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+
+
+def read(stream: BinaryIO, key: str | None) -> Content:
+    with TiffFile(stream, name="") as file:
+        pages = [page.aspage() for page in file.pages]
+        pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
+        first = pages[0]
+        sizes = dict.fromkeys(describe((page.imagelength, page.imagewidth)) for page in pages)
+        if len(sizes) > 1:
+            raise InputError(f"its pages differ in size ({', '.join(sizes)}). Save the ones you need on their own.")
+        require_shape((len(pages), *first.shape))
+        require_shape(first.chunks)
+        _require_three_axes(file, len(pages))
+        parts = [_displayed(page) for page in pages]
+        notices = list(dict.fromkeys(notice for part in parts for notice in part.notices))
+        content = Content(np.stack([part.array for part in parts]) if parts[1:] else parts[0].array, notices=notices)
+        imagej = file.imagej_metadata or {}
+        if imagej.get("cf") == 0 and "c0" in imagej and "c1" in imagej:  # how ImageJ stores signed 16-bit values
+            content.array = float(imagej["c0"]) + float(imagej["c1"]) * content.array
+            notices.append("applied its ImageJ calibration.")
+        if first.description.startswith(f'{{"{KEY}"') or (first.software.startswith(KEY) and not imagej):
+            content.record = parse(first.description)
+    return content
+
+
+def _require_three_axes(file: TiffFile, pages: int) -> None:
+    """Refuse pages that their metadata arranges along several axes, or counts as more than there are."""
+    if not (file.is_imagej or file.is_shaped or file.is_ome):
+        return
+    series = file.series[0]
+    outer = [side for side in series.shape[: series.ndim - series.keyframe.ndim] if side > 1]
+    if len(outer) > 1:
+        raise InputError(f"it has {len(outer) + 2} dimensions (shape {describe(series.shape)}). Save one volume of it.")
+    if math.prod(outer) > pages:
+        raise InputError(f"it lists {math.prod(outer)} slices but has {pages} pages. Export it again, or as .npy.")
+
+
+def _displayed(page: TiffPage) -> Content:
+    """One page's values, as a viewer would show them."""
+    if not all(page.databytecounts) or len(page.dataoffsets) < math.prod(page.chunked):
+        raise ValueError("a page lacks some of its pixels")
+    # The axes are: separate sample, depth, row, column, interleaved sample.
+    samples = np.moveaxis(page.asarray(squeeze=False, maxworkers=1), 0, -1)
+    samples = samples.reshape(*samples.shape[:3], -1)
+    samples = samples[0] if len(samples) == 1 else samples
+    full = 1 if samples.dtype.kind == "f" else 2**page.bitspersample - 1
+    kind = page.photometric
+    if kind == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG:
+        kind = PHOTOMETRIC.RGB  # the decoder has converted it
+    colour, extra = np.split(samples, [3 if kind == PHOTOMETRIC.RGB else 1], axis=-1)
+    if kind == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        colour = _palette(page.colormap)[colour[..., 0].astype(np.intp)]
+    elif kind == PHOTOMETRIC.MINISWHITE:
+        colour = {"f": colour.max(), "i": -1}.get(colour.dtype.kind, full) - colour.astype(float)
+    elif kind not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB):
+        raise InputError(f"its colour model is {getattr(kind, 'name', kind)}. Save it as grey or RGB.")
+
+    roles = page.extrasamples
+    if EXTRASAMPLE.UNASSALPHA in roles:
+        content = grey(np.concatenate([colour, extra[..., [roles.index(EXTRASAMPLE.UNASSALPHA)]]], axis=-1), full)
+    elif extra.size and kind != PHOTOMETRIC.RGB and EXTRASAMPLE.ASSOCALPHA not in roles:
+        raise InputError(f"it has {samples.shape[-1]} channels of unstated meaning. Save one, or save them as pages.")
+    else:  # an associated alpha has been multiplied in
+        content = grey(colour)
+    if kind == PHOTOMETRIC.MINISWHITE:
+        content.notices.append("inverted its values, since it marks its minimum as white.")
+    transpose, down, across = ORIENTATIONS.get(page.tags.valueof("Orientation", 1), (False, 1, 1))
+    content.array = (content.array.swapaxes(-1, -2) if transpose else content.array)[..., ::down, ::across]
+    return content
+
+
+def _palette(colormap: Array) -> Array:
+    """A palette on the scale of 0 to 255. TIFF stores 16 bits, which writers fill in one of three ways."""
+    return colormap.T / (1 if colormap.max() < 256 else 257 if (colormap % 256).any() else 256)
+
+
+def write(stream: BinaryIO, array: Array, record: Record) -> None:
+    peak, single = float(np.abs(array).max()), np.finfo(np.float32)
+    if peak and not float(single.tiny / single.eps) < peak < float(single.max):
+        raise InputError(f"values of {peak:.1e} are beyond the range of a float32 TIFF. Write .npz or .npy.")
+    scale: dict[str, Any] = {}
+    if voxel := record.voxel(array.shape):
+        # TIFF has no mm, and no spacing between pages. ImageJ takes that from a second description.
+        pages = len(array) if array.ndim == 3 else 1
+        imagej = f"ImageJ=1.11a\nimages={pages}\nslices={pages}\nunit=cm\nspacing={voxel / 10!r}\n"
+        scale = {"resolution": (10 / voxel,) * 2, "resolutionunit": "CENTIMETER"}
+        scale["extratags"] = [("ImageDescription", "s", 0, imagej, True)]
+    with tifffile.TiffWriter(tifffile.FileHandle(stream, "wb", name=""), bigtiff=array.size > 2**30 - 2**23) as file:
+        file.write(
+            array.astype(np.float32),
+            photometric="minisblack",
+            description=record.to_json(),
+            software=f"{KEY} {__version__}",
+            metadata=None,
+            **scale,
+        )

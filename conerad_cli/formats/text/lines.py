@@ -1,0 +1,109 @@
+"""Text of any encoding as numbered lines, a block at a time, and lines as cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from ...errors import InputError
+from ..streams import peeked
+from .numerals import is_number
+
+# In order of preference, where they explain the lines equally well. None is any run of white space.
+DELIMITERS = (";", "\t", "|", None, ",")
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+BLOCK = 2**18
+# Characters in a line: room for the most values that a row may have, each at full precision and padded.
+LONGEST_LINE = 2**20
+# Numbers are the same in every code page, so bytes that are not UTF-8 may stand for themselves.
+codecs.register_error("conerad", lambda error: (chr(error.object[error.start]), error.start + 1))  # type: ignore[arg-type]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Block(NamedTuple):
+    start: int
+    """The number of the first line."""
+    lines: list[str]
+    ended: bool = True
+    """Whether the last line has its line ending."""
+
+    def rows(self, delimiter: str | None) -> list[Row]:
+        """The cells of the lines that hold more than comments and space."""
+        lines = enumerate(map(uncommented, self.lines), self.start)
+        return [Row(number, split(line, delimiter)) for number, line in lines if line.strip()]
+
+
+def encoding_of(head: bytes) -> str | None:
+    """How the text that starts with these bytes is encoded; None if it is no text."""
+    encoding = next((name for mark, name in MARKS.items() if head.startswith(mark)), "utf-8")
+    for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
+        if encoding == "utf-8" and high_bytes.count(0) > 0.4 * len(head):
+            encoding = name
+    binary = re.search(r"[\x00-\x08\x0e-\x19]", head.decode(encoding, "replace").rstrip("\0"))
+    return None if binary or not head.strip(b"\0") else encoding
+
+
+def blocks(stream: BinaryIO) -> Iterator[Block]:
+    """Whole lines, with any line ending."""
+    head, stream = peeked(stream)
+    encoding = encoding_of(head) or "utf-8"
+    characters = codecs.getincrementaldecoder(encoding)("conerad" if encoding == "utf-8" else "strict")
+    decoder, start, rest, more = io.IncrementalNewlineDecoder(characters, translate=True), 1, "", True
+    while more:
+        more = bool(body := stream.read(BLOCK))
+        *lines, rest = (rest + decoder.decode(body, not more).replace("\ufeff", "").replace("\u200b", "")).split("\n")
+        if len(rest) > LONGEST_LINE:
+            raise InputError(
+                f"line {start + len(lines)} is longer than the limit of {LONGEST_LINE:,} characters. "
+                "Give one row on each line."
+            )
+        if lines:
+            yield Block(start, lines)
+        start += len(lines)
+    if rest := rest.rstrip("\0\x1a"):
+        yield Block(start, [rest], ended=False)
+
+
+def delimiter_of(lines: list[str]) -> str | None:
+    """The delimiter that explains some lines from the second half of these best."""
+    lines = [text for line in lines if (text := uncommented(line)).strip()]
+    sample = lines[len(lines) // 2 :: 1 + len(lines) // 16]
+    return max(DELIMITERS, key=lambda delimiter: _plausibility(sample, delimiter))
+
+
+def uncommented(line: str) -> str:
+    if line.lstrip().startswith(("%", "//")):
+        return ""
+    # A spreadsheet's errors, such as #N/A, are cells.
+    return re.split(r"(?:^|\s)#(?!N/A|[A-Z/0]+[!?])", line)[0] if "#" in line else line
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if '"' in line:
+        line = line if delimiter else " ".join(line.split())
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+        except csv.Error:  # under the wrong delimiter, a long line is one cell beyond the reader's limit
+            cells = [line]
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _plausibility(lines: list[str], delimiter: str | None) -> tuple[bool, float]:
+    """Whether this delimiter gives several cells, and the share of them that are numbers."""
+    rows = [[cell for cell in split(line, delimiter) if cell] for line in lines]
+    cells = [cell for row in rows for cell in row[:50]]
+    share = sum(map(is_number, cells)) / max(len(cells), 1)
+    return share > 0 and 2 * sum(len(row) > 1 for row in rows) > sum(map(bool, rows)), share

@@ -1,0 +1,1 @@
+"""What the commands share: options, inputs, outputs, batches, messages and signals."""

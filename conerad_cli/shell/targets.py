@@ -1,0 +1,199 @@
+"""Writing an output, whole or not at all."""
+
+import io
+import json
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from .. import formats
+from ..core.geometry import Geometry
+from ..errors import InputError, about, require_choice
+from ..formats import events as event_files
+from ..formats.content import Array
+from ..record import Record
+from . import console
+from .options import as_flags
+from .sources import Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURES = ("png", "pdf", "svg", "jpg", "jpeg")
+
+
+@dataclass(frozen=True)
+class Target:
+    """An output as the user named it, and the extension of its format."""
+
+    name: str
+    extension: str
+
+    def __str__(self) -> str:
+        return "stdout" if self.name == "-" else self.name
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether it is stdout, a pipe or a device, which is written in place."""
+        if self.name in ("-", "/dev/stdout") or self.name.startswith("/dev/fd/"):
+            return True
+        with self._explained():
+            return Path(self.name).exists() and not Path(self.name).is_file() and not Path(self.name).is_dir()
+
+    @property
+    def exists(self) -> bool:
+        return not self.is_stream and Path(self.name).is_file()
+
+    def check(self) -> None:
+        """Refuse it now if writing it later would fail."""
+        with about(self), self._explained():
+            textual = self.extension in ("json", "svg", *formats.EXTENSIONS["csv"].extensions)
+            if self.name == "-" and sys.stdout.isatty() and not textual:
+                raise InputError("it is a terminal, and the output is binary. Pipe it on, or name a file with -o.")
+            if self.is_stream:
+                return
+            if Path(self.name).is_dir():
+                raise InputError("it is a folder. Name a file, or use --out-dir.")
+            if self.exists and not os.access(self.name, os.W_OK):
+                raise InputError("it is write-protected. Choose another name.")
+            probe = self._scratch()
+            probe.touch(exist_ok=False)
+            probe.unlink()
+
+    def require_fit(self, rank: int, kind: str) -> None:
+        """Refuse a format that cannot hold an "image" or "data" of this rank."""
+        with about(self):
+            formats.require_writable(self.extension, rank, kind)
+
+    def save(self, array: Array, record: Record) -> None:
+        with self.opened() as stream:
+            formats.write(stream, array, record, self.extension)
+        if record.kind == "data" and not formats.EXTENSIONS[self.extension].has_record:
+            usual = asdict(Geometry(array.ndim - record.stack))
+            flags = as_flags({name: value for name, value in (record.geometry or {}).items() if value != usual[name]})
+            if needed := f"{flags}{' --stack' * record.stack}".strip():
+                console.warn(f"{self}: this format keeps no record. Give invert these flags: {needed}")
+
+    def save_events(self, runs: Iterable[Array], count: int) -> None:
+        with self.opened() as stream:
+            event_files.write(stream, runs, count, self.extension)
+
+    def save_figure(self, figure: "Figure") -> None:
+        from ..figures.drawing import save
+
+        with self.opened() as stream:
+            save(figure, stream, self.extension)
+
+    def save_text(self, text: str) -> None:
+        with self.opened() as stream:
+            stream.write(text.encode())
+
+    def save_json(self, value: Any) -> None:
+        self.save_text(json.dumps(value, indent=2, allow_nan=False) + "\n")
+
+    @contextmanager
+    def opened(self) -> Iterator[BinaryIO]:
+        """A seekable stream whose bytes reach the target only if all of them were written."""
+        with about(self), self._explained():
+            if self.is_stream:
+                yield (buffer := io.BytesIO())
+                console.clear_progress()
+                with open(
+                    sys.stdout.fileno() if self.name == "-" else self.name, "wb", closefd=self.name != "-"
+                ) as out:
+                    out.write(buffer.getbuffer())
+                return
+            scratch, final = self._scratch(), Path(self.name).resolve()
+            try:
+                with scratch.open("xb") as stream:
+                    yield stream
+                    stream.flush()
+                    os.fsync(stream.fileno())
+                if final.exists():
+                    shutil.copymode(final, scratch)
+                scratch.replace(final)
+            finally:
+                scratch.unlink(missing_ok=True)
+
+    def _scratch(self) -> Path:
+        return Path(self.name).resolve().with_name(f".conerad-{secrets.token_hex(6)}.part")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except FileNotFoundError:
+            raise InputError("its folder does not exist, or takes no files. Create it, or choose another.") from None
+        except (OSError, RuntimeError) as error:  # the latter for a loop of links
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"it cannot be written ({reason}). Make room, or choose another place.") from None
+
+
+STDOUT = Target("-", "json")
+
+
+def array_target(name: str, form: str | None, usual: str = "npy") -> Target:
+    """The target for an array: in the format that --format or else the extension names, or else `usual`."""
+    extension = format_extension(form) if form else formats.extension_of(name)
+    if extension not in formats.EXTENSIONS:
+        if not Target(name, "npy").is_stream and not Path(name).is_dir():
+            known = ", .".join(formats.EXTENSIONS)
+            raise InputError(f"{name}: its extension names no format that conerad writes. Use .{known}, or --format.")
+        extension = usual
+    return Target(name, extension)
+
+
+def format_extension(form: str | None) -> str:
+    """The extension for a value of --format."""
+    extension = (form or "npy").lower().lstrip(".")
+    extension = {"nifti": "nii", "text": "txt"}.get(extension, extension)
+    require_choice("--format", extension, formats.EXTENSIONS)
+    return extension
+
+
+def figure_target(name: str | None) -> Target | None:
+    """The target for --plot."""
+    if name is None:
+        return None
+    extension = formats.extension_of(name)
+    if extension not in FIGURES and not Target(name, "png").is_stream:
+        raise InputError(f"{name}: --plot draws .png, .pdf, .svg or .jpg. Use one of these extensions.")
+    return Target(name, extension if extension in FIGURES else "png")
+
+
+def report_target(name: str | None) -> Target | None:
+    """The target for --report."""
+    return None if name is None else Target(name, "json")
+
+
+def events_target(name: str, form: str | None) -> Target:
+    """The target for an event list: in the format that --format or else the extension names, or .npy for a stream."""
+    extension = form.lower().lstrip(".") if form else formats.extension_of(name)
+    if form:
+        require_choice("--format", extension, event_files.EXTENSIONS)
+    if extension not in event_files.EXTENSIONS and not Target(name, "npy").is_stream:
+        known = ", .".join(event_files.EXTENSIONS)
+        raise InputError(f"{name}: its extension names no format for event lists. Use .{known}, or --format.")
+    return Target(name, extension if extension in event_files.EXTENSIONS else "npy")
+
+
+def check_targets(targets: Sequence[Target | None], inputs: Sequence[Source] = ()) -> None:
+    """Before any work: refuse targets that cannot be written, that are inputs, or that are one another."""
+    read = {(status.st_dev, status.st_ino): source for source in inputs if (status := source.status())}
+    seen: set[object] = set()
+    for target in filter(None, targets):
+        target.check()
+        if target.exists and ((status := Path(target.name).stat()).st_dev, status.st_ino) in read:
+            raise InputError(f"{target}: it is also an input, and would be lost. Choose another output.")
+        place = target.name if target.is_stream else Path(target.name).resolve()
+        if place in seen and target.name != os.devnull:
+            raise InputError(f"{target}: two outputs would go there. Give each its own name.")
+        seen.add(place)
