@@ -42,15 +42,20 @@ class Heading(NamedTuple):
     unit: str | None
 
 
+def _joined(name: str) -> str:
+    """In lower case, with "Ke V" made one word again."""
+    return re.sub(r"\b([km]e) v\b", r"\1v", name.lower())
+
+
 def unit_in(name: str) -> str | None:
     """The unit that ends a name, as in "E1 (MeV)" and "x1_cm", or that is all of it."""
-    words = re.findall(r"[^\W\d_]+", name.lower())
+    words = re.findall(r"[^\W\d_]+", _joined(name))
     return UNITS.get(words[-1]) if words else None
 
 
 def heading(name: str) -> Heading | None:
     """What a column of this name holds, if every part of the name is understood."""
-    unit, parts = unit_in(name), re.findall(r"[^\W\d_]+|\d+(?:st|nd)?", name.lower())
+    unit, parts = unit_in(name), re.findall(r"[^\W\d_]+|\d+(?:st|nd)?", _joined(name))
     found: dict[str, str] = {}
     for part in (part for part in parts if not (unit and UNITS.get(part) == unit)):
         words = list(_WORD.finditer(part))

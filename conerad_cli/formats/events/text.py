@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 from typing import BinaryIO
 
@@ -105,11 +106,12 @@ class Table:
         return np.array([self._event(row) for row in rows]).reshape(-1, len(NAMES))
 
     def _quickly(self, lines: list[str]) -> Array:
+        parse = partial(np.loadtxt, delimiter=self._delimiter, ndmin=2, comments=None)
         if self._delimiter and sum(line.count(self._delimiter) for line in lines) != len(lines) * (self._width - 1):
             raise ValueError("the rows differ in length")
         if self._delimiter and not self._coresi:
-            return np.loadtxt(lines, delimiter=self._delimiter, usecols=self._layout.places, ndmin=2, quotechar='"')
-        table = np.loadtxt(lines, delimiter=self._delimiter, ndmin=2)
+            return parse(lines, usecols=self._layout.places, quotechar='"')
+        table = parse(lines)
         if table.shape[1] != self._width:
             raise ValueError("the rows differ in length")
         if self._coresi:

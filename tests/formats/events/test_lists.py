@@ -111,6 +111,7 @@ def test_includes(read, tmp_path):
         (as_text(ROWS), {"columns": "x1,x1"}, "--columns repeats x1"),
         (as_text(ROWS[:, :4], ""), {}, "needs 8"),
         (as_text(ROWS).replace(str(ROWS[9, 2]), "x"), {}, "line 11, value 3"),
+        (as_text(ROWS).replace(str(ROWS[9, 0]), "#REF!"), {}, "line 11, value 1"),
         (npy(np.ones((9, 9))), {}, "9 x 9"),
         ("Type TRA\nIN gone.tra\n", {}, "gone.tra, which is missing"),
         ("Type TRA\nIN list\n", {}, "includes itself"),
