@@ -1,7 +1,7 @@
 """What conerad raises and warns with, and the checks on single values."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
 
@@ -48,3 +48,9 @@ def require_choice(flag: str, value: object, choices: Collection[object]) -> Non
     """Accept one of `choices`."""
     if value not in list(choices):
         raise InputError(f"{flag} must be one of {', '.join(map(str, choices))}, not {value!r}.")
+
+
+def as_flags(options: Mapping[str, object]) -> str:
+    """Options as they would be typed."""
+    values = (str(value).removesuffix(".0") for value in options.values())
+    return " ".join(f"--{name.replace('_', '-')} {value}" for name, value in zip(options, values, strict=True))

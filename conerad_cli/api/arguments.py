@@ -3,20 +3,16 @@
 import warnings
 from typing import Any
 
-from ..core.arrays import Array, checked, without_colour
-from ..core.diagnosis.event_lists import refuse_event_list
-from ..errors import ConeradWarning
+from ..core.intake import Input, take
+from ..errors import ConeradWarning, about
 
 
-def problems(values: Any, stack: bool = False, events_refused: bool = False) -> Array:
-    """The separate problems in an argument, along the first axis."""
-    if events_refused:
-        refuse_event_list(values)
-    if stack:
-        return checked(values, stack)
-    image, doubts = without_colour(checked(values))
-    warn(doubts, depth=4)
-    return image[None]
+def taken(name: str, values: Any, kind: str | None, stack: bool = False) -> Input:
+    """The argument of this name, checked as an "image", as "data" or, for None, as either."""
+    with about(name):
+        found = take(values, kind, stack)
+    warn(found.warnings, depth=4)
+    return found
 
 
 def warn(messages: list[str], depth: int = 3) -> None:

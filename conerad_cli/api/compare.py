@@ -3,8 +3,7 @@
 from numpy.typing import ArrayLike
 
 from ..core.metrics import compare_images
-from ..errors import about
-from .arguments import problems
+from .arguments import taken
 
 
 def compare(
@@ -25,8 +24,5 @@ def compare(
     dict
         ``relative_error`` (L2), ``rmse``, ``max_error``, ``psnr`` (dB) and ``ssim``. An infinite one is None.
     """
-    with about("image"):
-        image = problems(image)[0]
-    with about("reference"):
-        reference = problems(reference)[0]
-    return compare_images(image, reference, disc, rescale).metrics
+    arrays = taken("image", image, None).array, taken("reference", reference, None).array
+    return compare_images(*arrays, disc, rescale).metrics

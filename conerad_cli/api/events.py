@@ -18,7 +18,7 @@ from ..errors import InputError, about
 from ..formats import events as event_files
 from ..formats.events.listing import EventList, Reading
 from ..limits import describe
-from .arguments import problems, warn
+from .arguments import taken, warn
 
 Name = str | os.PathLike[str]
 Walls = float | str | Sequence[Sequence[float]]
@@ -186,9 +186,7 @@ def simulate(
         (events, 8).
     """
     settings = Exposure(camera, events, box, energy, blur, seed)
-    with about("image"):
-        activity = None if image is None else problems(image)[0]
-    return simulate_events(activity, phantom, settings)
+    return simulate_events(None if image is None else taken("image", image, "image").array, phantom, settings)
 
 
 def bin(

@@ -2,11 +2,10 @@
 
 from numpy.typing import ArrayLike
 
+from ..core import simulation
 from ..core.arrays import Array
-from ..core.geometry import Geometry
-from ..core.transform import simulation
 from ..errors import about
-from .arguments import problems, warn
+from .arguments import taken, warn
 
 
 def forward(
@@ -59,17 +58,15 @@ def forward(
         (M, N + 1) or (M / 2, M, N + 1), with vertices at phi = 2 pi k / M anticlockwise from +x and at
         theta = (p + 1/2) pi / P from +z. Lengths are in units of the detector's radius.
     """
-    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads)
-    options = weight, attenuation, blur, angle_spacing
+    camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
+    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads, dim, camera)
     simulation.require_one_source(image is not None, phantom, size, fit or stack)
     if phantom is not None:
-        result = simulation.measure_phantom(phantom, size, Geometry(2 if dim is None else dim, *options), settings)
+        result = simulation.measure_phantom(phantom, size, settings)
     else:
+        found = taken("image", image, "image", stack)
         with about("image"):
-            images = problems(image, stack, events_refused=True)
-            geometry = Geometry(images.ndim - 1, *options)
-            geometry.require_dim(dim)
-            scenes = simulation.prepare(images, geometry, settings)
+            scenes = simulation.prepare(found, settings)
             result = simulation.measure(scenes, simulation.simulate(scenes, settings), settings, stack)
     warn(result.warnings)
     return result.data

@@ -4,11 +4,10 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..core.geometry import Geometry
 from ..core.inversion import reconstruction
-from ..core.inversion.result import Reconstruction, stacked
+from ..core.inversion.result import Reconstruction, joined
 from ..errors import about
-from .arguments import problems, warn
+from .arguments import taken, warn
 
 
 def invert(
@@ -63,15 +62,12 @@ def invert(
         `.image`, oriented as `phantom` describes, and the figures of ``--report``.
     """
     lam = None if lam == "auto" else lam
+    camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
     settings = reconstruction.Inversion(
-        method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads
+        method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads, camera
     )
+    found = taken("data", data, "data", stack)
     with about("data"):
-        parts = problems(data, stack, events_refused=True)
-    geometry = Geometry(parts.ndim - 1, weight, attenuation, blur, angle_spacing)
-    with about("data"):
-        scans = reconstruction.prepare(parts, geometry, settings)
-    results = reconstruction.reconstruct(scans, settings)
-    result = stacked(results) if stack else results[0]
+        result = joined(reconstruction.reconstruct(reconstruction.prepare(found, settings), settings), stack)
     warn(result.warnings)
     return result

@@ -8,6 +8,7 @@ import typer
 
 from ..errors import InputError
 from ..shell import console
+from ..shell.panels import Command, Group
 from ..version import __version__
 from . import compare, forward, invert, phantom, spectrum
 from .events import bin, convert, image, info, simulate
@@ -15,6 +16,7 @@ from .events import bin, convert, image, info, simulate
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
 app = typer.Typer(
+    cls=Group,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -68,9 +70,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (phantom.phantom, forward.forward, invert.invert, compare.compare, spectrum.spectrum):
-    app.command()(_guarded(_command))
+    app.command(cls=Command)(_guarded(_command))
 
-events = typer.Typer(no_args_is_help=True, help="Examine, image, convert, simulate and bin any camera's event lists.")
+events = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Examine, image, convert, simulate and bin any camera's event lists."
+)
 app.add_typer(events, name="events")
 for _event_command in (info.info, image.image, convert.convert, simulate.simulate, bin.bin):
-    events.command()(_guarded(_event_command))
+    events.command(cls=Command)(_guarded(_event_command))

@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 from ..errors import about, require_number
 from ..shell import console, options
+from ..shell.panels import FILES, METHOD
 
 LABELS = {
     "relative_error": "relative error (L2)",
@@ -22,14 +23,12 @@ def compare(
     reference: Annotated[str, Argument(metavar="REFERENCE", help="The truth.")],
     as_json: options.Json = False,
     max_error: Annotated[
-        float | None, Option(metavar="X", help="End with status 1 if the relative error exceeds this.")
+        float | None, METHOD(metavar="X", help="End with status 1 if the relative error exceeds this.")
     ] = None,
-    disc: Annotated[bool, Option("--disc", help="Count only the pixels in the unit disc or ball.")] = False,
-    rescale: Annotated[bool, Option("--rescale", help="First multiply the image by the best factor.")] = False,
+    disc: Annotated[bool, METHOD("--disc", help="Count only the pixels in the unit disc or ball.")] = False,
+    rescale: Annotated[bool, METHOD("--rescale", help="First multiply the image by the best factor.")] = False,
     key: options.Key = None,
-    reference_key: Annotated[
-        str | None, Option(metavar="NAME", help="--key for the reference, if it differs.", rich_help_panel="Files")
-    ] = None,
+    reference_key: Annotated[str | None, FILES(metavar="NAME", help="--key for the reference, if it differs.")] = None,
     plot: options.Plot = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -48,7 +47,7 @@ def compare(
     require_number("--max-error", max_error, 0)
     inputs, figure = sources([image, reference]), figure_target(plot)
     check_targets([STDOUT, figure], inputs)
-    arrays = inputs[0].load(key).array, inputs[1].load(reference_key or key).array
+    arrays = inputs[0].load(None, key).array, inputs[1].load(None, reference_key or key).array
     with about(f"{inputs[0]} and {inputs[1]}"):
         result = compare_images(*arrays, disc, rescale)
     console.remark(inputs[1], result.notices)

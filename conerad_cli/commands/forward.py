@@ -3,32 +3,31 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 from ..errors import InputError, about
 from ..limits import describe
 from ..shell import console, options
+from ..shell.panels import CAMERA, NOISE, OBJECT
 
 if TYPE_CHECKING:
     from ..core.arrays import Array
-    from ..core.transform.simulation import Measurement, Scene
-
-NOT_AN_IMAGE = {"data": "its record says that it is data, not an image. To reconstruct from it, use conerad invert."}
+    from ..core.simulation import Measurement, Scene
 
 
 def forward(
-    images: Annotated[list[str] | None, Argument(metavar="IMAGE...", help="Images or volumes; - is stdin.")] = None,
-    phantom: Annotated[str | None, Option(metavar="NAME", help="Integrate this phantom's shapes directly.")] = None,
-    dim: Annotated[int | None, Option(metavar="2|3", help="The phantom's dimension.", show_default="2")] = None,
-    size: Annotated[int | None, Option(metavar="N", help="Sample the phantom as an image of this side.")] = None,
+    images: Annotated[list[str] | None, Argument(metavar="[IMAGE...]", help="Images or volumes; - is stdin.")] = None,
+    phantom: Annotated[str | None, OBJECT(metavar="NAME", help="Integrate this phantom's shapes directly.")] = None,
+    dim: Annotated[int | None, OBJECT(metavar="2|3", help="The phantom's dimension.", show_default="2")] = None,
+    size: Annotated[int | None, OBJECT(metavar="N", help="Sample the phantom as an image of this side.")] = None,
     vertices: Annotated[
-        int | None, Option(metavar="M", help="Vertices around the circle or equator.", show_default="256 for 301")
+        int | None, CAMERA(metavar="M", help="Vertices around the circle or equator.", show_default="256 for 301")
     ] = None,
-    angles: Annotated[int | None, Option(metavar="N+1", help="Opening angles.", show_default="the side")] = None,
-    noise: Annotated[float | None, Option(metavar="LEVEL", help="Gaussian noise of this relative L2 norm.")] = None,
-    counts: Annotated[float | None, Option(metavar="TOTAL", help="Poisson counts with this expected total.")] = None,
-    seed: Annotated[int | None, Option(metavar="S", help="Make the noise repeatable.")] = None,
-    fit: Annotated[bool, Option("--fit", help="Pad until the whole picture lies inside the unit disc.")] = False,
+    angles: Annotated[int | None, CAMERA(metavar="N+1", help="Opening angles.", show_default="the side")] = None,
+    noise: Annotated[float | None, NOISE(metavar="LEVEL", help="Gaussian noise of this relative L2 norm.")] = None,
+    counts: Annotated[float | None, NOISE(metavar="TOTAL", help="Poisson counts with this expected total.")] = None,
+    seed: Annotated[int | None, NOISE(metavar="S", help="Make the noise repeatable.")] = None,
+    fit: Annotated[bool, OBJECT("--fit", help="Pad until the whole picture lies inside the unit disc.")] = False,
     weight: options.Weight = None,
     attenuation: options.Attenuation = None,
     blur: options.Blur = None,
@@ -51,17 +50,16 @@ def forward(
         conerad forward photo.png --fit --blur 3 -o data.npz
         conerad phantom spots -o - | conerad forward - --counts 1e6 > counts.npy
     """
+    from ..core import simulation
     from ..core.geometry import Geometry
     from ..core.phantoms.catalogue import require_phantom
-    from ..core.transform import simulation
     from ..record import Record
     from ..shell.batch import Naming, Task, run
     from ..shell.sources import Source, sources
     from ..shell.targets import Target, check_targets, figure_target
 
-    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads)
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
-    camera = Geometry(2 if dim is None else dim, **flags)
+    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads, dim, flags)
     simulation.require_one_source(bool(images), phantom, size, fit or stack)
     inputs, figure = sources(images or []), figure_target(plot)
     if figure and len(inputs) > 1:
@@ -80,20 +78,18 @@ def forward(
 
     naming = Naming("data", output, out_dir, form, skip_existing)
     if phantom is not None:
-        require_phantom(phantom, camera.dim)
+        require_phantom(phantom, (camera := settings.geometry()).dim)
         for target in naming.plan([Source(phantom)]).values():
             target.require_fit(camera.dim, "data")
             check_targets([target, figure])
-            save(phantom, target, simulation.measure_phantom(phantom, size, camera, settings), camera, False)
+            save(phantom, target, simulation.measure_phantom(phantom, size, settings), camera, False)
         return
 
     def prepare(source: Source, target: Target) -> "Task[Scene]":
-        loaded = source.load(key, stack, NOT_AN_IMAGE)
+        loaded = source.load("image", key, stack)
         target.require_fit(loaded.array.ndim, "data")
         with about(source):
-            geometry = Geometry(loaded.parts.ndim - 1, **flags)
-            geometry.require_dim(dim)
-            scenes = simulation.prepare(loaded.parts, geometry, settings, trusted=loaded.record is not None)
+            scenes = simulation.prepare(loaded, settings)
         return Task(source, target, loaded.stack, scenes)
 
     def deliver(task: "Task[Scene]", data: "list[Array]") -> None:

@@ -1,40 +1,36 @@
 """`conerad invert`."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 from ..core.inversion.methods import METHODS
 from ..errors import InputError, about
 from ..shell import console, options
+from ..shell.panels import CAMERA, METHOD
 
 if TYPE_CHECKING:
-    from ..core.geometry import Geometry
     from ..core.inversion.reconstruction import Scan
     from ..core.inversion.result import Reconstruction
-    from ..shell.sources import Loaded
-
-NOT_DATA = {"image": "its record says that it is an image, not data. To simulate its data, use conerad forward."}
 
 
 def invert(
     data: Annotated[list[str], Argument(metavar="DATA...", help="Plane or sphere data; - is stdin.")],
-    method: Annotated[str, Option(metavar="NAME", help=f"auto, {', '.join(METHODS)}.")] = "auto",
+    method: Annotated[str, METHOD(metavar="NAME", help=f"auto, {', '.join(METHODS)}.")] = "auto",
     lam: Annotated[
         str,
-        Option("--lambda", metavar="X|auto", help="Regularisation. A number with no --method runs the paper's method."),
+        METHOD("--lambda", metavar="X|auto", help="Regularisation. A number with no --method runs the paper's method."),
     ] = "auto",
-    size: Annotated[int | None, Option(metavar="N", help="Pixels a side.", show_default="the angles")] = None,
-    iterations: Annotated[int | None, Option(metavar="N", help="The cap on tv's steps; the number of mlem's.")] = None,
+    size: Annotated[int | None, METHOD(metavar="N", help="Pixels a side.", show_default="the angles")] = None,
+    iterations: Annotated[int | None, METHOD(metavar="N", help="The cap on tv's steps; the number of mlem's.")] = None,
     noise_level: Annotated[
-        float | None, Option(metavar="LEVEL", help="The relative L2 norm of the noise, if known, for tv and mlem.")
+        float | None, METHOD(metavar="LEVEL", help="The relative L2 norm of the noise, if known, for tv and mlem.")
     ] = None,
-    allow_negative: Annotated[bool, Option("--allow-negative", help="Let tv's image go below zero.")] = False,
-    transpose: Annotated[bool, Option("--transpose", help="The data has the angles first.")] = False,
+    allow_negative: Annotated[bool, METHOD("--allow-negative", help="Let tv's image go below zero.")] = False,
+    transpose: Annotated[bool, CAMERA("--transpose", help="The data has the angles first.")] = False,
     endpoint: Annotated[
-        bool | None,
-        Option(help="Whether the last vertex lies at 360 degrees.", show_default="if it repeats the first"),
+        bool | None, CAMERA(help="Whether the last vertex lies at 360 degrees.", show_default="if it repeats the first")
     ] = None,
     weight: options.Weight = None,
     attenuation: options.Attenuation = None,
@@ -60,47 +56,35 @@ def invert(
         conerad invert noisy.npy --method tv -o image.png --plot figure.png
         conerad invert scans/*.npy --out-dir out --skip-existing
     """
-    from ..core.geometry import Geometry
     from ..core.inversion import reconstruction
-    from ..core.inversion.result import stacked
+    from ..core.inversion.result import joined
     from ..record import Record
     from ..shell.batch import Naming, Task, run
     from ..shell.sources import Source, sources
     from ..shell.targets import Target, check_targets, figure_target, report_target
 
-    settings = reconstruction.Inversion(
-        method,
-        options.number_or_auto("--lambda", lam),
-        size,
-        iterations,
-        noise_level,
-        allow_negative,
-        transpose,
-        endpoint,
-        threads,
-    )
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
-    Geometry(**flags)  # a bad flag is refused before any file is read
+    strength = options.number_or_auto("--lambda", lam)
+    settings = reconstruction.Inversion(
+        method, strength, size, iterations, noise_level, allow_negative, transpose, endpoint, threads, flags
+    )
     inputs, figure, log = sources(data), figure_target(plot), report_target(report)
     if figure and len(inputs) > 1:
         raise InputError("--plot draws one input. Run it for each.")
     reports: list[dict[str, Any]] = []
 
     def prepare(source: Source, target: Target) -> "Task[Scan]":
-        loaded = source.load(key, stack, NOT_DATA)
+        loaded = source.load("data", key, stack)
         target.require_fit(loaded.array.ndim, "image")
         with about(source):
-            geometry = _geometry(source, loaded, flags)
-            scans = reconstruction.prepare(
-                _in_image_units(loaded), geometry, settings, trusted=loaded.record is not None
-            )
+            scans = reconstruction.prepare(loaded, settings)
         return Task(source, target, loaded.stack, scans)
 
     def deliver(task: "Task[Scan]", results: "list[Reconstruction]") -> None:
-        result = stacked(results) if task.stack else results[0]
+        result = joined(results, task.stack)
         console.remark(task.source, result.notices, result.warnings)
-        chosen = replace(settings, method=result.method, threads=None)
-        made = {"command": "invert", **options.stated(**asdict(chosen))}
+        chosen = asdict(settings) | {"method": result.method, "threads": None, "camera": None}
+        made = {"command": "invert", **options.stated(**chosen)}
         task.target.save(result.image, Record("image", made, result.geometry, task.stack))
         if figure:
             from ..figures.inversion import inversion_figure
@@ -118,40 +102,6 @@ def invert(
         log.save_json(reports if len(inputs) > 1 else reports[0])
     if failed:
         raise Exit(1)
-
-
-def _geometry(source: object, loaded: "Loaded", flags: dict[str, Any]) -> "Geometry":
-    """The record's geometry, or else the default, with the flags laid over it."""
-    from ..core.geometry import Geometry
-    from ..record import DAMAGED
-
-    geometry = Geometry(loaded.parts.ndim - 1)
-    if loaded.record is None:
-        return replace(geometry, **flags)
-    try:
-        recorded = {name: (loaded.record.geometry or {})[name] for name in asdict(geometry) if name != "dim"}
-        geometry = replace(geometry, **recorded)
-    except (KeyError, TypeError, InputError):
-        raise InputError(DAMAGED.format("its geometry is not valid")) from None
-    for name, value in flags.items():
-        if value != recorded[name]:
-            given, kept = options.as_flags({name: value}), options.as_flags({name: recorded[name]})
-            console.warn(f"{source}: {given} overrides its record, which has {kept}.")
-    return replace(geometry, **flags)
-
-
-def _in_image_units(loaded: "Loaded") -> Any:
-    """The problems of an input, with counts divided by the scale in their record."""
-    import numpy as np
-
-    from ..record import DAMAGED
-
-    if loaded.record is None or loaded.record.counts_per_unit is None:
-        return loaded.parts
-    scales = np.reshape(loaded.record.counts_per_unit, (-1, *[1] * (loaded.parts.ndim - 1)))
-    if len(scales) not in (1, len(loaded.parts)):
-        raise InputError(DAMAGED.format("its counts_per_unit does not match the stack"))
-    return loaded.parts / scales
 
 
 def _summary(result: "Reconstruction", automatic: bool) -> str:

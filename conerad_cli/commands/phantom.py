@@ -2,16 +2,19 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ..shell import console, options
+from ..shell.panels import OBJECT
 
 
 def phantom(
-    name: Annotated[str, Argument(help="smiley, shepp-logan, disc, ball, blobs or spots.")] = "smiley",
-    size: Annotated[int | None, Option(metavar="N", help="Pixels a side.", show_default="301; 65 in 3-D")] = None,
-    dim: Annotated[int, Option(metavar="2|3", help="An image or a volume.")] = 2,
-    list_names: Annotated[bool, Option("--list", help="Name the phantoms and exit.")] = False,
+    name: Annotated[
+        str, Argument(metavar="[NAME]", help="smiley, shepp-logan, disc, ball, blobs or spots.")
+    ] = "smiley",
+    size: Annotated[int | None, OBJECT(metavar="N", help="Pixels a side.", show_default="301; 65 in 3-D")] = None,
+    dim: Annotated[int, OBJECT(metavar="2|3", help="An image or a volume.")] = 2,
+    list_names: Annotated[bool, OBJECT("--list", help="Name the phantoms and exit.")] = False,
     output: options.Output = None,
     form: options.Format = None,
     plot: options.Plot = None,

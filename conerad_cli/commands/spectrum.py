@@ -3,13 +3,13 @@
 import math
 from typing import Annotated, Any
 
-from typer import Option
-
 from ..errors import InputError
 from ..shell import console, options
+from ..shell.panels import CAMERA, METHOD
 
-# The table lists a degree's zeros up to this many. JSON has them all.
+# The table lists a degree's weak angles up to this many. JSON has them all.
 LISTED_ZEROS = 4
+CAPTION = "At a weak opening angle, a degree leaves no trace of the innermost ring that the cone touches."
 HEADINGS = [
     "degree",
     "largest singular value",
@@ -17,19 +17,19 @@ HEADINGS = [
     "condition number",
     "rank",
     "above noise",
-    "diagonal zeros (psi)",
+    "weak angles (degrees)",
 ]
 
 
 def spectrum(
-    dim: Annotated[int, Option(metavar="N", help="The dimension, from 2.")] = 2,
+    dim: Annotated[int, CAMERA(metavar="N", help="The dimension, from 2.")] = 2,
     angles: Annotated[
-        int | None, Option(metavar="N+1", help="Opening angles.", show_default="301; 65 above 2-D")
+        int | None, CAMERA(metavar="N+1", help="Opening angles.", show_default="301; 65 above 2-D")
     ] = None,
-    modes: Annotated[str, Option(metavar="L,L,...", help="The degrees to examine.")] = "0,1,8,64",
+    modes: Annotated[str, METHOD(metavar="L,L,...", help="The degrees to examine.")] = "0,1,8,64",
     noise: Annotated[
         float,
-        Option(
+        METHOD(
             "--noise",
             "--noise-level",
             metavar="LEVEL",
@@ -74,12 +74,12 @@ def spectrum(
     if as_json:
         STDOUT.save_json(result)
     else:
-        print_table(HEADINGS, [_row(mode) for mode in result["modes"]])
+        print_table(HEADINGS, [_row(mode) for mode in result["modes"]], CAPTION)
 
 
 def _row(mode: dict[str, Any]) -> list[str]:
     values, rank, zeros = mode["singular_values"], mode["rank"], mode["diagonal_zeros"]
-    listed = ", ".join(f"{math.degrees(math.asin(sine)):.1f}" for sine in zeros)
+    angles = [f"{math.degrees(math.asin(sine)):.1f}" for sine in zeros]
     return [
         str(mode["degree"]),
         f"{values[0]:.3g}",
@@ -87,5 +87,7 @@ def _row(mode: dict[str, Any]) -> list[str]:
         f"{mode['condition_number'] or math.inf:.3g}",
         f"{rank}/{len(values)}",
         str(mode["components_above_noise"]),
-        f"{len(zeros)} at {listed}" if 0 < len(zeros) <= LISTED_ZEROS else str(len(zeros)),
+        f"{len(angles)}, from {angles[0]} to {angles[-1]}"
+        if len(angles) > LISTED_ZEROS
+        else ", ".join(angles) or "none",
     ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, require_choice, require_number, require_whole
+from ..errors import require_choice, require_number, require_whole
 from .arrays import Array
 
 SPACINGS = ("sine", "uniform")
@@ -56,11 +56,6 @@ class Geometry:
         """sin(psi) for each of `angles` opening angles from 0 to pi/2."""
         steps = np.arange(angles) / (angles - 1)
         return steps if self.angle_spacing == "sine" else np.sin(steps * np.pi / 2)
-
-    def require_dim(self, dim: int | None) -> None:
-        """Refuse a --dim that contradicts the input, whose rank set this geometry's."""
-        if dim not in (None, self.dim):
-            raise InputError(f"it is {self.dim}-D, but --dim is {dim}. Drop --dim: the input's rank decides.")
 
     def doubts(self) -> list[str]:
         """Warnings that hold for any data in this geometry."""

@@ -14,8 +14,8 @@ from ..errors import require_whole
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Progress = Callable[[str, int, int], None]
-"""Called with the name of a stage, the steps done and the steps in all."""
+Progress = Callable[[str, int, int | None], None]
+"""Called with the name of a stage, the steps done and the steps in all, if those are known."""
 
 
 class _Pool(NamedTuple):
@@ -58,7 +58,7 @@ def watched(progress: Progress | None) -> Iterator[None]:
         _progress.reset(token)
 
 
-def tracked(items: Iterable[Item], stage: str | None, total: int) -> Iterator[Item]:
+def tracked(items: Iterable[Item], stage: str | None, total: int | None) -> Iterator[Item]:
     """Pass `items` through, reporting progress if there is a `stage`."""
     progress = _progress.get()  # now, since the items may be drawn on a worker thread
 

@@ -40,7 +40,9 @@ def draw_slices(axes: Any, image: Array, title: str, limits: tuple[float, float]
     for plot, (values, names) in zip(axes, central_slices(image), strict=True):
         height, width = np.divide(values.shape, max(image.shape))
         shown = plot.imshow(values, colours, vmin=limits[0], vmax=limits[1], extent=(-width, width, -height, height))
-        plot.set(title=title, xlabel=names[0], ylabel=names[1], xticks=[-width, 0, width], yticks=[-height, 0, height])
+        level = f"{(set('xyz') - set(names)).pop()} = 0" * (image.ndim == 3)
+        plot.set(title=", ".join(filter(None, [title, level])))
+        plot.set(xlabel=names[0], ylabel=names[1], xticks=[-width, 0, width], yticks=[-height, 0, height])
         plot.figure.colorbar(shown, ax=plot, shrink=0.85)
 
 

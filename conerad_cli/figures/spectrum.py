@@ -9,7 +9,7 @@ from .drawing import grid
 
 
 def spectrum_figure(spectrum: dict[str, Any]) -> Figure:
-    """The singular values of each degree, and the zeros on its diagonal."""
+    """The singular values of each degree, and the angles at which its diagonal is zero."""
     figure, axes = grid(1, 2, ", ".join(f"{name} {value}" for name, value in spectrum["geometry"].items()))
     values, zeros = axes[0]
     for row, mode in enumerate(spectrum["modes"]):
@@ -18,7 +18,7 @@ def spectrum_figure(spectrum: dict[str, Any]) -> Figure:
     values.axhline(spectrum["threshold"], color="0.5", linestyle="--", label="noise")
     values.set(title="singular values", xlabel="component", yscale="log")
     values.legend()
-    zeros.set(title="zeros on the diagonal", xlabel="opening angle (degrees)", ylabel="degree", xlim=(-2, 90))
+    zeros.set(title="weak angles", xlabel="opening angle (degrees)", ylabel="degree", xlim=(-2, 90))
     zeros.set_ylim(-0.5, len(spectrum["modes"]) - 0.5)
     zeros.set_yticks(range(len(spectrum["modes"])), [mode["degree"] for mode in spectrum["modes"]])
     return figure

@@ -20,8 +20,9 @@ class _Display:
     def __init__(self, quiet: bool) -> None:
         self.quiet, self._started = quiet, time.monotonic()
         self._bar: Progress | None = None
+        self._stage: tuple[str, int | None] | None = None
 
-    def advance(self, stage: str, done: int, total: int) -> None:
+    def advance(self, stage: str, done: int, total: int | None) -> None:
         if self._bar is None:
             if time.monotonic() - self._started < PATIENCE:
                 return
@@ -29,14 +30,21 @@ class _Display:
             from rich.progress import Progress
 
             self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            self._bar.add_task(stage)
             self._bar.start()
-        self._bar.update(self._bar.task_ids[0], description=stage, completed=done, total=total)
+        if self._stage != (stage, total):
+            for task in self._bar.task_ids:
+                self._bar.remove_task(task)
+            self._bar.add_task(stage, total=total)
+            self._stage = stage, total
+        # Work that ends by its own rule has no share done, so its bar pulses and its steps are counted.
+        self._bar.update(
+            self._bar.task_ids[0], description=stage if total else f"{stage}, step {done + 1}", completed=done
+        )
 
     def clear(self) -> None:
         if self._bar is not None:
             self._bar.stop()
-            self._bar = None
+            self._bar = self._stage = None
 
 
 _display: ContextVar[_Display] = ContextVar("display")

@@ -6,26 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .. import formats
-from ..core.arrays import Array, checked, without_colour
-from ..core.diagnosis.event_lists import refuse_event_list
+from ..core.intake import Input, take
 from ..errors import InputError, about
 from ..formats.streams import opened
-from ..record import Record
 from . import console
-
-
-@dataclass(frozen=True)
-class Loaded:
-    """An input's checked values."""
-
-    array: Array
-    record: Record | None
-    stack: bool
-
-    @property
-    def parts(self) -> Array:
-        """The separate problems, along the first axis."""
-        return self.array if self.stack else self.array[None]
 
 
 @dataclass(frozen=True)
@@ -58,25 +42,14 @@ class Source:
         stem = path.name[: -len(dotted)] if dotted != "." else path.name
         return str(Path(folder or path.parent, f"{stem}.{ending}"))
 
-    def load(self, key: str | None, stack: bool = False, refuse: dict[str, str] | None = None) -> Loaded:
-        """Read and check it. `refuse` has the message for each kind of record that is not wanted."""
+    def load(self, kind: str | None, key: str | None, stack: bool = False) -> Input:
+        """Read and check an "image", "data" or, for None, either."""
         with about(self):
             with opened(self.name) as stream:
                 content = formats.read(stream, key)
-            record = content.record
-            if record and refuse and record.kind in refuse:
-                raise InputError(refuse[record.kind])
-            if refuse and not record:
-                refuse_event_list(content.array)
-            if record and stack and not record.stack and content.array.ndim > 2:
-                content.warnings.append("--stack overrides its record, which says that it is one 3-D problem.")
-            stack = stack or bool(record and record.stack)
-            array = checked(content.array, stack)
-        if not (stack or record or content.spatial):
-            array, doubts = without_colour(array)
-            content.warnings += doubts
-        console.remark(self, content.notices, content.warnings)
-        return Loaded(array, record, stack)
+            found = take(content.array, kind, stack, content.record, content.spatial)
+        console.remark(self, content.notices, content.warnings + found.warnings)
+        return found
 
 
 def sources(names: list[str]) -> list[Source]:

@@ -9,9 +9,9 @@ from rich.text import Text
 from .targets import STDOUT
 
 
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], caption: str | None = None) -> None:
     """Print rows of plain text, with every column but the first aligned to the right."""
-    table = Table()
+    table = Table(caption=caption)
     for index, heading in enumerate(headings):
         table.add_column(heading, justify="right" if index else "left", overflow="fold")
     for row in rows:

@@ -14,12 +14,11 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .. import formats
 from ..core.geometry import Geometry
-from ..errors import InputError, about, require_choice
+from ..errors import InputError, about, as_flags, require_choice
 from ..formats import events as event_files
 from ..formats.content import Array
 from ..record import Record
 from . import console
-from .options import as_flags
 from .sources import Source
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 from conerad_cli import __version__, invert
+from conerad_cli.shell.panels import ORDER
 from tests import truth
 from tests.truth import error
 
@@ -153,3 +154,13 @@ def test_bad_input_gets_one_line_and_changes_nothing(conerad, folder, command, m
     out, err = conerad(command, status=2)
     assert out == "" and message in err and err.count("\n") == 1
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    "command", ["", "phantom", "forward", "invert", "compare", "spectrum", "events", "events image", "events simulate"]
+)
+def test_help_has_its_panels_in_order_and_no_python_types(conerad, command):
+    out = conerad(f"{command} --help").out
+    panels = [name for name in re.findall(r"─ (\w+) ─", out) if name in ORDER]
+    assert panels == sorted(panels, key=ORDER.index) and not re.search(r"<\w+(\[\w+\])?>", out)
+    assert command != "invert" or panels == ["Method", "Camera", "Files", "Batches"]

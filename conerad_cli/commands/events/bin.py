@@ -2,26 +2,19 @@
 
 from typing import Annotated
 
-from typer import Option
-
 from ...errors import about
 from ...limits import describe
 from ...shell import console, options
+from ...shell.panels import CAMERA, METHOD
 from . import shared
-
-_METHOD = "Method"
 
 
 def bin(
     files: shared.Files,
-    tolerance: Annotated[
-        float, Option(metavar="DEGREES", help="Keep axes this close to a radius.", rich_help_panel=_METHOD)
-    ] = 5,
-    vertices: Annotated[int, Option(metavar="M", help="Vertices around the equator.", rich_help_panel=_METHOD)] = 48,
-    angles: Annotated[int, Option(metavar="N+1", help="Opening angles.", rich_help_panel=_METHOD)] = 65,
-    blur: Annotated[
-        float, Option(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.", rich_help_panel="Camera")
-    ] = 0,
+    tolerance: Annotated[float, METHOD(metavar="DEGREES", help="Keep axes this close to a radius.")] = 5,
+    vertices: Annotated[int, METHOD(metavar="M", help="Vertices around the equator.")] = 48,
+    angles: Annotated[int, METHOD(metavar="N+1", help="Opening angles.")] = 65,
+    blur: Annotated[float, CAMERA(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.")] = 0,
     columns: shared.Columns = None,
     length_unit: shared.LengthUnit = None,
     energy_unit: shared.EnergyUnit = None,

@@ -2,10 +2,9 @@
 
 from typing import Annotated
 
-from typer import Option
-
 from ...errors import about
 from ...shell import console, options
+from ...shell.panels import FILES
 from . import shared
 
 
@@ -21,9 +20,7 @@ def convert(
     reorder: shared.Reorder = False,
     limit: shared.Limit = None,
     *,
-    output: Annotated[
-        str, Option("--output", "-o", metavar="FILE", help="Where to write; - is stdout.", rich_help_panel="Files")
-    ],
+    output: Annotated[str, FILES("--output", "-o", metavar="FILE", help="Where to write; - is stdout.")],
     form: shared.ListFormat = None,
     quiet: options.Quiet = False,
 ) -> None:

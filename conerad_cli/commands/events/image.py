@@ -3,58 +3,41 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
-
 from ...errors import about
 from ...limits import describe
 from ...shell import console, options
+from ...shell.panels import CAMERA, METHOD, REGION
 from . import shared
 
 if TYPE_CHECKING:
     from ...core.events.imaging import EventImage
     from ...record import Record
 
-_REGION, _METHOD, _CAMERA = "Region", "Method", "Camera"
-
 
 def image(
     files: shared.Files,
     box: Annotated[
         str | None,
-        Option(
+        REGION(
             metavar="WALLS",
             help="In mm: a half side about the origin, or x0:x1,y0:y1,z0:z1.",
             show_default="around the source",
-            rich_help_panel=_REGION,
         ),
     ] = None,
-    far: Annotated[bool, Option("--far", help="Map directions, for distant sources.", rich_help_panel=_REGION)] = False,
-    size: Annotated[
-        int | None,
-        Option(metavar="N", help="Voxels along the longest side.", show_default="64", rich_help_panel=_REGION),
-    ] = None,
-    voxel: Annotated[float | None, Option(metavar="MM", help="The side of a voxel.", rich_help_panel=_REGION)] = None,
-    method: Annotated[
-        str, Option(metavar="NAME", help="auto (tv), tv, mlem or backprojection.", rich_help_panel=_METHOD)
-    ] = "auto",
-    lam: Annotated[
-        str, Option("--lambda", metavar="X|auto", help="The strength of tv.", rich_help_panel=_METHOD)
-    ] = "auto",
-    iterations: Annotated[
-        int | None, Option(metavar="N", help="Passes over all events.", rich_help_panel=_METHOD)
-    ] = None,
+    far: Annotated[bool, REGION("--far", help="Map directions, for distant sources.")] = False,
+    size: Annotated[int | None, REGION(metavar="N", help="Voxels along the longest side.", show_default="64")] = None,
+    voxel: Annotated[float | None, REGION(metavar="MM", help="The side of a voxel.")] = None,
+    method: Annotated[str, METHOD(metavar="NAME", help="auto (tv), tv, mlem or backprojection.")] = "auto",
+    lam: Annotated[str, METHOD("--lambda", metavar="X|auto", help="The strength of tv.")] = "auto",
+    iterations: Annotated[int | None, METHOD(metavar="N", help="Passes over all events.")] = None,
     blur: Annotated[
         float | None,
-        Option(
-            metavar="FWHM",
-            help="Gaussian blur of the Compton angle, in degrees.",
-            show_default="4, with long tails",
-            rich_help_panel=_CAMERA,
+        CAMERA(
+            metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.", show_default="4, with long tails"
         ),
     ] = None,
     position_error: Annotated[
-        float | None,
-        Option(metavar="MM", help="A hit's deviation.", show_default="0.7; 0 with --blur", rich_help_panel=_CAMERA),
+        float | None, CAMERA(metavar="MM", help="A hit's deviation.", show_default="0.7; 0 with --blur")
     ] = None,
     columns: shared.Columns = None,
     length_unit: shared.LengthUnit = None,

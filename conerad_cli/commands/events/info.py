@@ -2,18 +2,16 @@
 
 from typing import Annotated, Any
 
-from typer import Option
-
 from ...errors import about
 from ...shell import console, options
+from ...shell.panels import METHOD
 from . import shared
 
 
 def info(
     files: shared.Files,
     source: Annotated[
-        str | None,
-        Option(metavar="X,Y,Z", help="A point source, in mm, for the angular resolution.", rich_help_panel="Method"),
+        str | None, METHOD(metavar="X,Y,Z", help="A point source, in mm, for the angular resolution.")
     ] = None,
     columns: shared.Columns = None,
     length_unit: shared.LengthUnit = None,

@@ -2,54 +2,35 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ...formats.events import EXTENSIONS
 from ...shell import console
+from ...shell.panels import CUTS, FILES, READING
 
 if TYPE_CHECKING:
     from ...core.events.cuts import Cuts, Selection
     from ...formats.events.listing import Reading
     from ...shell.sources import Source
 
-_READING, _CUTS = "Reading", "Cuts"
 
 Files = Annotated[list[str], Argument(metavar="FILE...", help="The event lists of one acquisition; - is stdin.")]
 Columns = Annotated[
-    str | None,
-    Option(metavar="NAMES", help="By position, as in e1,x1,y1,z1,e2,x2,y2,z2; - skips one.", rich_help_panel=_READING),
+    str | None, READING(metavar="NAMES", help="By position, as in e1,x1,y1,z1,e2,x2,y2,z2; - skips one.")
 ]
-LengthUnit = Annotated[
-    str | None, Option(metavar="mm|cm|m", help="Of the file.", show_default="as stated; mm", rich_help_panel=_READING)
-]
-EnergyUnit = Annotated[
-    str | None,
-    Option(metavar="keV|MeV", help="Of the file.", show_default="as stated; by size", rich_help_panel=_READING),
-]
-Tree = Annotated[str | None, Option(metavar="TREE", help="The tree of a ROOT file.", rich_help_panel=_READING)]
+LengthUnit = Annotated[str | None, READING(metavar="mm|cm|m", help="Of the file.", show_default="as stated; mm")]
+EnergyUnit = Annotated[str | None, READING(metavar="keV|MeV", help="Of the file.", show_default="as stated; by size")]
+Tree = Annotated[str | None, READING(metavar="TREE", help="The tree of a ROOT file.")]
 
-Energy = Annotated[
-    float | None, Option(metavar="KEV", help="The photons' energy.", show_default="e1 + e2", rich_help_panel=_CUTS)
-]
-Window = Annotated[
-    str | None, Option(metavar="LOW:HIGH", help="Keep this range of e1 + e2, in keV.", rich_help_panel=_CUTS)
-]
-MinDistance = Annotated[
-    float | None, Option(metavar="MM", help="Keep hits at least this far apart.", rich_help_panel=_CUTS)
-]
-Reorder = Annotated[
-    bool, Option("--reorder", help="Swap the hits where only the other order is possible.", rich_help_panel=_CUTS)
-]
-Limit = Annotated[int | None, Option(metavar="N", help="Keep the first N that pass the cuts.", rich_help_panel=_CUTS)]
+Energy = Annotated[float | None, CUTS(metavar="KEV", help="The photons' energy.", show_default="e1 + e2")]
+Window = Annotated[str | None, CUTS(metavar="LOW:HIGH", help="Keep this range of e1 + e2, in keV.")]
+MinDistance = Annotated[float | None, CUTS(metavar="MM", help="Keep hits at least this far apart.")]
+Reorder = Annotated[bool, CUTS("--reorder", help="Swap the hits where only the other order is possible.")]
+Limit = Annotated[int | None, CUTS(metavar="N", help="Keep the first N that pass the cuts.")]
 
 ListFormat = Annotated[
     str | None,
-    Option(
-        "--format",
-        metavar="NAME",
-        help=f"The output's format, in place of its extension: {', '.join(EXTENSIONS)}.",
-        rich_help_panel="Files",
-    ),
+    FILES("--format", metavar="NAME", help=f"The output's format, in place of its extension: {', '.join(EXTENSIONS)}."),
 ]
 
 

@@ -3,36 +3,23 @@
 from contextlib import nullcontext
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ...errors import about
 from ...shell import console, options
+from ...shell.panels import CAMERA, OBJECT
 from . import shared
-
-_OBJECT, _CAMERA = "Object", "Camera"
-NOT_AN_IMAGE = {"data": "its record says that it is data, not an image. Give an image or a volume of the activity."}
 
 
 def simulate(
     image: Annotated[str | None, Argument(metavar="[IMAGE]", help="The activity, in 2-D or 3-D; - is stdin.")] = None,
-    phantom: Annotated[
-        str | None, Option(metavar="NAME", help="A phantom in place of an image.", rich_help_panel=_OBJECT)
-    ] = None,
-    box: Annotated[
-        str,
-        Option(metavar="WALLS", help="In mm: a half side, or x0:x1,y0:y1,z0:z1.", rich_help_panel=_OBJECT),
-    ] = "60",
-    energy: Annotated[float, Option(metavar="KEV", help="The photons' energy.", rich_help_panel=_OBJECT)] = 662,
-    camera: Annotated[
-        str, Option(metavar="NAME", help="sphere, cylinder or panel.", rich_help_panel=_CAMERA)
-    ] = "sphere",
-    events: Annotated[
-        int, Option(metavar="N", help="Events to detect.", rich_help_panel=_CAMERA, parser=options.whole)
-    ] = 100_000,
-    blur: Annotated[
-        float, Option(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.", rich_help_panel=_CAMERA)
-    ] = 0,
-    seed: Annotated[int | None, Option(metavar="S", help="Make the list repeatable.", rich_help_panel=_CAMERA)] = None,
+    phantom: Annotated[str | None, OBJECT(metavar="NAME", help="A phantom in place of an image.")] = None,
+    box: Annotated[str, OBJECT(metavar="WALLS", help="In mm: a half side, or x0:x1,y0:y1,z0:z1.")] = "60",
+    energy: Annotated[float, OBJECT(metavar="KEV", help="The photons' energy.")] = 662,
+    camera: Annotated[str, CAMERA(metavar="NAME", help="sphere, cylinder or panel.")] = "sphere",
+    events: Annotated[int, CAMERA(metavar="N", help="Events to detect.", parser=options.whole)] = 100_000,
+    blur: Annotated[float, CAMERA(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.")] = 0,
+    seed: Annotated[int | None, CAMERA(metavar="S", help="Make the list repeatable.")] = None,
     output: options.Output = None,
     form: shared.ListFormat = None,
     key: options.Key = None,
@@ -54,7 +41,7 @@ def simulate(
     ending = f"events.{(form or 'npy').lower().lstrip('.')}"
     target = events_target(output or ("-" if image and source.is_stream else source.renamed(ending)), form)
     check_targets([target], [source] if image else [])
-    activity = source.load(key, refuse=NOT_AN_IMAGE).array if image else None
+    activity = source.load("image", key).array if image else None
     with about(source) if image else nullcontext():
         found = simulate_events(activity, phantom, settings)
     target.save_events((found[start : start + 2**16] for start in range(0, events, 2**16)), events)

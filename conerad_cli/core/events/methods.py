@@ -92,10 +92,10 @@ def subset_count(events: int) -> int:
     return min(max(round(events / SUBSET), SUBSETS[0]), events)
 
 
-def subsets(events: int, updates: int, stage: str | None = "Iterating") -> Iterator[slice]:
-    """The rows of each update in turn."""
+def subsets(events: int, updates: int, stage: str | None = "Iterating", capped: bool = False) -> Iterator[slice]:
+    """The rows of each update in turn. A `capped` run expects to end sooner."""
     count = subset_count(events)
-    for update in tracked(range(updates), stage, updates):
+    for update in tracked(range(updates), stage, None if capped else updates):
         yield slice(update % count * events // count, (update % count + 1) * events // count)
 
 
@@ -122,7 +122,7 @@ def maximum_likelihood(response: Response, lam: float | None, passes: int | None
     if passes or used == events:
         return _run(Iteration(response), events, subset_count(events) * (passes or 1)).estimate()
     trial, scores = Iteration(response), []
-    for rows in subsets(used, MOST_UPDATES, "Finding when to stop"):
+    for rows in subsets(used, MOST_UPDATES, "Finding when to stop", capped=True):
         trial.update(rows)
         scores.append(trial.project(slice(used, events)).log_likelihood)
         if len(scores) > PATIENCE and max(scores) < max(scores[:-PATIENCE]) + LEAST_GAIN:

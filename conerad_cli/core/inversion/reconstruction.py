@@ -1,9 +1,10 @@
 """From data to images: check, choose a method, solve, and report."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..arrays import Array, rms, scaled
 from ..batching import batches, require_stack_memory
 from ..diagnosis import mistakes
 from ..geometry import Geometry
+from ..intake import Input
 from ..noise import angle_weights, noise_deviation
 from ..parallel import thread_count, workers
 from ..transform.kernels import require_representable
@@ -32,7 +34,7 @@ FLAGS = {
 
 @dataclass(frozen=True)
 class Inversion:
-    """The settings of `invert`, but for the geometry."""
+    """The settings of `invert`."""
 
     method: str = "auto"
     lam: float | None = None
@@ -43,6 +45,8 @@ class Inversion:
     transpose: bool = False
     endpoint: bool | None = None
     threads: int | None = None
+    camera: dict[str, Any] = field(default_factory=dict)
+    """The fields of `Geometry` that were given."""
 
     def __post_init__(self) -> None:
         require_choice("--method", self.method, ["auto", *METHODS])
@@ -51,6 +55,7 @@ class Inversion:
         require_whole("--iterations", self.iterations, 1)
         require_positive("--noise-level", self.noise_level)
         thread_count(self.threads)
+        Geometry(**self.camera)
         for name in ("lam", "noise_level"):  # plain Python numbers go into JSON; NumPy's do not
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
@@ -94,11 +99,15 @@ class Scan:
         return 8 * (METHODS[self.method].arrays * self.data.size + 3 * self.size**self.geometry.dim)
 
 
-def prepare(data: Array, geometry: Geometry, settings: Inversion, trusted: bool = False) -> list[Scan]:
-    """Check the data sets along the first axis. `trusted` ones are known to be laid out as ours are."""
-    first = _scan(data[0], geometry, settings, trusted)
-    require_stack_memory(len(data), first.data.size + 2 * first.size**geometry.dim)
-    return [first, *(_scan(part, geometry, settings, trusted) for part in data[1:])]
+def prepare(data: Input, settings: Inversion) -> list[Scan]:
+    """Check each problem of an input. One with a record is trusted to be laid out as ours are."""
+    (geometry, clashes), parts, trusted = data.geometry(settings.camera), data.in_image_units(), bool(data.record)
+    first = _scan(parts[0], geometry, settings, trusted)
+    require_stack_memory(len(parts), first.data.size + 2 * first.size**geometry.dim)
+    scans = [first, *(_scan(part, geometry, settings, trusted) for part in parts[1:])]
+    for scan in scans:
+        scan.warnings.extend(clashes)
+    return scans
 
 
 def _scan(data: Array, geometry: Geometry, settings: Inversion, trusted: bool) -> Scan:

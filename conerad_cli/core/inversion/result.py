@@ -63,8 +63,10 @@ class Reconstruction:
         return {**fields, "iterations": self.iterations, "shape": list(self.image.shape), **slices}
 
 
-def stacked(parts: list[Reconstruction]) -> Reconstruction:
-    """The results of a stack's problems, as one."""
+def joined(parts: list[Reconstruction], stack: bool) -> Reconstruction:
+    """The results of an input's problems, as one."""
+    if not stack:
+        return parts[0]
     lambdas = [part.lam for part in parts if part.lam is not None]
     return replace(
         parts[0],

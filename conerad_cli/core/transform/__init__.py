@@ -1,1 +1,1 @@
-"""The conical Radon transform: its matrices, and the data of images and phantoms."""
+"""The conical Radon transform: its matrices, their singular values, and the data of an image."""

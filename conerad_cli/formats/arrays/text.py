@@ -6,8 +6,8 @@ from ...errors import InputError
 from ...limits import require_memory
 from ...record import Record
 from ..content import Array, Content
-from ..events.recognition import refuse_event_text
 from ..streams import peeked
+from ..text.event_signs import refuse_event_text
 from ..text.lines import Block, blocks, delimiter_of, encoding_of
 from ..text.table import numbers_in
 

@@ -32,9 +32,9 @@ def read(names: Sequence[str], reading: "Reading") -> "EventList":
 
 
 def _read(stream: BinaryIO, collector: "Collector", path: Path) -> None:
+    from ..text.event_signs import is_megalib
     from ..text.lines import encoding_of
     from . import matrix, megalib, root, text
-    from .recognition import is_megalib
 
     with as_damage("gzip"):
         head, stream = peeked(unpacked(stream, collector.warnings))

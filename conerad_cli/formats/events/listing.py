@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import require_choice
 from ...limits import require_memory
 from ..content import Array
-from .columns import ENERGY_UNITS, LENGTH_UNITS, NAMES, UNITS, parse_columns, units_of
+from ..text.event_columns import ENERGY_UNITS, LENGTH_UNITS, NAMES, UNITS, parse_columns, units_of
 
 # A median e1 + e2 below this is in MeV: no Compton camera works at so few keV.
 MEV_BELOW = 20

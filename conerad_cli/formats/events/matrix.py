@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...limits import describe
 from ..arrays.npy import read_array, read_header
 from ..content import Array
-from .columns import NAMES, layout_of
+from ..text.event_columns import NAMES, layout_of
 from .listing import CUT_SHORT, Collector
 
 ROWS = 2**16

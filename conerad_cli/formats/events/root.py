@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ..content import Array
 from ..streams import seekable
-from .columns import NAMES, layout_of, named
+from ..text.event_columns import NAMES, layout_of, named
 from .listing import Collector
 
 SIGNATURE = b"root\0"

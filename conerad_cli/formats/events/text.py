@@ -11,11 +11,11 @@ import numpy as np
 
 from ...errors import InputError
 from ..content import Array
+from ..text.event_columns import NAMES, Layout, expanded, layout_of, named
+from ..text.event_signs import CORESI, HEAD, first_event, header_in, is_coresi
 from ..text.lines import Block, Row, blocks, delimiter_of
 from ..text.numerals import is_number, translation
-from .columns import NAMES, Layout, expanded, layout_of, named
 from .listing import CUT_SHORT, Collector
-from .recognition import CORESI, HEAD, first_event, header_in, is_coresi
 
 # What programs write in place of a second hit.
 ABSENT = {"", "na", "n/a", "#n/a", "null", "none"}

@@ -122,7 +122,7 @@ def _solve_one(problem: Problem, operator: Operator, index: int) -> Solution:
     history: list[float] = []
     best, best_score, values = 0, np.inf, run.values
     steps = problem.iterations or ITERATIONS
-    for step in tracked(range(1, steps + 1), "Iterating", steps):
+    for step in tracked(range(1, steps + 1), "Iterating", problem.iterations):
         run.step()
         history.append(problem.misfit(data, run.predicted))
         score = -float(step)

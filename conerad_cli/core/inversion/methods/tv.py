@@ -176,7 +176,7 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
 
     history, converged = [], False
     steps = problem.iterations or ITERATIONS
-    for step in tracked(range(steps), "Iterating", steps):
+    for step in tracked(range(steps), "Iterating", None):
         pull = splitting.pull()
         misfit = target - quadratic.predict(pull)
         previous, image = image, quadratic.divide(pull) + quadratic.explain(misfit, kappa)

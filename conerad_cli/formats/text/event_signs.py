@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from ...errors import InputError
-from ..text.lines import Block, Row, delimiter_of, split
-from ..text.numerals import is_number
-from .columns import UNITS, Layout, expanded, named
+from .event_columns import UNITS, Layout, expanded, named
+from .lines import Block, Row, delimiter_of, split
+from .numerals import is_number
 
 CORESI = Layout((2, 3, 4, 5, 7, 8, 9, 10), ("mm", "mm", "mm", "keV") * 2)
 # Lines in which a header, and the kind of a list, must show.

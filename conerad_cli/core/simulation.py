@@ -3,20 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, require_number, require_positive, require_whole
-from ...limits import MAX_SIDE, describe, require_memory
-from ..arrays import Array
-from ..batching import batches, require_stack_memory
-from ..diagnosis import mistakes
-from ..geometry import Geometry, default_size, vertex_grid
-from ..noise import poisson_counts, with_gaussian_noise
-from ..padding import framed, framed_side, share_beyond
-from ..parallel import thread_count, workers
-from .forward import transform
-from .kernels import require_representable
+from ..errors import InputError, require_number, require_positive, require_whole
+from ..limits import MAX_SIDE, describe, require_memory
+from .arrays import Array
+from .batching import batches, require_stack_memory
+from .diagnosis import mistakes
+from .geometry import Geometry, default_size, vertex_grid
+from .intake import Input
+from .noise import poisson_counts, with_gaussian_noise
+from .padding import framed, framed_side, share_beyond
+from .parallel import thread_count, workers
+from .transform.forward import transform
+from .transform.kernels import require_representable
 
 # Shares of an image below this are not worth a warning.
 NEGLIGIBLE = 1e-3
@@ -26,7 +28,7 @@ PER_PIXEL, PER_DATUM = {2: 150, 3: 190}, 40
 
 @dataclass(frozen=True)
 class Simulation:
-    """The settings of `forward`, but for the geometry."""
+    """The settings of `forward`."""
 
     vertices: int | None = None
     angles: int | None = None
@@ -35,6 +37,9 @@ class Simulation:
     seed: int | None = None
     fit: bool = False
     threads: int | None = None
+    dim: int | None = None
+    camera: dict[str, Any] = field(default_factory=dict)
+    """The fields of `Geometry` that were given."""
 
     def __post_init__(self) -> None:
         require_whole("--vertices", self.vertices, 3, MAX_SIDE[2])
@@ -44,8 +49,15 @@ class Simulation:
         require_number("--counts", self.counts, 0, 1e18)
         require_whole("--seed", self.seed, 0)
         thread_count(self.threads)
+        self.geometry()
         if self.noise is not None and self.counts is not None:
             raise InputError("--noise and --counts are two models of the noise. Give one of them.")
+
+    def geometry(self, rank: int | None = None) -> Geometry:
+        """The camera for an image of this rank, or for a phantom."""
+        if rank and self.dim not in (None, rank):
+            raise InputError(f"it is {rank}-D, but --dim is {self.dim}. Drop --dim: the input's rank decides.")
+        return Geometry(rank or (2 if self.dim is None else self.dim), **self.camera)
 
     def data_shape(self, geometry: Geometry, side: int) -> tuple[int, ...]:
         """The shape of the data for an image of this side, if such data can be made."""
@@ -96,8 +108,9 @@ def require_one_source(has_image: bool, phantom: str | None, size: int | None, i
         raise InputError("--fit and --stack are for images. Drop them with --phantom.")
 
 
-def prepare(images: Array, geometry: Geometry, settings: Simulation, trusted: bool = False) -> list[Scene]:
-    """Check and frame the images along the first axis. `trusted` ones are known not to be data."""
+def prepare(image: Input, settings: Simulation) -> list[Scene]:
+    """Check and frame each problem of an input. One with a record is trusted not to be data."""
+    images, geometry, trusted = image.parts, settings.geometry(image.parts.ndim - 1), bool(image.record)
     first = _scene(images[0], geometry, settings, trusted)
     require_stack_memory(len(images), first.image.size + 3 * math.prod(first.shape))
     return [first, *(_scene(image, geometry, settings, trusted) for image in images[1:])]
@@ -151,10 +164,11 @@ def measure(scenes: Sequence[Scene], data: Sequence[Array], settings: Simulation
     )
 
 
-def measure_phantom(name: str, size: int | None, geometry: Geometry, settings: Simulation) -> Measurement:
+def measure_phantom(name: str, size: int | None, settings: Simulation) -> Measurement:
     """A phantom's data with its noise, sampled as for an image of side `size`."""
-    from ..phantoms.catalogue import phantom_data, require_phantom
+    from .phantoms.catalogue import phantom_data, require_phantom
 
+    geometry = settings.geometry()
     require_phantom(name, geometry.dim)
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
     shape = settings.data_shape(geometry, size or settings.angles or default_size(geometry.dim))

@@ -1,0 +1,75 @@
+"""The one way by which an array enters the core, from a file or from Python."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, as_flags
+from ..record import DAMAGED, Record
+from .arrays import Array, checked, without_colour
+from .diagnosis.event_lists import refuse_event_list
+from .geometry import Geometry
+
+OTHER_KIND = {
+    "data": "its record says that it is an image, not data. To simulate its data, use conerad forward.",
+    "image": "its record says that it is data, not an image. To reconstruct from it, use conerad invert.",
+}
+
+
+@dataclass(frozen=True)
+class Input:
+    """Checked values, and what is known of them."""
+
+    array: Array
+    stack: bool
+    record: Record | None
+    warnings: list[str]
+
+    @property
+    def parts(self) -> Array:
+        """The separate problems, along the first axis."""
+        return self.array if self.stack else self.array[None]
+
+    def geometry(self, camera: dict[str, Any]) -> tuple[Geometry, list[str]]:
+        """The record's geometry, or else the default, with the flags laid over it; and a warning for each clash."""
+        geometry = Geometry(self.parts.ndim - 1)
+        if self.record is None:
+            return replace(geometry, **camera), []
+        try:
+            recorded = {name: (self.record.geometry or {})[name] for name in asdict(geometry) if name != "dim"}
+            geometry = replace(geometry, **recorded)
+        except (KeyError, TypeError, InputError):
+            raise InputError(DAMAGED.format("its geometry is not valid")) from None
+        return replace(geometry, **camera), [
+            f"{as_flags({name: value})} overrides its record, which has {as_flags({name: recorded[name]})}."
+            for name, value in camera.items()
+            if value != recorded[name]
+        ]
+
+    def in_image_units(self) -> Array:
+        """The problems, with counts divided by the scale in their record."""
+        if self.record is None or self.record.counts_per_unit is None:
+            return self.parts
+        scales = np.reshape(self.record.counts_per_unit, (-1, *[1] * (self.parts.ndim - 1)))
+        if len(scales) not in (1, len(self.parts)):
+            raise InputError(DAMAGED.format("its counts_per_unit does not match the stack"))
+        return self.parts / scales
+
+
+def take(
+    values: Any, kind: str | None, stack: bool = False, record: Record | None = None, spatial: bool = False
+) -> Input:
+    """Check an "image", "data" or, for None, either. In a `spatial` one, no axis can be colour."""
+    if kind and record and record.kind != kind:
+        raise InputError(OTHER_KIND[kind])
+    if kind and not record:
+        refuse_event_list(values)
+    warnings = []
+    if record and stack and not record.stack and np.ndim(values) > 2:
+        warnings.append("--stack overrides its record, which says that it is one 3-D problem.")
+    stack = stack or bool(record and record.stack)
+    array = checked(values, stack)
+    if not (stack or record or spatial):
+        array, warnings = without_colour(array)
+    return Input(array, stack, record, warnings)
