@@ -16,21 +16,24 @@ if TYPE_CHECKING:
     from .api.invert import Reconstruction, invert
     from .api.kernel import kernel
     from .api.phantom import phantom
+    from .api.repair import Repaired, repair
     from .api.spectrum import spectrum
 
 __all__ = [
     "ConeradWarning",
     "InputError",
     "Reconstruction",
+    "Repaired",
     "compare",
     "events",
     "forward",
     "invert",
     "kernel",
     "phantom",
+    "repair",
     "spectrum",
 ]
-_RESULTS = {"Reconstruction": "invert"}
+_RESULTS = {"Reconstruction": "invert", "Repaired": "repair"}
 
 
 def __getattr__(name: str) -> Any:

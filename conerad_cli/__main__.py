@@ -1,19 +1,14 @@
 """The entry point. It imports the application late, so that Ctrl-C is quiet from the first moment."""
 
 import os
-import signal
 import sys
-from types import FrameType
 
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    # Leaving by an exception lets a half-written file be removed.
-    sys.exit(128 + number)
+from .shell import signals
 
 
 def main() -> None:
     """Run `conerad`."""
-    signal.signal(signal.SIGTERM, _stop)
+    signals.listen()
     for name, mode in [("stdin", "r"), ("stdout", "w"), ("stderr", "w")]:
         if getattr(sys, name) is None:  # a job may start with a stream closed
             setattr(sys, name, open(os.devnull, mode))  # noqa: PTH123, SIM115
@@ -21,8 +16,6 @@ def main() -> None:
         from .commands.app import app
 
         app(prog_name="conerad")
-    except KeyboardInterrupt:
-        os._exit(128 + signal.SIGINT)
     except SystemExit as end:
         if isinstance(end.code, int) and end.code > 128:
             os._exit(end.code)  # without waiting for worker threads, or flushing into a closed pipe

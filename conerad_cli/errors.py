@@ -1,8 +1,9 @@
 """What conerad raises and warns with, and the checks on single values."""
 
 import math
+import shlex
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral, Real
 
 
@@ -25,8 +26,9 @@ def about(name: object) -> Iterator[None]:
 
 def require_number(flag: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
     """Accept None, or a finite number from `low` to `high`."""
-    if value is None or (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
-        return
+    with suppress(OverflowError):  # a whole number may be beyond floating point
+        if value is None or (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+            return
     span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" if low > -math.inf else ""
     raise InputError(f"{flag} must be a finite number{span}, not {value}.")
 
@@ -52,5 +54,8 @@ def require_choice(flag: str, value: object, choices: Collection[object]) -> Non
 
 def as_flags(options: Mapping[str, object]) -> str:
     """Options as they would be typed."""
-    values = (str(value).removesuffix(".0") for value in options.values())
-    return " ".join(f"--{name.replace('_', '-')} {value}" for name, value in zip(options, values, strict=True))
+    words = []
+    for name, value in options.items():
+        words.append(f"--{'no-' * (value is False)}{name.replace('_', '-')}")
+        words += [] if isinstance(value, bool) else [value if isinstance(value, str) else str(value).removesuffix(".0")]
+    return shlex.join(words)

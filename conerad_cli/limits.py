@@ -1,18 +1,17 @@
 """How large an array or a job may be. Both are checked before anything is allocated."""
 
 import math
-import sys
-from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from .errors import InputError
+from .machine import free_memory
 
 MAX_SIDE = {2: 16384, 3: 1024}
 MAX_VALUES = 2**30  # in one file, a stack included
 EVENT_COLUMNS = range(8, 25)  # a long table this narrow may be a list of events
 ALWAYS_FITS = 2**26  # bytes: below this, asking the system costs more than it protects
-CGROUPS = Path("/sys/fs/cgroup")
 
 
 def describe(shape: Sequence[int]) -> str:
@@ -36,33 +35,27 @@ def require_shape(shape: Sequence[int]) -> None:
 def require_memory(needed: float, work: str, advice: str) -> None:
     """Refuse `work` if it needs more bytes than this process can have."""
     if needed > ALWAYS_FITS and needed > (free := free_memory()):
-        raise InputError(
-            f"{work} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {advice}."
-        )
+        raise InputError(f"{work} needs about {_size(needed)} of memory, and {_size(free)} is free. {advice}.")
 
 
-def free_memory() -> int:
-    """Bytes left under the tightest of the machine's memory, `ulimit -v` and a container's or job's cap."""
-    import psutil
-
-    used = psutil.Process().memory_info()
-    room = [psutil.virtual_memory().available, *(cap - used.rss for cap in _cgroup_caps())]
-    if sys.platform != "win32":
-        import resource
-
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if cap != resource.RLIM_INFINITY:
-            room.append(cap - used.vms)
-    return max(min(room), 0)
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
 
 
-def _cgroup_caps() -> list[int]:
-    caps = []
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[-1].lstrip("/"))
-            for level in (group, *group.parents):
-                for file in (CGROUPS / level / "memory.max", CGROUPS / "memory" / level / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):  # absent, or the word "max"
-                        caps.append(int(file.read_text()))
-    return caps
+def is_out_of_memory(error: BaseException) -> bool:
+    """Libraries say so in many ways."""
+    words = r"(?i)(out of|insufficient|not enough) memory|MEM_ERROR|(not|to) (allocate|map segment)|new thread"
+    return isinstance(error, MemoryError) or re.search(words, str(error)) is not None
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """Call running out of memory that, wherever an estimate was too low."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        raise InputError("ran out of memory. Lower the sizes or --threads, or free some.") from None

@@ -1,9 +1,9 @@
-"""The small JSON record that PNG, TIFF and .npz files carry. docs/formats.md defines it."""
+"""The small JSON record that PNG, TIFF, .npz and HDF5 files carry. docs/formats.md defines it."""
 
 import json
 import sys
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from .errors import InputError
 from .version import __version__
@@ -12,6 +12,23 @@ VERSION = 1
 """Raised only for a change that an earlier reader would misread. Readers ignore keys that they do not know."""
 KEY = "conerad"
 DAMAGED = "its conerad record is damaged ({}). Make the file again, or save its array as .npy."
+
+
+class Place(NamedTuple):
+    """Where an image lies, in mm."""
+
+    voxel: float
+    centre: list[float] | None = None
+    normal: str | None = None
+
+    def framed(self, shape: tuple[int, ...], side: int) -> dict[str, Any]:
+        """The fields of a record, for an image of this shape once it is padded to `side`. An odd pixel goes last."""
+        axes = {None: [(0, 1), (1, -1), (2, 1)], "x": [(1, -1), (2, -1)], "y": [(0, 1), (2, -1)]}[self.normal]
+        centre = self.centre and list(self.centre)
+        for length, (axis, sign) in zip(shape[::-1], axes, strict=False):
+            if centre:
+                centre[axis] += sign * self.voxel * ((side - length) % 2) / 2
+        return {"radius_mm": self.voxel * side / 2, "centre_mm": centre, "normal": self.normal}
 
 
 @dataclass(frozen=True)
@@ -33,10 +50,20 @@ class Record:
     centre_mm: list[float] | None = None
     normal: str | None = None
     """The axis, "x" or "y", across which an upright image lies."""
+    checksum: str | None = None
+    """Of the stored values."""
 
     def voxel(self, shape: tuple[int, ...]) -> float | None:
         """The side of a voxel in mm, if this is an image of known size."""
         return 2 * self.radius_mm / max(shape[self.stack :]) if self.radius_mm and self.kind == "image" else None
+
+    def place(self, shape: tuple[int, ...]) -> Place | None:
+        return Place(voxel, self.centre_mm, self.normal) if (voxel := self.voxel(shape)) else None
+
+    @property
+    def extent(self) -> dict[str, Any]:
+        """The fields that pass from data to its image."""
+        return {"radius_mm": self.radius_mm, "centre_mm": self.centre_mm, "normal": self.normal}
 
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}
@@ -72,6 +99,7 @@ def parse(text: str | bytes) -> Record:
         "radius_mm": radius is None or (_finite([radius]) and radius > 0),
         "centre_mm": centre is None or (isinstance(centre, list) and len(centre) == 3 and _finite(centre)),
         "normal": record.normal in (None, "x", "y"),
+        "checksum": isinstance(record.checksum, str | None),
     }
     for name, good in valid.items():
         if not good:

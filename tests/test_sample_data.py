@@ -5,6 +5,7 @@ import pytest
 from scipy.ndimage import label
 
 from conerad_cli import events, formats, forward, invert, phantom
+from conerad_cli.formats.content import Request
 from tests.truth import error
 
 SAMPLES = Path(__file__).parents[1] / "sample_data"
@@ -15,7 +16,7 @@ def test_samples_are_the_papers_experiment():
     assert error(clean, forward(phantom="smiley")) < 1e-6
     assert error(noisy, clean) == pytest.approx(0.04)
     with (SAMPLES / "smiley.png").open("rb") as stream:
-        assert error(formats.read(stream).array, phantom("smiley")) < 1e-4
+        assert error(formats.read(stream, Request()).array, phantom("smiley")) < 1e-4
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ from ..core.intake import Input, take
 from ..errors import ConeradWarning, about
 
 
-def taken(name: str, values: Any, kind: str | None, stack: bool = False) -> Input:
-    """The argument of this name, checked as an "image", as "data" or, for None, as either."""
+def taken(name: str, values: Any, kind: str | None, stack: bool = False, stack_axis: int | None = None) -> Input:
+    """The argument of this name, checked as `take` does."""
     with about(name):
-        found = take(values, kind, stack)
+        found = take(values, kind, stack, stack_axis=stack_axis)
     warn(found.warnings, depth=4)
     return found
 

@@ -26,6 +26,7 @@ def forward(
     blur: float = 0,
     angle_spacing: str = "sine",
     threads: int | None = None,
+    stack_axis: int | None = None,
 ) -> Array:
     """Integrate an image over the cones whose vertices lie on the unit circle or sphere.
 
@@ -51,6 +52,8 @@ def forward(
         Whether sin(psi) or psi itself takes equal steps, for psi from 0 to pi/2.
     threads : int, optional
         By default, the cores that the process may use.
+    stack_axis : int, optional
+        The axis that lists the images of a stack. The result has them first.
 
     Returns
     -------
@@ -60,13 +63,13 @@ def forward(
     """
     camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
     settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads, dim, camera)
-    simulation.require_one_source(image is not None, phantom, size, fit or stack)
+    simulation.require_one_source(image is not None, phantom, size, fit or stack or stack_axis is not None)
     if phantom is not None:
         result = simulation.measure_phantom(phantom, size, settings)
     else:
-        found = taken("image", image, "image", stack)
+        found = taken("image", image, "image", stack, stack_axis)
         with about("image"):
             scenes = simulation.prepare(found, settings)
-            result = simulation.measure(scenes, simulation.simulate(scenes, settings), settings, stack)
+            result = simulation.measure(scenes, simulation.simulate(scenes, settings), settings, found.stack)
     warn(result.warnings)
     return result.data

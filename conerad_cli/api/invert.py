@@ -27,6 +27,8 @@ def invert(
     blur: float = 0,
     angle_spacing: str = "sine",
     threads: int | None = None,
+    stack_axis: int | None = None,
+    uncertainty: bool = False,
 ) -> Reconstruction:
     """Reconstruct an image from its integrals over cones.
 
@@ -55,6 +57,10 @@ def invert(
         The first axis lists separate 2-D problems. They share each factorisation.
     weight, attenuation, blur, angle_spacing, threads
         As for `forward`.
+    stack_axis : int, optional
+        The axis that lists the problems of a stack. The result has them first.
+    uncertainty : bool
+        Also give each pixel's standard deviation under the noise, as `.uncertainty`.
 
     Returns
     -------
@@ -64,10 +70,10 @@ def invert(
     lam = None if lam == "auto" else lam
     camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
     settings = reconstruction.Inversion(
-        method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads, camera
+        method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads, camera, uncertainty
     )
-    found = taken("data", data, "data", stack)
+    found = taken("data", data, "data", stack, stack_axis)
     with about("data"):
-        result = joined(reconstruction.reconstruct(reconstruction.prepare(found, settings), settings), stack)
+        result = joined(reconstruction.reconstruct(reconstruction.prepare(found, settings), settings), found.stack)
     warn(result.warnings)
     return result

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..limits import within_memory
 from ..shell import console
 from ..shell.panels import Command, Group
 from ..version import __version__
-from . import compare, forward, invert, phantom, spectrum
+from . import compare, forward, invert, phantom, repair, spectrum
 from .events import bin, convert, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
@@ -55,13 +56,10 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with console.session(arguments["quiet"]):
+            with console.session(arguments["quiet"]), within_memory():
                 command(**arguments)
         except InputError as error:
             console.error(str(error))
-            raise typer.Exit(2) from None
-        except MemoryError:
-            console.error("ran out of memory. Lower the sizes or --threads.")
             raise typer.Exit(2) from None
         except BrokenPipeError:
             raise typer.Exit(CLOSED_PIPE) from None
@@ -69,7 +67,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (phantom.phantom, forward.forward, invert.invert, compare.compare, spectrum.spectrum):
+for _command in (phantom.phantom, forward.forward, repair.repair, invert.invert, compare.compare, spectrum.spectrum):
     app.command(cls=Command)(_guarded(_command))
 
 events = typer.Typer(

@@ -1,9 +1,9 @@
 """`conerad forward`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit
+from typer import Argument
 
 from ..errors import InputError, about
 from ..limits import describe
@@ -37,6 +37,7 @@ def forward(
     form: options.Format = None,
     key: options.Key = None,
     stack: options.Stack = False,
+    stack_axis: options.StackAxis = None,
     skip_existing: options.SkipExisting = False,
     plot: options.Plot = None,
     threads: options.Threads = None,
@@ -51,53 +52,56 @@ def forward(
         conerad phantom spots -o - | conerad forward - --counts 1e6 > counts.npy
     """
     from ..core import simulation
-    from ..core.geometry import Geometry
-    from ..core.phantoms.catalogue import require_phantom
     from ..record import Record
-    from ..shell.batch import Naming, Task, run
+    from ..shell.batch import Failures, Naming, Task, run
     from ..shell.sources import Source, sources
     from ..shell.targets import Target, check_targets, figure_target
 
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
     settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads, dim, flags)
-    simulation.require_one_source(bool(images), phantom, size, fit or stack)
+    simulation.require_one_source(bool(images), phantom, size, fit or stack or stack_axis is not None)
     inputs, figure = sources(images or []), figure_target(plot)
     if figure and len(inputs) > 1:
         raise InputError("--plot draws one input. Run it for each.")
 
-    def save(name: object, target: Target, result: "Measurement", geometry: Geometry, stacked: bool) -> None:
-        made = options.stated(command="forward", phantom=phantom, noise=noise, counts=counts, seed=seed, fit=fit)
+    made = options.stated(command="forward", phantom=phantom, noise=noise, counts=counts, seed=seed, fit=fit)
+
+    def save(name: object, target: Target, result: "Measurement", record: Record) -> None:
         console.remark(name, result.notices, result.warnings)
-        target.save(result.data, Record("data", made, asdict(geometry), stacked, result.counts_per_unit))
+        target.save(result.data, replace(record, counts_per_unit=result.counts_per_unit))
         if figure:
             from ..figures.data import data_figure
 
-            shown = result.data[len(result.data) // 2] if stacked else result.data
-            figure.save_figure(data_figure(shown, geometry.angle_spacing, str(name)))
+            shown = result.data[len(result.data) // 2] if record.stack else result.data
+            figure.save_figure(data_figure(shown, settings.geometry().angle_spacing, str(name)))
         console.info(f"{name}: {describe(result.data.shape)} data, wrote {target}")
 
     naming = Naming("data", output, out_dir, form, skip_existing)
     if phantom is not None:
-        require_phantom(phantom, (camera := settings.geometry()).dim)
+        shape, record = (
+            simulation.phantom_shape(phantom, size, settings),
+            Record("data", made, asdict(settings.geometry())),
+        )
         for target in naming.plan([Source(phantom)]).values():
-            target.require_fit(camera.dim, "data")
+            target.require_fit(shape, "data")
             check_targets([target, figure])
-            save(phantom, target, simulation.measure_phantom(phantom, size, settings), camera, False)
+            save(phantom, target, simulation.measure_phantom(phantom, size, settings), record)
         return
 
     def prepare(source: Source, target: Target) -> "Task[Scene]":
-        loaded = source.load("image", key, stack)
-        target.require_fit(loaded.array.ndim, "data")
+        loaded = source.load("image", key, stack, stack_axis)
         with about(source):
             scenes = simulation.prepare(loaded, settings)
-        return Task(source, target, loaded.stack, scenes)
+        target.require_fit((len(scenes),) * loaded.stack + scenes[0].shape, "data")
+        extent = loaded.place.framed(loaded.parts.shape[1:], len(scenes[0].image)) if loaded.place else {}
+        return Task(source, target, Record("data", made, asdict(scenes[0].geometry), loaded.stack, **extent), scenes)
 
     def deliver(task: "Task[Scene]", data: "list[Array]") -> None:
         with about(task.source):
-            result = simulation.measure(task.parts, data, settings, task.stack)
-        save(task.source, task.target, result, task.parts[0].geometry, task.stack)
+            result = simulation.measure(task.parts, data, settings, task.record.stack)
+        save(task.source, task.target, result, task.record)
 
-    plan = naming.plan(inputs)
+    plan, failures = naming.plan(inputs), Failures(len(inputs) > 1)
     check_targets([*plan.values(), figure], inputs)
-    if run(plan, prepare, lambda scenes: simulation.simulate(scenes, settings), deliver, len(inputs) > 1):
-        raise Exit(1)
+    run(plan, prepare, lambda scenes: simulation.simulate(scenes, settings), deliver, failures)
+    failures.end(len(plan))

@@ -1,14 +1,14 @@
 """`conerad invert`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit
+from typer import Argument
 
 from ..core.inversion.methods import METHODS
 from ..errors import InputError, about
 from ..shell import console, options
-from ..shell.panels import CAMERA, METHOD
+from ..shell.panels import FILES, METHOD
 
 if TYPE_CHECKING:
     from ..core.inversion.reconstruction import Scan
@@ -28,10 +28,8 @@ def invert(
         float | None, METHOD(metavar="LEVEL", help="The relative L2 norm of the noise, if known, for tv and mlem.")
     ] = None,
     allow_negative: Annotated[bool, METHOD("--allow-negative", help="Let tv's image go below zero.")] = False,
-    transpose: Annotated[bool, CAMERA("--transpose", help="The data has the angles first.")] = False,
-    endpoint: Annotated[
-        bool | None, CAMERA(help="Whether the last vertex lies at 360 degrees.", show_default="if it repeats the first")
-    ] = None,
+    transpose: options.Transpose = False,
+    endpoint: options.Endpoint = None,
     weight: options.Weight = None,
     attenuation: options.Attenuation = None,
     blur: options.Blur = None,
@@ -41,7 +39,11 @@ def invert(
     form: options.Format = None,
     key: options.Key = None,
     stack: options.Stack = False,
+    stack_axis: options.StackAxis = None,
     skip_existing: options.SkipExisting = False,
+    uncertainty: Annotated[
+        str | None, FILES(metavar="FILE", help="Write each pixel's standard deviation under the noise.")
+    ] = None,
     plot: options.Plot = None,
     report: options.Report = None,
     threads: options.Threads = None,
@@ -59,49 +61,65 @@ def invert(
     from ..core.inversion import reconstruction
     from ..core.inversion.result import joined
     from ..record import Record
-    from ..shell.batch import Naming, Task, run
+    from ..shell.batch import Failures, Naming, Task, run
     from ..shell.sources import Source, sources
-    from ..shell.targets import Target, check_targets, figure_target, report_target
+    from ..shell.targets import Target, array_target, check_targets, figure_target, report_target
 
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
     strength = options.number_or_auto("--lambda", lam)
     settings = reconstruction.Inversion(
-        method, strength, size, iterations, noise_level, allow_negative, transpose, endpoint, threads, flags
+        method,
+        strength,
+        size,
+        iterations,
+        noise_level,
+        allow_negative,
+        transpose,
+        endpoint,
+        threads,
+        flags,
+        uncertainty is not None,
     )
     inputs, figure, log = sources(data), figure_target(plot), report_target(report)
-    if figure and len(inputs) > 1:
-        raise InputError("--plot draws one input. Run it for each.")
+    spread = None if uncertainty is None else array_target(uncertainty, None)
+    if (figure or spread) and len(inputs) > 1:
+        raise InputError(f"{'--plot draws' if figure else '--uncertainty is for'} one input. Run it for each.")
+    layout = options.layout(key, stack, stack_axis, transpose, endpoint) | flags
     reports: list[dict[str, Any]] = []
 
     def prepare(source: Source, target: Target) -> "Task[Scan]":
-        loaded = source.load("data", key, stack)
-        target.require_fit(loaded.array.ndim, "image")
+        loaded = source.load("data", key, stack, stack_axis)
+        for place in filter(None, [target, spread]):
+            place.require_fit(settings.image_shape(loaded), "image")
         with about(source):
             scans = reconstruction.prepare(loaded, settings)
-        return Task(source, target, loaded.stack, scans)
+        chosen = asdict(settings) | {"method": scans[0].method, "threads": None, "camera": None, "uncertainty": None}
+        made, extent = {"command": "invert", **options.stated(**chosen)}, loaded.record.extent if loaded.record else {}
+        return Task(source, target, Record("image", made, asdict(scans[0].geometry), loaded.stack, **extent), scans)
 
     def deliver(task: "Task[Scan]", results: "list[Reconstruction]") -> None:
-        result = joined(results, task.stack)
+        result, record = joined(results, task.record.stack), task.record
+        result = replace(result, warnings=task.source.advised(result.warnings, layout))
         console.remark(task.source, result.notices, result.warnings)
-        chosen = asdict(settings) | {"method": result.method, "threads": None, "camera": None}
-        made = {"command": "invert", **options.stated(**chosen)}
-        task.target.save(result.image, Record("image", made, result.geometry, task.stack))
+        task.target.save(result.image, record)
+        if spread and result.uncertainty is not None:
+            spread.save(result.uncertainty, replace(record, settings=record.settings | {"uncertainty": True}))
         if figure:
             from ..figures.inversion import inversion_figure
 
             scan, shown = task.parts[len(results) // 2], results[len(results) // 2]
-            title = f"{task.source}" + f", slice {len(results) // 2}" * task.stack
+            title = f"{task.source}" + f", slice {len(results) // 2}" * record.stack
             figure.save_figure(inversion_figure(scan.data * scan.scale, shown, title))
         reports.append({"input": str(task.source), "output": str(task.target), **result.report()})
-        console.info(f"{task.source}: {_summary(result, settings.lam is None)}, wrote {task.target}")
+        written = f"{task.target} and {spread}" if spread else task.target
+        console.info(f"{task.source}: {_summary(result, settings.lam is None)}, wrote {written}")
 
-    plan = Naming("recon", output, out_dir, form, skip_existing).plan(inputs)
-    check_targets([*plan.values(), figure, log], inputs)
-    failed = run(plan, prepare, lambda scans: reconstruction.reconstruct(scans, settings), deliver, len(inputs) > 1)
+    plan, failures = Naming("recon", output, out_dir, form, skip_existing).plan(inputs), Failures(len(inputs) > 1)
+    check_targets([*plan.values(), spread, figure, log], inputs)
+    run(plan, prepare, lambda scans: reconstruction.reconstruct(scans, settings), deliver, failures)
     if log and reports:
         log.save_json(reports if len(inputs) > 1 else reports[0])
-    if failed:
-        raise Exit(1)
+    failures.end(len(plan))
 
 
 def _summary(result: "Reconstruction", automatic: bool) -> str:

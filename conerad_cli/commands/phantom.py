@@ -28,6 +28,7 @@ def phantom(
         conerad phantom shepp-logan --size 512 -o head.png
         conerad phantom spots --dim 3 --plot slices.png
     """
+    from ..core.geometry import default_size
     from ..core.phantoms.catalogue import PHANTOMS, phantom_image, require_phantom
     from ..limits import describe
     from ..record import Record
@@ -38,7 +39,7 @@ def phantom(
         return
     require_phantom(name, dim)
     target = array_target(f"{name}.{format_extension(form)}" if output is None else output, form)
-    target.require_fit(dim, "image")
+    target.require_fit((size or default_size(dim),) * dim, "image")
     figure = figure_target(plot)
     check_targets([target, figure])
     image = phantom_image(name, size, dim)

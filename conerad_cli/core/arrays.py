@@ -12,18 +12,28 @@ from ..limits import MAX_SIDE, describe
 Array = NDArray[Any]
 
 
-def checked(values: ArrayLike, stack: bool = False) -> Array:
-    """Finite float64 values of rank 2 or 3, without axes of length 1. A stack keeps its first axis."""
+def numeric(values: ArrayLike, name: str = "it") -> Array:
+    """An array of real numbers that is not empty. What a masked array hides is NaN."""
     try:
         array = np.asarray(values)
     except ValueError as error:
-        raise InputError("its rows differ in length. Give a rectangular array.") from error
+        raise InputError(f"{name} has rows that differ in length. Give a rectangular array.") from error
     if array.dtype.kind == "c":
-        raise InputError("it holds complex values. Give its real part or its magnitude.")
+        raise InputError(f"{name} holds complex values. Give its real part or its magnitude.")
     if array.dtype.kind not in "biuf":
-        raise InputError(f"it holds {array.dtype} values, not numbers. Give a plain numeric array.")
+        raise InputError(f"{name} holds {array.dtype} values, not numbers. Give a plain numeric array.")
     if array.size == 0:
-        raise InputError(f"it is empty (shape {describe(array.shape)}). Give an array with values in it.")
+        raise InputError(f"{name} is empty (shape {describe(array.shape)}). Give an array with values in it.")
+    hidden = getattr(values, "_mask", False)
+    return np.where(hidden, np.nan, array) if np.any(hidden) else array
+
+
+def checked(values: ArrayLike, stack: bool = False, cure: str | None = "Replace them with finite numbers") -> Array:
+    """Float64 values of rank 2 or 3, without axes of length 1. A stack keeps its first axis.
+
+    Values that are not finite are refused with this `cure`, if there is one.
+    """
+    array = numeric(values)
     shape = tuple(side for side in array.shape if side > 1)
     if stack and len(shape) == 2:
         shape = (1, *shape)
@@ -41,7 +51,8 @@ def checked(values: ArrayLike, stack: bool = False) -> Array:
         )
     with np.errstate(over="ignore", invalid="ignore"):
         array = np.ascontiguousarray(array, dtype=np.float64)
-    _require_finite(array)
+    if cure:
+        _require_finite(array, cure)
     return array.reshape(shape)
 
 
@@ -56,14 +67,14 @@ def without_colour(array: Array) -> tuple[Array, list[str]]:
     return array[..., :3] @ LUMA, [warning]
 
 
-def _require_finite(array: Array) -> None:
+def _require_finite(array: Array, cure: str) -> None:
     bad = ~np.isfinite(array)
     if bad.any():
         nans = int(np.isnan(array).sum())
         counts = {"NaN": nans, "infinite": int(bad.sum()) - nans}
         found = " and ".join(f"{count} {name} value{'s' * (count > 1)}" for name, count in counts.items() if count)
         first = [int(index) for index in np.unravel_index(bad.argmax(), bad.shape)]
-        raise InputError(f"it holds {found}, the first at index {first}. Replace them with finite numbers.")
+        raise InputError(f"it holds {found}, the first at index {first}. {cure}.")
 
 
 def rms(values: Array) -> float:

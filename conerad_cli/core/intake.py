@@ -1,20 +1,24 @@
 """The one way by which an array enters the core, from a file or from Python."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, as_flags
-from ..record import DAMAGED, Record
-from .arrays import Array, checked, without_colour
-from .diagnosis.event_lists import refuse_event_list
+from ..errors import InputError, as_flags, require_whole
+from ..labels import Labels
+from ..limits import describe
+from ..record import DAMAGED, Place, Record
+from .arrays import Array, checked, numeric, without_colour
+from .event_lists import refuse_event_list
 from .geometry import Geometry
 
 OTHER_KIND = {
-    "data": "its record says that it is an image, not data. To simulate its data, use conerad forward.",
-    "image": "its record says that it is data, not an image. To reconstruct from it, use conerad invert.",
+    "image": "its record says that it is an image, not data. To simulate its data, use conerad forward.",
+    "data": "its record says that it is data, not an image. To reconstruct from it, use conerad invert.",
 }
+CURES: dict[str | None, str | None] = {"data": "To fill them, use conerad repair", "damaged": None}
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Input:
     stack: bool
     record: Record | None
     warnings: list[str]
+    labels: Sequence[Labels] = ()
+    place: Place | None = None
 
     @property
     def parts(self) -> Array:
@@ -58,18 +64,30 @@ class Input:
 
 
 def take(
-    values: Any, kind: str | None, stack: bool = False, record: Record | None = None, spatial: bool = False
+    values: Any,
+    kind: str | None,
+    stack: bool = False,
+    record: Record | None = None,
+    spatial: bool = False,
+    labels: Sequence[Labels] = (),
+    stack_axis: int | None = None,
 ) -> Input:
-    """Check an "image", "data" or, for None, either. In a `spatial` one, no axis can be colour."""
-    if kind and record and record.kind != kind:
-        raise InputError(OTHER_KIND[kind])
+    """Check an "image", "data", "damaged" data or, for None, any array. In a `spatial` one, no axis can be colour."""
+    if kind and record and (record.kind == "image") != (kind == "image"):
+        raise InputError(OTHER_KIND[record.kind])
     if kind and not record:
         refuse_event_list(values)
-    warnings = []
+    warnings, stack = [], stack or stack_axis is not None
     if record and stack and not record.stack and np.ndim(values) > 2:
         warnings.append("--stack overrides its record, which says that it is one 3-D problem.")
     stack = stack or bool(record and record.stack)
-    array = checked(values, stack)
+    if stack_axis is not None:
+        values = numeric(values)
+        if values.ndim < 3:
+            raise InputError(f"--stack-axis needs 3 axes, and its shape is {describe(values.shape)}. Drop that flag.")
+        require_whole("--stack-axis", stack_axis, -values.ndim, values.ndim - 1)
+        values, labels = np.moveaxis(values, stack_axis, 0), [label._replace(axis=None) for label in labels]
+    array = checked(values, stack, CURES.get(kind, "Replace them with finite numbers"))
     if not (stack or record or spatial):
         array, warnings = without_colour(array)
-    return Input(array, stack, record, warnings)
+    return Input(array, stack, record, warnings, labels)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..limits import describe
+from ..limits import describe, require_memory
 from .arrays import Array, rms
 from .padding import framed, framed_side, radii
 
 SSIM_WINDOW = 7
+# Bytes of working memory.
+PER_PIXEL = 130
 
 
 class Comparison(NamedTuple):
@@ -24,6 +26,7 @@ class Comparison(NamedTuple):
 def compare_images(image: Array, reference: Array, disc: bool, rescale: bool) -> Comparison:
     """Compare over all pixels or those in the unit ball, and as they are or after fitting a factor to the image."""
     reference, notices = _matched(reference, image.shape)
+    require_memory(PER_PIXEL * image.size, f"comparing {describe(image.shape)} values", "Bin or crop them")
     inside = np.ones(image.shape, bool)
     if disc:
         if len(set(image.shape)) > 1:

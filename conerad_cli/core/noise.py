@@ -1,6 +1,8 @@
 """Adding noise to data, and measuring it without solving anything."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,10 +11,21 @@ from .arrays import Array, rms
 
 # Higher differences let less of the signal through, and use the samples less efficiently.
 DIFFERENCES = 3
-# How far the measured variance of counts may stray from their mean, as a factor.
-DISPERSION = 2
 # Added to the variance of every angle, as a share of the mean, so that empty angles do not outweigh the rest.
 BACKGROUND = 0.3
+# The variance is smoothed over this share of the angles. Less follows a small source's edge, and more is steadier.
+WINDOW = 1 / 40
+# Noise is uneven if its variance varies by this share on top of three times what chance explains.
+UNEVEN = 0.15
+# Edges in the data are rough too, but only here and there. A square counts as noise up to this many times what is
+# usual at its angle or its level. If less than this share of the roughness is left, there is no noise to speak of.
+CLIP, NOISY = 6, 0.5
+# Nor is there below this share of the data, or if twice the differences leave less than this share of it.
+FAINTEST, WHITE = 0.005, 0.8
+# The median of a squared normal variable.
+MEDIAN = 0.455
+# Values from which a median is taken.
+SAMPLE = 2**14
 
 
 def with_gaussian_noise(data: Array, level: float, random: np.random.Generator) -> Array:
@@ -30,37 +43,96 @@ def poisson_counts(data: Array, total: float, random: np.random.Generator) -> tu
     return random.poisson(rates * scale), scale
 
 
-def noise_deviation(data: Array) -> float:
-    """The standard deviation of white noise in `data`, from high differences along vertices and angles.
+@dataclass(frozen=True)
+class Noise:
+    """The noise in one data set, as the harmonics meet it: on a sphere, small cells count for less."""
 
-    Sharp edges in the data count as noise too, typically some tenths of a percent.
-    """
-    gain = 1
-    for axis in (-2, -1):
-        order = min(DIFFERENCES, data.shape[axis] - 1)
-        data, gain = np.diff(data, order, axis), gain * math.comb(2 * order, order)
-    return rms(data) / math.sqrt(gain)
+    deviation: float
+    """The root mean square over all values."""
+    variances: Array
+    """For each opening angle, that of even noise which would disturb the harmonics as much."""
+    even: bool
+    dominant: bool
+    """Whether it is true noise, and not mostly the roughness of the data's own edges."""
+
+    @property
+    def weights(self) -> Array | None:
+        """A factor for each opening angle that evens out the noise and keeps its mean variance."""
+        if self.even:
+            return None
+        shares = self.variances / self.variances.mean()
+        squares = 1 / (shares + BACKGROUND)
+        return np.asarray(np.sqrt(squares / np.mean(squares * shares)))
+
+    def weighted(self, weights: Array | None) -> Array:
+        """The variances after these weights."""
+        return self.variances * (1 if weights is None else weights**2)
 
 
-def count_size(data: Array) -> float | None:
-    """What one count is worth, if `data` is Poisson counts in any units; otherwise None.
-
-    Counts are whole multiples of one step, and their variance is that step times their mean.
-    """
-    if data.min() < 0:
-        return None
-    levels = np.unique(data.ravel()[:: 1 + 2 * (data.size // 2**17)])
-    gaps = np.diff(levels)
-    step = np.quantile(gaps, 0.1) if len(gaps) else 0
-    if not step or np.abs(gaps / step - np.rint(gaps / step)).mean() > 0.1:
-        return None
-    return float(step) if 1 / DISPERSION < noise_deviation(data) ** 2 / (step * data.mean()) < DISPERSION else None
+def differences(data: Array, order: int = DIFFERENCES) -> Array:
+    """High differences along vertices and angles, which keep the variance of white noise and little of the signal."""
+    around, across = (min(order, side - 1) for side in data.shape[-2:])
+    rough = np.diff(np.concatenate([data, data[..., :around, :]], axis=-2), around, axis=-2)
+    rough = np.diff(rough, across) / math.sqrt(math.comb(2 * around, around) * math.comb(2 * across, across))
+    padding = [(0, 0)] * (data.ndim - 1) + [(across // 2, across - across // 2)]
+    return np.roll(np.pad(rough, padding, "edge"), around // 2, axis=-2)
 
 
-def angle_weights(data: Array) -> Array | None:
-    """For counts, a factor for each opening angle that evens out the noise and keeps its mean variance."""
-    if count_size(data) is None:
-        return None
-    variance = data.reshape(-1, data.shape[-1]).mean(0) / data.mean()
-    squares = 1 / (variance + BACKGROUND)
-    return np.asarray(np.sqrt(squares / np.mean(squares * variance)))
+class Roughness:
+    """The squared `differences` of data in moderate units, as (ring, vertex, angle), and the noise that they show."""
+
+    def __init__(self, data: Array) -> None:
+        self.rings = data.reshape(-1, *data.shape[-2:])
+        self.squares = np.square(differences(self.rings))
+
+    @cached_property
+    def usual(self) -> Array:
+        """A variance at each place that edges and spikes leave alone.
+
+        It is the median at that angle or, as for counts, a multiple of the level there, whichever is more.
+        """
+        levels = np.abs(self.rings, dtype=np.float32)
+        for axis in (1, 2):  # over the values that a difference takes in
+            pairs = levels + np.roll(levels, -1, axis)
+            levels = 0.4 * pairs + 0.05 * (np.roll(pairs, 1, axis) + np.roll(pairs, -1, axis))
+        rates = np.zeros((len(levels), 1, 1), np.float32)
+        for ring, (level, square) in enumerate(zip(levels, self.squares, strict=True)):
+            level, square = (part[:, :: 1 + level.size // SAMPLE] for part in (level, square))
+            if (bright := level > level.mean() / 2).any():
+                rates[ring] = np.median(square[bright] / level[bright])
+        return np.maximum(np.median(self.squares, axis=1, keepdims=True), rates * levels) / MEDIAN
+
+    def noise(self, unit: float = 1) -> Noise:
+        """The noise, in this unit. Sharp edges count as noise too, typically some tenths of a percent."""
+        rings, vertices, angles = self.rings.shape
+        areas = np.sin((np.arange(rings) + 0.5) * np.pi / rings) ** 2
+        total, deviation = float(areas @ self.squares.mean((1, 2)) / areas.sum()), math.sqrt(self.squares.mean())
+        width = max(WINDOW * angles, 1)
+        variances = smoothed(areas @ np.minimum(self.squares, CLIP * self.usual).mean(1) / areas.sum(), width)
+        mean = float(variances.mean())
+        dominant = mean > NOISY * total and deviation > FAINTEST * rms(self.rings)
+        dominant = dominant and bool(np.square(differences(self.rings, 2 * DIFFERENCES)).mean() > WHITE * deviation**2)
+        # Neighbouring differences are correlated, which leaves about one free value in 2.3 along each axis.
+        samples = vertices * areas.sum() ** 2 / np.square(areas).sum() / 2.3 * (3.5 * width / 2.3)
+        even = not dominant or bool(variances.std() < (UNEVEN + 2 * np.sqrt(2 / samples)) * mean)
+        variances = np.full(angles, total) if even else variances * total / mean
+        return Noise(deviation / unit, variances / unit**2, even, dominant)
+
+
+def measure_noise(data: Array) -> Noise:
+    return Roughness(data).noise()
+
+
+def fresh_noise(data: Array, noise: Noise, random: np.random.Generator) -> Array:
+    """Other noise of the size that `data` has at each place. It turns with the data."""
+    turn = int(np.unravel_index(data.argmax(), data.shape)[-2])
+    signs = np.roll(random.choice([-1.0, 1.0], data.shape), turn, axis=-2)
+    flat = noise.even and abs(noise.variances[0] / (noise.deviation**2 or 1) - 1) < UNEVEN
+    return signs * (noise.deviation if flat else np.abs(differences(data)))
+
+
+def smoothed(values: Array, width: float) -> Array:
+    """A vector under a Gaussian window of this deviation, in samples."""
+    reach = min(int(3 * width), len(values) - 1)
+    window = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
+    return np.convolve(np.pad(values, reach, "reflect"), window / window.sum(), "valid")

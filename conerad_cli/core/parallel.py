@@ -1,16 +1,20 @@
 """Threads and progress for the core, set once by the caller and used by any loop below it."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from threading import Event, Lock
 from typing import NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from .. import machine
 from ..errors import require_whole
+from ..limits import ALWAYS_FITS
+
+# Bytes that any thread takes: of memory, and of addresses for its stack, its heap and BLAS's buffers.
+THREAD_MEMORY, THREAD_ADDRESSES = 2**24, 200 * 2**20
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,20 +32,41 @@ _pool: ContextVar[_Pool | None] = ContextVar("pool", default=None)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
-def thread_count(threads: int | None) -> int:
-    """`threads`, or the number of cores that this process may use."""
-    require_whole("--threads", threads, 1, 1024)
-    return threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+_blas_owner = Lock()
 
 
 @contextmanager
-def workers(threads: int | None) -> Iterator[None]:
-    """Let `each` use threads. BLAS gets one, since it gains little on small matrices and would compete."""
-    count = thread_count(threads)
+def _one_blas_thread() -> Iterator[None]:
+    """BLAS has one setting for all threads. Of callers that overlap, only the first changes it and puts it back."""
+    with ExitStack() as held:
+        if _blas_owner.acquire(blocking=False):
+            held.callback(_blas_owner.release)
+            held.enter_context(threadpool_limits(1, "blas"))
+        yield
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, or the number of cores that this process may use."""
+    require_whole("--threads", threads, 1, 1024)
+    return threads or machine.cores()
+
+
+def _fitting(count: int, shared: float, per_thread: float) -> int:
+    """As many of `count` threads as the memory has room for."""
+    room = [count, (machine.free_addresses() - shared) / (per_thread + THREAD_ADDRESSES) - 1]
+    if count * (per_thread + THREAD_MEMORY) > ALWAYS_FITS:
+        room.append((machine.free_memory() - shared) / (per_thread + THREAD_MEMORY))
+    return max(int(min(room)), 1)
+
+
+@contextmanager
+def workers(threads: int | None, shared: float = 0, per_thread: float = 0) -> Iterator[None]:
+    """Let `each` use threads, for work that takes these bytes. BLAS gets one, since it would only compete."""
+    count = _fitting(thread_count(threads), shared, per_thread)
     executor = ThreadPoolExecutor(count)
     token = _pool.set(_Pool(executor, count) if count > 1 else None)
     try:
-        with threadpool_limits(1, "blas"):
+        with _one_blas_thread():
             yield
     finally:
         _pool.reset(token)
@@ -93,6 +118,13 @@ def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
     finally:
         stop.set()
     return [results[index] for index in range(len(results))]
+
+
+def each_set(function: Callable[[int], Result], count: int) -> list[Result]:
+    """`function` of each index. Few run in turn, so that the loops inside them have the threads."""
+    if count < max(pool_size(), 2):
+        return [function(index) for index in range(count)]
+    return each(function, tracked(range(count), "Solving", count))
 
 
 def in_blocks(work: Callable[[slice], None], count: int, length: float, stage: str | None = None) -> None:

@@ -144,9 +144,9 @@ def _scene(image: Array, geometry: Geometry, settings: Simulation, trusted: bool
 def simulate(scenes: Sequence[Scene], settings: Simulation) -> list[Array]:
     """The noise-free data of each scene. Those of one kind share each matrix."""
     data: dict[int, Array] = {}
-    with workers(settings.threads):
-        for batch in batches(scenes):
-            first = scenes[batch[0]]
+    for batch in batches(scenes):
+        first = scenes[batch[0]]
+        with workers(settings.threads, first.memory * len(batch)):
             images = [scenes[index].image for index in batch]
             data.update(zip(batch, transform(images, first.geometry, first.shape[:-1], first.shape[-1]), strict=True))
     return [data[index] for index in range(len(scenes))]
@@ -164,14 +164,21 @@ def measure(scenes: Sequence[Scene], data: Sequence[Array], settings: Simulation
     )
 
 
-def measure_phantom(name: str, size: int | None, settings: Simulation) -> Measurement:
-    """A phantom's data with its noise, sampled as for an image of side `size`."""
-    from .phantoms.catalogue import phantom_data, require_phantom
+def phantom_shape(name: str, size: int | None, settings: Simulation) -> tuple[int, ...]:
+    """The shape of a phantom's data, sampled as for an image of side `size`."""
+    from .phantoms.catalogue import require_phantom
 
     geometry = settings.geometry()
     require_phantom(name, geometry.dim)
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
-    shape = settings.data_shape(geometry, size or settings.angles or default_size(geometry.dim))
+    return settings.data_shape(geometry, size or settings.angles or default_size(geometry.dim))
+
+
+def measure_phantom(name: str, size: int | None, settings: Simulation) -> Measurement:
+    """A phantom's data with its noise."""
+    from .phantoms.catalogue import phantom_data
+
+    geometry, shape = settings.geometry(), phantom_shape(name, size, settings)
     require_memory(_memory(geometry, 0, shape), f"making {describe(shape)} data", "Lower --vertices and --angles")
     with workers(settings.threads):
         data = phantom_data(name, geometry, shape[:-1], shape[-1])

@@ -1,4 +1,4 @@
-"""B-spline interpolation as sparse matrices, so that one set of weights serves many arrays."""
+"""Interpolation as matrices, so that one set of weights serves many arrays."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -41,3 +41,15 @@ def _basis(x: Array, order: int) -> Array:
 def cubic_response(frequency: Array) -> Array:
     """What a cubic B-spline does to a wave of `frequency` cycles per sample. Divide by it beforehand."""
     return np.sinc(frequency) ** 4
+
+
+def lagrange_matrix(positions: Array, nodes: Array, taps: int) -> Array:
+    """The matrix that interpolates from the ascending `nodes` to `positions`, by a polynomial through the nearest."""
+    taps = min(taps, len(nodes))
+    first = (np.searchsorted(nodes, positions) - taps // 2).clip(0, len(nodes) - taps)
+    near, matrix = first[:, None] + np.arange(taps), np.zeros((len(positions), len(nodes)))
+    for tap in range(taps):
+        others = nodes[np.delete(near, tap, 1)]
+        weights = (positions[:, None] - others) / (nodes[near[:, tap], None] - others)
+        matrix[np.arange(len(positions)), near[:, tap]] = weights.prod(1)
+    return matrix

@@ -1,18 +1,35 @@
-"""What a reader returns, and the steps that several readers share."""
+"""What a reader is asked and returns, and the steps that several readers share."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..colour import LUMA
-from ..errors import InputError
-from ..limits import describe
-from ..record import Record
+from ..labels import Labels
+from ..record import Place, Record
 
 Array = NDArray[Any]
+
+
+class Request(NamedTuple):
+    """What a reader is asked for."""
+
+    key: str | None = None
+    """The array's name, in a format that holds several."""
+    kind: str | None = None
+    """An "image", "data", "damaged" data that may have gaps, or None for any."""
+    stack_axis: int | None = None
+    """The axis that lists separate problems, if one does."""
+    path: Path | None = None
+    """Where the file lies, for a header that names another."""
+
+    @property
+    def is_data(self) -> bool:
+        """Data has no axes in space, so no orientation or spacing applies to it."""
+        return self.kind in ("data", "damaged")
 
 
 @dataclass
@@ -25,6 +42,16 @@ class Content:
     warnings: list[str] = field(default_factory=list)
     spatial: bool = False
     """Whether the format says that every axis is one of space, so that none can be colour."""
+    labels: list[Labels] = field(default_factory=list)
+    place: Place | None = None
+
+    def doubt_volume(self, planes: str, request: Request) -> None:
+        """Warn that the first axis lists these `planes` and is no axis of space, unless it was asked for as a stack."""
+        if request.stack_axis is None:
+            self.warnings.append(
+                f"it holds {planes}, which are not the slices of a volume but are taken as such. "
+                "Add --stack to take them one by one, or save the one you need."
+            )
 
 
 def grey(samples: Array, opaque: float | None = None) -> Content:
@@ -32,24 +59,9 @@ def grey(samples: Array, opaque: float | None = None) -> Content:
     colour, notices = samples if opaque is None else samples[..., :-1], []
     values = colour[..., 0]
     if colour.shape[-1] > 1 and (colour[..., 1:3] != colour[..., :1]).any():
-        values = colour[..., :3] @ np.array(LUMA)
+        values = np.einsum("...c,c->...", colour[..., :3], LUMA)
         notices.append("took the luma of its colours.")
     if opaque is not None and (samples[..., -1] != opaque).any():
         values = values * (samples[..., -1] / opaque)
         notices.append("laid its transparent parts over black.")
     return Content(values, notices=notices)
-
-
-def choose(shapes: Mapping[str, Sequence[int]], key: str | None) -> str:
-    """The name to read among a file's numeric arrays: `key`, or the only one that is no scalar or vector."""
-    matrices = [name for name, shape in shapes.items() if sum(side > 1 for side in shape) > 1 and 0 not in shape]
-    listed = ", ".join(f"{name} ({describe(shapes[name])})" for name in matrices or shapes) or "none"
-    if key is not None and key not in shapes:
-        raise InputError(f"it has no numeric array named {key!r}. Its arrays: {listed}. Choose one with --key.")
-    if len(shapes) == 1:  # whatever is wrong with it has its own message
-        return next(iter(shapes))
-    if key is None and not matrices:
-        raise InputError(f"it holds no numeric matrix (numeric arrays: {listed}). Save one as a plain variable.")
-    if key is None and len(matrices) > 1:
-        raise InputError(f"it holds several arrays: {listed}. Choose one with --key.")
-    return matrices[0] if key is None else key

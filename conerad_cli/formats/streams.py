@@ -4,14 +4,16 @@ import gzip
 import io
 import logging
 import re
+import stat
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import BinaryIO, cast
 
 from ..errors import InputError
-from ..limits import require_memory
+from ..limits import is_out_of_memory, require_memory
 
 GZIP = b"\x1f\x8b"
 CHUNK = 2**24
@@ -35,6 +37,23 @@ def opened(name: str) -> Iterator[BinaryIO]:
         raise InputError("it is a folder. Name the files in it.") from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}). Check its name and permissions.") from None
+
+
+def beside(header: Path | None, name: str) -> BinaryIO:
+    """The bytes of the file that a header names. Only a regular file is opened, since others could keep us waiting."""
+    if header is None:
+        raise InputError(f"its values are in another file, {name}, which cannot be found from a pipe. Name the header.")
+    path = header.parent / name
+    try:
+        if not stat.S_ISREG((status := path.stat()).st_mode) or not status.st_size:
+            raise InputError(f"it names {name} for its values, which is empty or no regular file. Correct the header.")
+        require_memory(status.st_size, f"reading {name}", "Bin or split it")
+        with path.open("rb") as stream:
+            return io.BytesIO(stream.read(status.st_size))
+    except OSError as error:
+        raise InputError(
+            f"its values are in {name}, which cannot be read ({error.strerror}). Put it beside the header."
+        ) from None
 
 
 def seekable(stream: BinaryIO) -> BinaryIO:
@@ -112,7 +131,7 @@ class _LoggedErrors(logging.Handler):
 def as_damage(title: str) -> Iterator[None]:
     """Turn whatever a library raises or logs about a broken file into one message."""
     handler = _LoggedErrors()
-    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
+    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs", "pydicom")]
     for logger in loggers:
         logger.addHandler(handler)
     try:
@@ -123,6 +142,12 @@ def as_damage(title: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
+        if is_out_of_memory(error):
+            raise MemoryError from None
+        if isinstance(error, ImportError | NotImplementedError):
+            raise InputError(
+                f"this kind of {title} cannot be read here ({error}). Export it plain and uncompressed."
+            ) from None
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"this {title} file is cut short or damaged ({detail}). Copy or export it again.") from None
     finally:

@@ -1,13 +1,17 @@
-"""Running `forward` or `invert` over its inputs: naming the outputs, sharing the work, and surviving bad files."""
+"""Running a command over its inputs: naming the outputs, sharing the work, and surviving bad files."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from typer import Exit
+
 from ..core.batching import BATCH_MEMORY, Job
-from ..errors import InputError
+from ..errors import InputError, about
+from ..limits import within_memory
+from ..record import Record
 from . import console
 from .sources import Source
 from .targets import Target, array_target, format_extension
@@ -22,7 +26,8 @@ class Task(Generic[Part]):
 
     source: Source
     target: Target
-    stack: bool
+    record: Record
+    """For the result."""
     parts: list[Part]
 
 
@@ -74,38 +79,58 @@ class Naming:
         return plan
 
 
+class Failures:
+    """With `several` inputs, one that fails is reported and the rest go on."""
+
+    def __init__(self, several: bool) -> None:
+        self._several, self.count = several, 0
+
+    @contextmanager
+    def survived(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self._several:
+                raise
+            console.error(str(error))
+            self.count += 1
+
+    def end(self, total: int) -> None:
+        """Leave with status 1 if any of so many inputs failed."""
+        if self.count:
+            console.error(f"{self.count} of {total} inputs failed.")
+            raise Exit(1)
+
+
 def run(
     plan: dict[Source, Target],
     prepare: Callable[[Source, Target], Task[Part]],
     solve: Callable[[list[Part]], list[Result]],
     deliver: Callable[[Task[Part], list[Result]], None],
-    several: bool,
-) -> list[Source]:
-    """Work through the plan, a batch at a time. With `several` inputs, those that fail are reported and returned."""
-    failed: list[Source] = []
+    failures: Failures,
+) -> None:
+    """Work through the plan, a batch at a time."""
     waiting: list[Task[Part]] = []
 
-    @contextmanager
-    def survived(source: Source) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if not several:
-                raise
-            console.error(str(error))
-            failed.append(source)
-
     def flush() -> None:
-        results = solve([part for task in waiting for part in task.parts])
+        shared: list[Result] = []
+        if len(waiting) > 1:
+            with (
+                suppress(InputError),
+                within_memory(),
+            ):  # then each is solved alone, so that the fault falls on its own input
+                shared = solve([part for task in waiting for part in task.parts])
         for task in waiting:
-            with survived(task.source):
-                deliver(task, results[: len(task.parts)])
-            del results[: len(task.parts)]
+            with failures.survived():
+                with about(task.source), within_memory():
+                    results = shared[: len(task.parts)] or solve(task.parts)
+                deliver(task, results)
+            del shared[: len(task.parts)]
         waiting.clear()
 
     held = 0.0
     for source, target in plan.items():
-        with survived(source):
+        with failures.survived():
             waiting.append(prepare(source, target))
             size = sum(part.memory for part in waiting[-1].parts)
             held += size
@@ -113,6 +138,3 @@ def run(
             flush()
             held = 0
     flush()
-    if failed:
-        console.error(f"{len(failed)} of {len(plan)} inputs failed.")
-    return failed

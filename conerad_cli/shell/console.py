@@ -7,11 +7,15 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
+from . import signals
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 # Seconds of work after which a progress bar appears.
 PATIENCE = 0.3
+# Clear the line, and show the cursor.
+UNDO_BAR = b"\r\x1b[2K\x1b[?25h"
 
 
 class _Display:
@@ -30,6 +34,7 @@ class _Display:
             from rich.progress import Progress
 
             self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            signals.farewell.append(UNDO_BAR)
             self._bar.start()
         if self._stage != (stage, total):
             for task in self._bar.task_ids:
@@ -44,6 +49,7 @@ class _Display:
     def clear(self) -> None:
         if self._bar is not None:
             self._bar.stop()
+            signals.farewell.clear()
             self._bar = self._stage = None
 
 

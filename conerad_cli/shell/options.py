@@ -14,8 +14,9 @@ Format = Annotated[
     str | None,
     FILES("--format", metavar="NAME", help=f"The output's format, in place of its extension: {', '.join(EXTENSIONS)}."),
 ]
-Key = Annotated[str | None, FILES(metavar="NAME", help="The array to read from an .npz or MAT file.")]
+Key = Annotated[str | None, FILES(metavar="NAME", help="The array to read from an .npz, MAT or HDF5 file.")]
 Stack = Annotated[bool, BATCHES("--stack", help="The first axis lists separate 2-D problems.")]
+StackAxis = Annotated[int | None, BATCHES(metavar="N", help="The axis that lists them, from 0.", show_default="0")]
 SkipExisting = Annotated[bool, BATCHES("--skip-existing", help="Leave out inputs whose output exists.")]
 Plot = Annotated[str | None, FILES(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
 
@@ -28,6 +29,10 @@ Blur = Annotated[
 ]
 AngleSpacing = Annotated[
     str | None, CAMERA(metavar="sine|uniform", help="Equal steps of sin(psi), or of psi.", show_default="sine")
+]
+Transpose = Annotated[bool, CAMERA("--transpose", help="The data has the angles first.")]
+Endpoint = Annotated[
+    bool | None, CAMERA(help="Whether the last vertex lies at 360 degrees.", show_default="if it repeats the first")
 ]
 
 Report = Annotated[str | None, FILES(metavar="FILE", help="Write the figures of the run as JSON.")]
@@ -54,3 +59,11 @@ def number_or_auto(flag: str, text: str) -> float | None:
 def stated(**options: Any) -> dict[str, Any]:
     """The options that the user gave."""
     return {name: value for name, value in options.items() if value is not None and value is not False}
+
+
+def layout(
+    key: str | None, stack: bool, stack_axis: int | None, transpose: bool, endpoint: bool | None
+) -> dict[str, Any]:
+    """The options that say how data lies in its file, as the user gave them."""
+    ending = {} if endpoint is None else {"endpoint": endpoint}
+    return stated(key=key, stack=stack, stack_axis=stack_axis, transpose=transpose) | ending

@@ -1,14 +1,19 @@
 """Reading an input, from a path or a pipe."""
 
 import os
+import shlex
 import stat
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from .. import formats
+from ..core.diagnosis.damage import DATA
 from ..core.intake import Input, take
-from ..errors import InputError, about
-from ..formats.streams import opened
+from ..errors import InputError, about, as_flags
+from ..formats.content import Content, Request
+from ..formats.paths import files_in, read_path
+from ..limits import within_memory
 from . import console
 
 
@@ -28,6 +33,13 @@ class Source:
         except (OSError, ValueError):
             return None
 
+    def files(self) -> list["Source"]:
+        """Itself or, for a folder, the files in it."""
+        if (status := self.status()) and stat.S_ISDIR(status.st_mode):
+            with about(self):
+                return [Source(str(path)) for path in files_in(Path(self.name))]
+        return [self]
+
     @property
     def is_stream(self) -> bool:
         """Whether it is stdin or a pipe, and so has no place beside it for a result."""
@@ -38,18 +50,31 @@ class Source:
     def renamed(self, ending: str, folder: str | None = None) -> str:
         """The path with this in place of its extension, beside it or in `folder`."""
         path = Path(str(self))
+        path = path.resolve() if path.name in ("", "..") else path
         dotted = f".{formats.extension_of(path.name)}"
         stem = path.name[: -len(dotted)] if dotted != "." else path.name
         return str(Path(folder or path.parent, f"{stem}.{ending}"))
 
-    def load(self, kind: str | None, key: str | None, stack: bool = False) -> Input:
-        """Read and check an "image", "data" or, for None, either."""
-        with about(self):
-            with opened(self.name) as stream:
-                content = formats.read(stream, key)
-            found = take(content.array, kind, stack, content.record, content.spatial)
+    def content(self, key: str | None, kind: str | None = None) -> Content:
+        """What it holds, unchecked."""
+        with about(self), within_memory():
+            content = read_path(self.name, Request(key, kind))
+        console.remark(self, content.notices, content.warnings)
+        return content
+
+    def load(self, kind: str | None, key: str | None, stack: bool = False, stack_axis: int | None = None) -> Input:
+        """Read and check an "image", "data", "damaged" data or, for None, any array."""
+        with about(self), within_memory():
+            content = read_path(self.name, Request(key, kind, 0 if stack and stack_axis is None else stack_axis))
+            found = take(content.array, kind, stack, content.record, content.spatial, content.labels, stack_axis)
         console.remark(self, content.notices, content.warnings + found.warnings)
-        return found
+        return replace(found, place=content.record.place(found.array.shape) if content.record else content.place)
+
+    def advised(self, messages: list[str], flags: dict[str, Any]) -> list[str]:
+        """The messages, with this input and the flags that describe it in any line that they advise."""
+        name = f"./{self.name}" if self.name.startswith("-") and self.name != "-" else self.name
+        line = " ".join(filter(None, [DATA.removesuffix(" DATA"), shlex.quote(name), as_flags(flags)]))
+        return [message.replace(DATA, line) for message in messages]
 
 
 def sources(names: list[str]) -> list[Source]:

@@ -3,11 +3,12 @@
 import io
 import json
 import os
+import re
 import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -18,13 +19,14 @@ from ..errors import InputError, about, as_flags, require_choice
 from ..formats import events as event_files
 from ..formats.content import Array
 from ..record import Record
-from . import console
+from . import console, signals
 from .sources import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = ("png", "pdf", "svg", "jpg", "jpeg")
+MOST_LINKS = 40
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,32 @@ class Target:
         return "stdout" if self.name == "-" else self.name
 
     @property
+    def descriptor(self) -> int | None:
+        """The open stream that it names, by any chain of links. Opening that again would empty a log behind it."""
+        if self.name == "-":
+            return sys.stdout.fileno()
+        path = Path(self.name)
+        with suppress(OSError, RuntimeError, ValueError):
+            for _ in range(MOST_LINKS):
+                path = path.parent.resolve() / path.name
+                if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d{{1,9}})", str(path)):
+                    return int(found[1])
+                path = path.parent / path.readlink()
+        return None
+
+    @property
+    def companion(self) -> "Target | None":
+        """The file that holds the values, for a header."""
+        return (
+            Target(str(Path(self.name).with_suffix(".raw")), "raw")
+            if self.extension == "mhd" and not self.is_stream
+            else None
+        )
+
+    @property
     def is_stream(self) -> bool:
         """Whether it is stdout, a pipe or a device, which is written in place."""
-        if self.name in ("-", "/dev/stdout") or self.name.startswith("/dev/fd/"):
+        if self.descriptor is not None:
             return True
         with self._explained():
             return Path(self.name).exists() and not Path(self.name).is_file() and not Path(self.name).is_dir()
@@ -53,7 +78,9 @@ class Target:
         """Refuse it now if writing it later would fail."""
         with about(self), self._explained():
             textual = self.extension in ("json", "svg", *formats.EXTENSIONS["csv"].extensions)
-            if self.name == "-" and sys.stdout.isatty() and not textual:
+            if (descriptor := self.descriptor) is not None:
+                os.write(descriptor, b"")  # it may be closed, or open only for reading
+            if descriptor is not None and os.isatty(descriptor) and not textual:
                 raise InputError("it is a terminal, and the output is binary. Pipe it on, or name a file with -o.")
             if self.is_stream:
                 return
@@ -61,18 +88,23 @@ class Target:
                 raise InputError("it is a folder. Name a file, or use --out-dir.")
             if self.exists and not os.access(self.name, os.W_OK):
                 raise InputError("it is write-protected. Choose another name.")
-            probe = self._scratch()
-            probe.touch(exist_ok=False)
-            probe.unlink()
+            if (companion := self.companion) and companion.exists and not self.exists:
+                raise InputError(f"its values would replace {companion}, which belongs to another file. Write .mha.")
+            with self._scratch() as probe:
+                probe.touch(exist_ok=False)
 
-    def require_fit(self, rank: int, kind: str) -> None:
-        """Refuse a format that cannot hold an "image" or "data" of this rank."""
+    def require_fit(self, shape: tuple[int, ...], kind: str) -> None:
+        """Refuse a format that cannot hold an "image" or "data" of this shape."""
         with about(self):
-            formats.require_writable(self.extension, rank, kind)
+            formats.require_writable(self.extension, shape, kind)
 
     def save(self, array: Array, record: Record) -> None:
-        with self.opened() as stream:
-            formats.write(stream, array, record, self.extension)
+        with self.opened() as stream, ExitStack() as others:
+            companion = self.companion
+            apart = (
+                {"apart": (Path(companion.name).name, others.enter_context(companion.opened()))} if companion else {}
+            )
+            formats.write(stream, array, record, self.extension, **apart)
         if record.kind == "data" and not formats.EXTENSIONS[self.extension].has_record:
             usual = asdict(Geometry(array.ndim - record.stack))
             flags = as_flags({name: value for name, value in (record.geometry or {}).items() if value != usual[name]})
@@ -103,25 +135,29 @@ class Target:
             if self.is_stream:
                 yield (buffer := io.BytesIO())
                 console.clear_progress()
-                with open(
-                    sys.stdout.fileno() if self.name == "-" else self.name, "wb", closefd=self.name != "-"
-                ) as out:
+                descriptor = self.descriptor
+                with open(self.name if descriptor is None else descriptor, "wb", closefd=descriptor is None) as out:
                     out.write(buffer.getbuffer())
                 return
-            scratch, final = self._scratch(), Path(self.name).resolve()
-            try:
+            with self._scratch() as scratch:
                 with scratch.open("xb") as stream:
                     yield stream
                     stream.flush()
                     os.fsync(stream.fileno())
-                if final.exists():
+                if (final := Path(self.name).resolve()).exists():
                     shutil.copymode(final, scratch)
                 scratch.replace(final)
-            finally:
-                scratch.unlink(missing_ok=True)
 
-    def _scratch(self) -> Path:
-        return Path(self.name).resolve().with_name(f".conerad-{secrets.token_hex(6)}.part")
+    @contextmanager
+    def _scratch(self) -> Iterator[Path]:
+        """A name beside the target, under which nothing is left afterwards."""
+        path = Path(self.name).resolve().with_name(f".conerad-{secrets.token_hex(6)}.part")
+        signals.unfinished.add(path)
+        try:
+            yield path
+        finally:
+            path.unlink(missing_ok=True)
+            signals.unfinished.discard(path)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -153,7 +189,7 @@ def array_target(name: str, form: str | None, usual: str = "npy") -> Target:
 def format_extension(form: str | None) -> str:
     """The extension for a value of --format."""
     extension = (form or "npy").lower().lstrip(".")
-    extension = {"nifti": "nii", "text": "txt"}.get(extension, extension)
+    extension = {"nifti": "nii", "text": "txt", "metaimage": "mha"}.get(extension, extension)
     require_choice("--format", extension, formats.EXTENSIONS)
     return extension
 
@@ -186,13 +222,18 @@ def events_target(name: str, form: str | None) -> Target:
 
 def check_targets(targets: Sequence[Target | None], inputs: Sequence[Source] = ()) -> None:
     """Before any work: refuse targets that cannot be written, that are inputs, or that are one another."""
-    read = {(status.st_dev, status.st_ino): source for source in inputs if (status := source.status())}
+    read = {
+        (status.st_dev, status.st_ino): source
+        for given in inputs
+        for source in given.files()
+        if (status := source.status())
+    }
     seen: set[object] = set()
-    for target in filter(None, targets):
+    for target in filter(None, [*targets, *(target.companion for target in targets if target)]):
         target.check()
         if target.exists and ((status := Path(target.name).stat()).st_dev, status.st_ino) in read:
             raise InputError(f"{target}: it is also an input, and would be lost. Choose another output.")
-        place = target.name if target.is_stream else Path(target.name).resolve()
+        place = Path(target.name).resolve() if target.descriptor is None else target.descriptor
         if place in seen and target.name != os.devnull:
             raise InputError(f"{target}: two outputs would go there. Give each its own name.")
         seen.add(place)

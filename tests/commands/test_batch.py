@@ -34,8 +34,12 @@ def test_a_bad_file_is_reported_and_the_rest_go_on(conerad, monkeypatch, memory)
 def test_each_mode_is_factored_once(conerad, monkeypatch):
     made, original = [], filters.Decomposition
     monkeypatch.setattr(filters, "Decomposition", lambda *arguments: made.append(1) or original(*arguments))
+    conerad("invert scan3.npy")
+    alone = len(made)
+    for turn, name in enumerate(SCANS):
+        np.save(name, np.roll(SCANS["scan3"], turn, axis=0))
     conerad(f"invert {NAMES}")
-    assert len(made) == 16 // 2 + 1
+    assert len(made) == 2 * alone > 0
 
 
 def test_skip_existing_resumes(conerad):

@@ -77,13 +77,13 @@ def test_binary_output_to_a_terminal_is_refused(terminal):
     assert done.returncode == 2 and b"it is a terminal" in done.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_progress_shows_on_a_terminal_and_a_signal_ends_it_quietly(terminal, folder, number):
     (screen, line), before, shown = terminal, set(folder.iterdir()), b""
     command = ["conerad", "invert", "data.npy", "--method", "mlem", "--iterations", "1000000"]
     environment = os.environ | {"TERM": "xterm"}
     # A shell's background job inherits a SIGINT that is ignored.
-    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    restore = {"preexec_fn": lambda: signal.signal(number, signal.SIG_DFL)}
     with subprocess.Popen(command, stderr=line, env=environment, **restore) as process:
         os.close(line)
         while b"Iterating" not in shown:
@@ -92,7 +92,9 @@ def test_progress_shows_on_a_terminal_and_a_signal_ends_it_quietly(terminal, fol
         with suppress(OSError):  # how Linux says that the other end has closed
             while chunk := os.read(screen, 4096):
                 shown += chunk
-    assert process.returncode == 128 + number and b"Traceback" not in shown and set(folder.iterdir()) == before
+    assert process.returncode == (128 + number if number == signal.SIGTERM else -number)
+    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l"), "the cursor is left hidden"
+    assert b"Traceback" not in shown and set(folder.iterdir()) == before
 
 
 def imported(shell, arguments):

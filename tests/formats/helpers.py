@@ -1,13 +1,14 @@
 import io
 
 from conerad_cli import formats
+from conerad_cli.formats.content import Request
 from conerad_cli.record import Record
 
 IMAGE = Record("image")
 
 
-def read(body, key=None):
-    return formats.read(io.BytesIO(body), key)
+def read(body, key=None, **request):
+    return formats.read(io.BytesIO(body), Request(key, **request))
 
 
 def written(array, extension, record=IMAGE):

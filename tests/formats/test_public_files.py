@@ -10,6 +10,7 @@ from PIL import Image
 
 from conerad_cli import InputError, formats
 from conerad_cli.core.arrays import checked
+from conerad_cli.formats.content import Request
 
 FOLDER = Path(__file__).parents[3] / "shared" / "formats"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="the public test files are absent")
@@ -29,7 +30,7 @@ REFUSED = {
 
 def load(name, key=None):
     with (FOLDER / name).open("rb") as stream:
-        return checked(formats.read(stream, key).array)
+        return checked(formats.read(stream, Request(key)).array)
 
 
 def files(*patterns):
@@ -45,7 +46,7 @@ def test_read_alike_from_memory_or_refused_for_a_true_reason(path):
         with pytest.raises(InputError, match=reasons[0]):
             load(path)
     else:
-        assert np.array_equal(load(path), checked(formats.read(io.BytesIO(path.read_bytes())).array))
+        assert np.array_equal(load(path), checked(formats.read(io.BytesIO(path.read_bytes()), Request()).array))
 
 
 @files(

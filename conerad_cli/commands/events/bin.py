@@ -49,7 +49,7 @@ def bin(
     settings = Binning(tolerance, vertices, angles, blur)
     inputs, figure, log = sources(files), figure_target(plot), report_target(report)
     target = Naming("data", output, None, form, False, usual="npz").target(inputs[0])
-    target.require_fit(3, "data")
+    target.require_fit((vertices // 2, vertices, angles), "data")
     check_targets([target, figure, log], inputs)
 
     name, selection = shared.name_of(inputs), shared.selected(inputs, reading, cuts)

@@ -76,7 +76,7 @@ def image(
     settings = Imaging(box, far, size, voxel, method, strength, iterations, resolution, threads)
     inputs, figure, log = sources(files), figure_target(plot), report_target(report)
     target, region = Naming("recon", output, None, form, False).target(inputs[0]), settings.region()
-    target.require_fit(3 if region is None else sum(side > 1 for side in region.shape), "image")
+    target.require_fit((2, 2, 2) if region is None else tuple(side for side in region.shape if side > 1), "image")
     check_targets([target, figure, log], inputs)
 
     name, selection = shared.name_of(inputs), shared.selected(inputs, reading, cuts)

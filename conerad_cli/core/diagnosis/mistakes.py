@@ -15,6 +15,11 @@ NULL, NULL_POWER, NULL_NOISE = 0.08, 0.025, 0.3
 POOR_FIT, POOR_RATIO = 0.02, 2
 # Coarse sampling leaves a misfit on good data too: up to these over the number of vertices and of angles.
 COARSE = (0.8, 2)
+TRANSPOSED = "it looks transposed: its last row is near zero, where its last column should be. Try --transpose."
+IMAGE = (
+    "it is blank along every edge, as an image is. To simulate its data, use conerad forward; "
+    "if those channels are dead: conerad repair DATA"
+)
 DOUBT = "If it is an image, use conerad forward; if not, check --weight, --attenuation, --blur and --angle-spacing."
 
 
@@ -28,40 +33,73 @@ def repeats_first_vertex(data: Array) -> bool:
     return bool(np.count_nonzero(first) > 3 and step > 1e-5 * rms(first) and rms(last - first) < 1e-3 * step)
 
 
+def _strays(values: Array, deviation: float, least: float) -> bool:
+    return bool(np.mean(np.square(values)) - deviation**2 * (1 + 8 / np.sqrt(values.size)) > least**2)
+
+
+def looks_transposed(data: Array, deviation: float) -> bool:
+    """Whether the last row is near zero where the last column should be, and the columns close a ring."""
+    column, row, least = data[..., -1], data[-1], STRAY * rms(data)
+    swapped = _strays(column, deviation, least) and rms(row) < 0.7 * rms(column) and not _strays(row, deviation, least)
+    return swapped and (data.ndim == 3 or rms(data[:, 0] - column) < 3 * rms(np.diff(data[:, :4])) + least)
+
+
 def in_data(data: Array, deviation: float, geometry: Geometry) -> list[str]:
     """At most one warning about data of root mean square 1, with noise of about this standard deviation."""
 
     def strays(values: Array) -> bool:
-        noise = deviation**2 * (1 + 8 / np.sqrt(values.size))
-        return bool(np.mean(np.square(values)) - noise > (STRAY_BLURRED if geometry.blur else STRAY) ** 2)
+        return _strays(values, deviation, STRAY_BLURRED if geometry.blur else STRAY)
 
-    if strays(data[..., -1]) and rms(data[-1]) < 0.7 * rms(data[..., -1]) and not strays(data[-1]):
-        return ["it looks transposed: its last row is near zero, where its last column should be. Try --transpose."]
+    plain = geometry.is_radon and not geometry.blur and deviation < NULL_NOISE
+    fills = plain and _fills_nulls(data, geometry)
+    if fills and (end := _last_angle(data, geometry)):
+        return [
+            f"its opening angles seem to stop short, at about {end:.0f} degrees. "
+            f"To put it on the grid: conerad repair DATA --max-angle {end:.1f}"
+        ]
     if geometry.dim == 3 and strays(data[..., 0]) and not geometry.blur:
         return [
             "it does not look like sphere data, which is zero at the opening angle 0. "
             "If it lists separate 2-D problems, add --stack; if the camera blurs, --blur."
         ]
     if strays(data[..., -1]) and not geometry.blur:
-        return [f"its last column is not near zero, though cones at 90 degrees miss the object. {DOUBT}"]
-    if geometry.is_radon and not geometry.blur and deviation < NULL_NOISE and _fills_nulls(data, geometry):
+        return [
+            "its last column is not near zero, though cones at 90 degrees miss the object. If it is an image, use "
+            "conerad forward; if its angles stop short: conerad repair DATA --max-angle DEGREES"
+        ]
+    if fills:
         return [f"it does not fit the geometry: it has power where V-line data has none. {DOUBT}"]
     return []
 
 
-def _fills_nulls(data: Array, geometry: Geometry) -> bool:
-    """Whether low modes fail to vanish at the zeros of T_l(s), as g_l = 2 T_l(s) p_l(s) must."""
+def _null_power(data: Array, sines: Array) -> Array:
+    """For each row of `sines`, the power of the low modes at the zeros of T_l(s), as a share of their usual power.
+
+    V-line data has none there, since g_l = 2 T_l(s) p_l(s).
+    """
     vertices, angles = data.shape
     top = min(vertices // 4, 24)
-    if top < 4:
-        return False
     power = np.abs(np.fft.rfft(data, axis=0, norm="forward")) ** 2
     # The highest modes show each angle's noise, and what aliases onto the low modes.
-    noise = power[len(power) * 3 // 4 :].mean(0)
-    nulls = np.abs(np.cos(np.arange(1, top)[:, None] * np.arccos(geometry.sines(angles)))) < NULL
-    power = power[1:top]
-    found, usual = (power * nulls).sum(), power.mean(1) @ nulls.sum(1)
-    return bool(found - 3 * (noise * nulls).sum() > NULL_POWER * usual and power.sum() / angles > 1e-4)
+    noise, power = power[len(power) * 3 // 4 :].mean(0), power[1:top]
+    if top < 4 or power.sum() / angles < 1e-4:
+        return np.zeros(len(sines))
+    nulls = np.abs(np.cos(np.arange(1, top)[:, None] * np.arccos(sines)[:, None])) < NULL
+    return np.asarray(((power - 3 * noise) * nulls).sum((1, 2)) / (nulls.sum(2) @ power.mean(1) + 1e-30))
+
+
+def _fills_nulls(data: Array, geometry: Geometry) -> bool:
+    return bool(_null_power(data, geometry.sines(data.shape[1])[None])[0] > NULL_POWER)
+
+
+def _last_angle(data: Array, geometry: Geometry) -> float | None:
+    """The angle in degrees at which the last column would put the zeros in their places, if there is one."""
+    ends, steps = np.linspace(0.4, 0.99, 237)[:, None], np.linspace(0, 1, data.shape[1])
+    sines = ends * steps if geometry.angle_spacing == "sine" else np.sin(ends * steps * np.pi / 2)
+    powers = np.concatenate([_null_power(data, part) for part in np.array_split(sines, 1 + data.shape[1] // 300)])
+    best = int(powers.argmin())
+    clear = powers[best] < min(NULL_POWER / 4, np.quantile(powers, 0.3) / 20) and 0 < best < len(ends) - 1
+    return float(np.degrees(np.arcsin(sines[best, -1]))) if clear else None
 
 
 def in_fit(fitted_noise: float, deviation: float, shape: tuple[int, ...]) -> list[str]:
@@ -69,6 +107,12 @@ def in_fit(fitted_noise: float, deviation: float, shape: tuple[int, ...]) -> lis
     if fitted_noise < math.hypot(POOR_FIT, POOR_RATIO * deviation, *np.divide(COARSE, shape[-2:])):
         return []
     return [f"it does not fit the geometry: the residual is well above its noise of about {deviation:.1%}. {DOUBT}"]
+
+
+def looks_like_image(data: Array) -> bool:
+    """Whether an array given as data is blank along every edge, as data hardly ever is."""
+    edges = [np.take(data, [0, -1], axis) for axis in range(data.ndim)]
+    return max(map(rms, edges)) < STRAY / 5 * rms(data)
 
 
 def looks_like_data(image: Array) -> bool:

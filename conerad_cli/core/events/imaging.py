@@ -63,7 +63,7 @@ class Imaging:
         if walls is None and not self.far:
             return None
         region = Sky(self.size or SIZE) if walls is None else Box.within(walls, self.size, self.voxel)
-        needed = math.prod(_widened(region).shape) * (PER_CELL + PER_THREAD * thread_count(self.threads))
+        needed = math.prod(_widened(region).shape) * (PER_CELL + PER_THREAD)
         require_memory(needed, f"an image of {describe(region.shape[::-1])} cells", "Lower --size, or raise --voxel")
         return region
 
@@ -124,7 +124,8 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
     require_memory(PER_EVENT * len(selection), f"imaging {len(selection):,} events", "Use --limit")
     cones = cones_of(selection, settings.resolution, settings.far)
     warnings, notices, region = selection.doubts(), selection.notices(), settings.region()
-    with workers(settings.threads):
+    cells = (settings.size or SIZE) ** 3 if region is None else math.prod(_widened(region).shape)
+    with workers(settings.threads, PER_CELL * cells, PER_THREAD * cells):
         if region is None:
             region = settings.region(walls := find_box(cones))
             notices.append(f"found the source within --box={as_flag(walls)}")

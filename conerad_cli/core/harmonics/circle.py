@@ -31,6 +31,10 @@ class Circle(Harmonics):
         coefficients[(self.vertices + 1) // 2 :] /= 2
         return coefficients
 
+    def spread(self, coefficients: Array) -> Array:
+        halved = np.where(2 * np.arange(self.degrees) == self.vertices, 2, 1)[:, None, None]
+        return self.synthesise(coefficients / (halved * self.vertices))
+
     def synthesise(self, coefficients: Array) -> Array:
         return rings.series_to_ring(coefficients, self.vertices)
 

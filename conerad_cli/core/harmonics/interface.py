@@ -36,6 +36,10 @@ class Harmonics(ABC):
         """The coefficients that fit `values` best, by least squares under `weights`."""
 
     @abstractmethod
+    def spread(self, coefficients: Array) -> Array:
+        """The transpose of `analyse`."""
+
+    @abstractmethod
     def synthesise(self, coefficients: Array) -> Array:
         """The values on the grid."""
 

@@ -46,6 +46,9 @@ class Sphere(Harmonics):
     def analyse(self, values: Array) -> Array:
         return _expand(self._fit, self._series(values) / self.vertices)
 
+    def spread(self, coefficients: Array) -> Array:
+        return self._values(_sum(self._fit, coefficients)) / self.vertices
+
     def synthesise(self, coefficients: Array) -> Array:
         return self._values(_sum(self._legendre, coefficients))
 

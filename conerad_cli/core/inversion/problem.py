@@ -1,16 +1,18 @@
 """What every solver is given, and what it gives back."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, rms
+from ..arrays import Array, resized, rms
 from ..geometry import Geometry
 from ..harmonics import harmonics_on
 from ..harmonics.interface import Harmonics
-from ..parallel import each, tracked
+from ..noise import Noise
+from ..parallel import each, each_set, tracked
 from ..transform.kernels import Rule, kernels
 from .lambdas import Disturbance
 
@@ -29,8 +31,19 @@ class Solution:
     history: list[float] | None = None
     """The residual after each step of an iterative method."""
     converged: bool | None = None
+    cells: Array | None = None
+    """The radial cells that each degree was given, from a method that chooses them."""
+    predicted: Array | None = None
+    """The data of the image, if the problem asks for it."""
+    deviation: Array | None = None
+    """Each pixel's, under the noise."""
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+
+    @property
+    def lam(self) -> float | None:
+        """The median over the degrees."""
+        return None if self.lambdas is None else float(np.median(self.lambdas))
 
 
 @dataclass(frozen=True)
@@ -38,8 +51,7 @@ class Problem:
     """Data sets of one shape and geometry, none all zero and each scaled to a root mean square of 1."""
 
     data: Sequence[Array]
-    deviations: Sequence[float]
-    """A rough standard deviation of the noise in each."""
+    noises: Sequence[Noise]
     geometry: Geometry
     size: int
     lam: float | None = None
@@ -48,6 +60,12 @@ class Problem:
     allow_negative: bool = False
     angle_weights: Array | None = None
     """A factor on each opening angle's misfit, for noise whose variance depends on the angle."""
+    reach: float = 1
+    """The object lies within this radius. The cells and angles beyond it are left out."""
+    predicts: bool = False
+    """Whether the solutions keep their predicted data."""
+    like: Solution | None = None
+    """A solution whose lambdas, cells and steps are used again, in place of choosing them."""
 
     @property
     def angles(self) -> int:
@@ -58,41 +76,63 @@ class Problem:
         return self.angles - 1
 
     @property
+    def kept(self) -> int:
+        """The cells within the reach."""
+        return min(math.ceil(self.reach * self.cells - 1e-9), self.cells)
+
+    @cached_property
     def rows(self) -> int:
-        """The opening angles that carry an equation: without blur, the last cone misses the ball."""
-        return self.angles if self.geometry.blur else self.cells
+        """The opening angles that carry an equation: without blur, those whose cones meet a kept cell."""
+        edge = np.arcsin(self.kept / self.cells) + np.radians(self.geometry.blur) - 1e-9
+        return int(np.searchsorted(np.arcsin(self.geometry.sines(self.angles)), edge))
 
     @cached_property
     def harmonics(self) -> Harmonics:
         return harmonics_on(self.data[0].shape[:-1])
 
     @cached_property
-    def _row_scale(self) -> Array:
+    def row_scale(self) -> Array:
         return np.ones(self.rows) if self.angle_weights is None else self.angle_weights[: self.rows]
 
     @cached_property
     def coefficients(self) -> Array:
         """The right-hand sides of K_l f_l = g_l, as (data set, degree, slot, row)."""
-        scale = self._row_scale / self.geometry.ring_area
-        return np.stack([self.harmonics.analyse(data[..., : self.rows] * scale) for data in self.data])
+        return np.stack([self.analyse(data) for data in self.data])
+
+    def analyse(self, data: Array) -> Array:
+        """The right-hand sides for any data of this shape."""
+        return self.harmonics.analyse(data[..., : self.rows] * (self.row_scale / self.geometry.ring_area))
 
     @property
     def unit_variance(self) -> float:
         """The variance of a coefficient, for data with a relative noise of 1."""
         return self.harmonics.noise_gain / self.geometry.ring_area**2
 
-    def disturbance(self, sets: slice = slice(None)) -> Disturbance:
-        """The rough size of the noise and of the aliasing in these data sets."""
+    @cached_property
+    def variances(self) -> Array:
+        """Those of the noise in the coefficients, as (data set, row)."""
+        weighted = np.array([noise.weighted(self.angle_weights)[: self.rows] for noise in self.noises])
+        return weighted * self.unit_variance + 1e-30
+
+    @property
+    def knows_noise(self) -> bool:
+        """Whether the measured noise is all that disturbs the data. That is the same for all data sets."""
+        return self.noises[0].dominant
+
+    @cached_property
+    def disturbance(self) -> Disturbance:
+        """The rough size of the noise and of the aliasing in each data set."""
         degrees = self.harmonics.degrees
         highest = range(degrees - max(degrees // 16, 1), degrees)
         count = self.rows * sum(map(self.harmonics.multiplicity, highest))
-        aliasing = np.square(self.coefficients[sets, highest.start :]).sum((1, 2, 3)) / count
-        return Disturbance(np.square(self.deviations[sets]) * self.unit_variance, aliasing)
+        aliasing = np.square(self.coefficients[:, highest.start :]).sum((1, 2, 3)) / count
+        return Disturbance(np.square(self.variances).sum(1) / self.variances.sum(1), aliasing)
 
-    def kernels(self, rule: Rule) -> Iterator[Array]:
-        """K_l, as (row, cell), for each degree in turn."""
-        for kernel in kernels(self.geometry, self.angles, range(self.harmonics.degrees), rule):
-            yield kernel[: self.rows] if self.angle_weights is None else kernel[: self.rows] * self._row_scale[:, None]
+    def kernels(self, rule: Rule, degrees: Sequence[int] = ()) -> Iterator[Array]:
+        """K_l, as (row, kept cell), for each of these degrees or of all in turn."""
+        shape = self.rows, self.kept
+        for kernel in kernels(self.geometry, self.angles, degrees or range(self.harmonics.degrees), rule, shape):
+            yield kernel if self.angle_weights is None else kernel * self.row_scale[:, None]
 
     def each_mode(self, work: Callable[[int, Array, Array], None], rule: Rule, stage: str) -> None:
         """Call `work(degree, kernel, sides)` for each degree, on the threads. `sides` is (data set, slot, row)."""
@@ -106,28 +146,38 @@ class Problem:
 
     def solve_modes(self, solve: Callable[[int, Array, Array], Array], rule: Rule) -> list[Solution]:
         """The images and residuals, given `solve(degree, kernel, sides)`, which returns (data set, slot, cell)."""
-        found = np.zeros((*self.coefficients.shape[:-1], self.cells))
+        found = np.zeros((*self.coefficients.shape[:-1], self.kept))
         fitted = np.zeros_like(self.coefficients)
 
         def work(degree: int, kernel: Array, sides: Array) -> None:
             profiles = found[:, degree, : sides.shape[1]] = solve(degree, kernel, sides)
             fitted[:, degree, : sides.shape[1]] = times(profiles, kernel.T)
 
-        def finish(index: int) -> Solution:
-            return Solution(self.to_pixels(found[index]), self.residual(index, fitted[index]))
-
         self.each_mode(work, rule, "Solving")
-        return [finish(0)] if len(found) == 1 else each(finish, range(len(found)))
+        return self.solutions(found, fitted)
+
+    def solutions(self, found: Array, fitted: Array) -> list[Solution]:
+        """The images and residuals, given f_l and K_l f_l for every data set and degree."""
+
+        def finish(index: int) -> Solution:
+            return self.solution(index, self.to_pixels(found[index]), self.predicted(fitted[index]))
+
+        return each_set(finish, len(found))
+
+    def solution(self, index: int, image: Array, predicted: Array) -> Solution:
+        """That of one data set, given the prediction for the angles that carry an equation."""
+        kept = resized(predicted, *self.data[index].shape) if self.predicts else None
+        return Solution(image, self.misfit(self.data[index], predicted), predicted=kept)
 
     def to_pixels(self, coefficients: Array, harmonics: Harmonics | None = None) -> Array:
-        """The image for coefficients of any magnitude."""
+        """The image for coefficients of any magnitude on the kept cells."""
         peak = float(np.abs(coefficients).max()) or 1.0
-        return (harmonics or self.harmonics).to_pixels(coefficients / peak, self.size) * peak
+        padded = resized(coefficients / peak, *coefficients.shape[:2], self.cells)
+        return (harmonics or self.harmonics).to_pixels(padded, self.size) * peak
 
-    def residual(self, index: int, fitted: Array) -> float:
-        """The relative misfit of one data set, given K_l f_l for every degree."""
-        predicted = self.harmonics.synthesise(fitted) * (self.geometry.ring_area / self._row_scale)
-        return self.misfit(self.data[index], predicted)
+    def predicted(self, fitted: Array) -> Array:
+        """The data at the angles that carry an equation, given K_l f_l for every degree."""
+        return self.harmonics.synthesise(fitted) * (self.geometry.ring_area / self.row_scale)
 
     def misfit(self, data: Array, predicted: Array) -> float:
         """The relative misfit of one data set, given the prediction for the angles that carry an equation."""

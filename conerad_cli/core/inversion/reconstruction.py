@@ -1,5 +1,6 @@
 """From data to images: check, choose a method, solve, and report."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from importlib import import_module
@@ -11,19 +12,25 @@ import numpy as np
 from ...errors import InputError, require_choice, require_positive, require_whole
 from ...limits import MAX_SIDE, describe, require_memory
 from ..arrays import Array, rms, scaled
-from ..batching import batches, require_stack_memory
+from ..batching import BATCH_MEMORY, batches, require_stack_memory
 from ..diagnosis import mistakes
+from ..diagnosis.damage import find_damage
+from ..diagnosis.layout import laid_out
+from ..diagnosis.verdict import warnings_for
 from ..geometry import Geometry
 from ..intake import Input
-from ..noise import angle_weights, noise_deviation
+from ..noise import Noise, measure_noise
 from ..parallel import thread_count, workers
+from ..support import reach
 from ..transform.kernels import require_representable
 from .methods import METHODS
 from .problem import Problem, Solution
 from .result import Reconstruction
+from .uncertainty import deviation_of
 
 # Above this many angles, `auto` trades a little accuracy for near-linear time.
 ZERNIKE_ABOVE = 512
+PAPERS = ("tikhonov", "tsvd", "direct")
 FLAGS = {
     "lam": "--lambda",
     "iterations": "--iterations",
@@ -47,6 +54,7 @@ class Inversion:
     threads: int | None = None
     camera: dict[str, Any] = field(default_factory=dict)
     """The fields of `Geometry` that were given."""
+    uncertainty: bool = False
 
     def __post_init__(self) -> None:
         require_choice("--method", self.method, ["auto", *METHODS])
@@ -54,6 +62,11 @@ class Inversion:
         require_whole("--size", self.size, 2, MAX_SIDE[2])
         require_whole("--iterations", self.iterations, 1)
         require_positive("--noise-level", self.noise_level)
+        if self.noise_level and self.noise_level > 1:
+            level = self.noise_level
+            raise InputError(f"--noise-level is a share of the data, up to 1. For {level:g}%, give {level / 100:g}.")
+        if self.uncertainty and self.method == "direct":
+            raise InputError("--method direct is unstable, and has no --uncertainty. Drop it, or use --method smooth.")
         thread_count(self.threads)
         Geometry(**self.camera)
         for name in ("lam", "noise_level"):  # plain Python numbers go into JSON; NumPy's do not
@@ -64,6 +77,10 @@ class Inversion:
             if getattr(self, option) and option not in taken:
                 takers = " or ".join(name for name, method in METHODS.items() if option in method.options)
                 raise InputError(f"--method {self.method} has no use for {flag}. Drop it, or use --method {takers}.")
+
+    def image_shape(self, data: Input) -> tuple[int, ...]:
+        count, *sides = data.parts.shape
+        return (count,) * data.stack + (self.size or sides[0 if self.transpose else -1],) * len(sides)
 
     def method_for(self, geometry: Geometry, angles: int) -> str:
         """The method, with `auto` resolved."""
@@ -81,8 +98,9 @@ class Scan:
     data: Array
     """Divided by `scale`."""
     scale: float
-    deviation: float
+    noise: Noise
     weights: Array | None
+    reach: float
     geometry: Geometry
     method: str
     size: int
@@ -92,95 +110,117 @@ class Scan:
     @property
     def kind(self) -> tuple[object, ...]:
         weights = None if self.weights is None else self.weights.tobytes()
-        return self.data.shape, self.geometry, self.method, weights, bool(self.scale)
+        return self.data.shape, self.geometry, self.method, weights, self.reach, self.noise.dominant, bool(self.scale)
 
     @property
     def memory(self) -> float:
-        return 8 * (METHODS[self.method].arrays * self.data.size + 3 * self.size**self.geometry.dim)
+        return _memory(self.data.shape, self.size, self.method)
 
 
 def prepare(data: Input, settings: Inversion) -> list[Scan]:
-    """Check each problem of an input. One with a record is trusted to be laid out as ours are."""
-    (geometry, clashes), parts, trusted = data.geometry(settings.camera), data.in_image_units(), bool(data.record)
-    first = _scan(parts[0], geometry, settings, trusted)
+    """Check each problem of an input."""
+    (geometry, clashes), parts = data.geometry(settings.camera), data.in_image_units()
+    first = _scan(parts[0], data, geometry, settings)
     require_stack_memory(len(parts), first.data.size + 2 * first.size**geometry.dim)
-    scans = [first, *(_scan(part, geometry, settings, trusted) for part in parts[1:])]
+    scans = [first, *(_scan(part, data, geometry, settings) for part in parts[1:])]
     for scan in scans:
         scan.warnings.extend(clashes)
     return scans
 
 
-def _scan(data: Array, geometry: Geometry, settings: Inversion, trusted: bool) -> Scan:
+def _scan(data: Array, source: Input, geometry: Geometry, settings: Inversion) -> Scan:
     if settings.transpose:
         data = np.ascontiguousarray(data.T)
-    notices = []
-    if settings.endpoint or (settings.endpoint is None and not trusted and mistakes.repeats_first_vertex(data)):
-        data = data[..., :-1, :]
-        notices.append("dropped the last vertex, which repeats the first (360 degrees). --no-endpoint keeps it.")
-    method, size = settings.method_for(geometry, data.shape[-1]), settings.size or data.shape[-1]
-    if min(data.shape[-2:]) < 3:
-        raise InputError(f"its shape, {describe(data.shape)}, is too small. Give at least 3 vertices and 3 angles.")
+    vertices, stated, notices = laid_out(data, source, settings.transpose, settings.endpoint)
+    data = data[..., :vertices, :]
+    method, size = settings.method_for(geometry, data.shape[-1]), int(settings.size or data.shape[-1])
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
     require_representable(geometry, data.shape[-1])
+    _require_memory(data.shape, size, geometry, method)
+
+    scale, damage = rms(data), find_damage(data, geometry)
+    warnings = geometry.doubts() + warnings_for(data, damage, stated, geometry)
     if hasattr(_solver(method), "check"):
         _solver(method).check(data, geometry)
-
-    scale = rms(data)
     data = data / (scale or 1)
-    weights = angle_weights(data) if scale and METHODS[method].weighs_counts else None
-    scan = Scan(data, scale, noise_deviation(data), weights, geometry, method, int(size), geometry.doubts(), notices)
-    _require_memory(scan, thread_count(settings.threads))
-    scan.warnings.extend(mistakes.in_data(data, scan.deviation, geometry))
-    return scan
+    noise = measure_noise(data) if damage.missing.any() else damage.roughness.noise((scale or 1) / damage.scale)
+    # With a number for lambda, the paper's methods are exactly its formulas, and `smooth` is linear in the data.
+    weights = noise.weights if METHODS[method].weighs and not (settings.lam and method in PAPERS) else None
+    # On clean data there is no noise to keep out, and only `smooth` gains, in time.
+    crops = METHODS[method].crops and (method == "tv" or not settings.lam) and (noise.dominant or method == "smooth")
+    radius = reach(data, noise, geometry) if crops else 1
+    return Scan(data, scale, noise, weights, radius, geometry, method, size, warnings, notices)
 
 
 def reconstruct(scans: Sequence[Scan], settings: Inversion) -> list[Reconstruction]:
     """Invert each scan to what it would give alone. Those of one kind share each factorisation."""
     solutions: dict[int, Solution] = {}
-    with workers(settings.threads):
-        for batch in batches(scans):
-            first = scans[batch[0]]
-            if first.scale:
-                problem = Problem(
-                    [scans[index].data for index in batch],
-                    [scans[index].deviation for index in batch],
-                    first.geometry,
-                    first.size,
-                    angle_weights=first.weights,
-                    **{option: getattr(settings, option) for option in FLAGS},
-                )
-                solutions.update(zip(batch, _solver(first.method).solve(problem), strict=True))
+    for batch in batches(scans):
+        if scans[batch[0]].scale:
+            solutions.update(zip(batch, _solve([scans[index] for index in batch], settings), strict=True))
     return [_finish(scan, solutions.get(index), settings) for index, scan in enumerate(scans)]
+
+
+def _solve(scans: list[Scan], settings: Inversion) -> list[Solution]:
+    first, solve = scans[0], _solver(scans[0].method).solve
+    problem = Problem(
+        [scan.data for scan in scans],
+        [scan.noise for scan in scans],
+        first.geometry,
+        first.size,
+        angle_weights=first.weights,
+        reach=first.reach,
+        predicts=settings.uncertainty,
+        **{option: getattr(settings, option) for option in FLAGS},
+    )
+    shared, per_thread = _matrix_memory(first.data.shape, first.method)
+    with workers(settings.threads, shared + len(scans) * first.memory, per_thread):
+        solutions: list[Solution] = solve(problem)
+        for index, solution in enumerate(solutions if settings.uncertainty else ()):
+            solution.deviation = deviation_of(solution, problem, index, solve, max(int(BATCH_MEMORY / first.memory), 1))
+    return solutions
 
 
 def _solver(method: str) -> ModuleType:
     return import_module(f".methods.{method}", __package__)
 
 
-def _require_memory(scan: Scan, threads: int) -> None:
-    method, (*_, vertices, angles) = METHODS[scan.method], scan.data.shape
-    matrices = 8 * angles**2 * (method.shared + method.per_thread * threads + method.per_degree * vertices / 2)
-    advice = "Lower --size" if 24 * scan.size**scan.geometry.dim > scan.memory / 2 else "Bin the data"
-    if matrices > scan.memory:
-        advice = "Bin the angles, lower --threads" + ", or use --method zernike" * scan.geometry.is_radon
-    require_memory(scan.memory + matrices, f"{scan.method} on {describe(scan.data.shape)} data", advice)
+def _memory(shape: tuple[int, ...], size: int, name: str) -> float:
+    """The bytes that one data set adds to a batch."""
+    return 8 * (METHODS[name].arrays * math.prod(shape) + 3 * size ** len(shape))
+
+
+def _matrix_memory(shape: tuple[int, ...], name: str) -> tuple[float, float]:
+    """The bytes that the threads share, and those of each."""
+    method, (*_, vertices, angles) = METHODS[name], shape
+    return 8 * angles**2 * (method.shared + method.per_degree * vertices / 2), 8 * angles**2 * method.per_thread
+
+
+def _require_memory(shape: tuple[int, ...], size: int, geometry: Geometry, name: str) -> None:
+    arrays, matrices = _memory(shape, size, name), sum(_matrix_memory(shape, name))
+    advice = "Lower --size" if 24 * size**geometry.dim > arrays / 2 else "Bin the data"
+    if matrices > arrays:
+        advice = "Bin the angles" + ", or use --method zernike" * geometry.is_radon
+    require_memory(arrays + matrices, f"{name} on {describe(shape)} data", advice)
 
 
 def _finish(scan: Scan, solution: Solution | None, settings: Inversion) -> Reconstruction:
-    solution = solution or Solution(np.zeros((scan.size,) * scan.geometry.dim), residual=0.0)
+    blank = np.zeros((scan.size,) * scan.geometry.dim) if solution is None else solution.image
+    solution = solution or Solution(blank, residual=0.0, deviation=blank.copy() if settings.uncertainty else None)
     lambdas, warnings = solution.lambdas, scan.warnings + solution.warnings
     if solution.noise is not None and not settings.noise_level and warnings == scan.geometry.doubts():
-        warnings += mistakes.in_fit(solution.noise, scan.deviation, scan.data.shape)
+        warnings += mistakes.in_fit(solution.noise, scan.noise.deviation, scan.data.shape)
     return Reconstruction(
         image=scaled(solution.image, scan.scale),
         method=scan.method,
-        lam=settings.lam or (None if lambdas is None else float(np.median(lambdas))),
+        lam=settings.lam or solution.lam,
         lambda_per_mode=None if lambdas is None else lambdas.tolist(),
-        noise=settings.noise_level or (scan.deviation if solution.noise is None else solution.noise),
+        noise=settings.noise_level or (scan.noise.deviation if solution.noise is None else solution.noise),
         residual=solution.residual,
         residuals=solution.history,
         converged=solution.converged,
         geometry=asdict(scan.geometry),
         warnings=warnings,
         notices=scan.notices + solution.notices,
+        uncertainty=None if solution.deviation is None else scaled(solution.deviation, scan.scale),
     )

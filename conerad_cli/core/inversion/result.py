@@ -35,6 +35,8 @@ class Reconstruction:
         Reasons to doubt the image, and what was done to the input.
     slices : list of Reconstruction or None
         For a stack, the result of each problem. The figures above are then their medians.
+    uncertainty : ndarray or None
+        If it was asked for, each pixel's standard deviation under the noise. It leaves out the bias of smoothing.
     """
 
     image: Array = field(repr=False)
@@ -49,6 +51,7 @@ class Reconstruction:
     warnings: list[str]
     notices: list[str]
     slices: list["Reconstruction"] | None = field(default=None, repr=False)
+    uncertainty: Array | None = field(default=None, repr=False)
 
     @property
     def iterations(self) -> int | None:
@@ -56,9 +59,9 @@ class Reconstruction:
         return None if self.residuals is None else len(self.residuals)
 
     def report(self) -> dict[str, Any]:
-        """Everything but the image, ready for JSON."""
+        """Everything but the arrays, ready for JSON."""
         fields = {"lambda" if name == "lam" else name: value for name, value in vars(self).items()}
-        del fields["image"], fields["slices"]
+        del fields["image"], fields["slices"], fields["uncertainty"]
         slices = {"slices": [part.report() for part in self.slices]} if self.slices else {}
         return {**fields, "iterations": self.iterations, "shape": list(self.image.shape), **slices}
 
@@ -80,4 +83,5 @@ def joined(parts: list[Reconstruction], stack: bool) -> Reconstruction:
         warnings=mistakes.merged([part.warnings for part in parts]),
         notices=mistakes.merged([part.notices for part in parts]),
         slices=parts,
+        uncertainty=None if parts[0].uncertainty is None else np.array([part.uncertainty for part in parts]),
     )

@@ -48,16 +48,22 @@ class _Nodes(NamedTuple):
     weight: Array
 
 
-def kernels(geometry: Geometry, angles: int, degrees: Sequence[int], rule: Rule) -> Iterator[Array]:
-    """Yield the camera's K_l, of shape (angles, angles - 1) and blur included, for the ascending `degrees`."""
+def kernels(
+    geometry: Geometry, angles: int, degrees: Sequence[int], rule: Rule, shape: tuple[int, int] | None = None
+) -> Iterator[Array]:
+    """Yield the camera's K_l, with blur, for the ascending `degrees`: (angles, angles - 1), or its first `shape`."""
+    rows, kept = shape or (angles, angles - 1)
     sines, blur = blur_matrix(geometry, angles, angles - 1)
-    for matrix in sharp_kernels(geometry, sines, angles - 1, degrees, rule):
-        yield matrix if blur is None else blur @ matrix
+    for matrix in sharp_kernels(geometry, sines[:rows] if blur is None else sines, angles - 1, degrees, rule, kept):
+        yield matrix if blur is None else blur[:rows] @ matrix
 
 
-def sharp_kernels(geometry: Geometry, sines: Array, cells: int, degrees: Sequence[int], rule: Rule) -> Iterator[Array]:
-    """Yield K_l without blur, of shape (len(sines), cells), for the ascending `degrees`."""
-    cos_alpha, integrate, moment = _quadrature(geometry, sines, cells, degrees[-1], rule)
+def sharp_kernels(
+    geometry: Geometry, sines: Array, cells: int, degrees: Sequence[int], rule: Rule, kept: int | None = None
+) -> Iterator[Array]:
+    """Yield K_l without blur for the ascending `degrees`, as (sine, `kept` cell)."""
+    kept = kept or cells
+    cos_alpha, integrate, moment = _quadrature(geometry, sines, cells, kept, degrees[-1], rule)
     wanted = set(degrees)
     for degree, values in zip(range(degrees[-1] + 1), gegenbauer(geometry.dim, cos_alpha), strict=False):
         if degree not in wanted:
@@ -67,10 +73,10 @@ def sharp_kernels(geometry: Geometry, sines: Array, cells: int, degrees: Sequenc
             # The slope is (f[j+1] - f[j-1]) / 2, with f[-1] the cell across the centre and none in the last cell.
             half = moment @ values
             matrix[1:] += half[:-1]
-            matrix[::cells] -= (-1) ** degree * half[::cells]
-            half[::cells] = 0
+            matrix[::kept] -= (-1) ** degree * half[::kept]
+            half[::kept] = 0
             matrix[:-1] -= half[1:]
-        yield matrix.reshape(len(sines), cells)
+        yield matrix.reshape(len(sines), kept)
 
 
 def gegenbauer(dim: int, x: Array) -> Iterator[Array]:
@@ -101,38 +107,38 @@ def require_representable(geometry: Geometry, cells: int) -> None:
 
 
 def _quadrature(
-    geometry: Geometry, sines: Array, cells: int, top_degree: int, rule: Rule
+    geometry: Geometry, sines: Array, cells: int, kept: int, top_degree: int, rule: Rule
 ) -> tuple[Array, csr_array, csr_array | None]:
     """cos alpha at every node, and the matrices that sum values there into each cell's integral and half its moment."""
-    entry, t, weight = _nodes(sines, cells, top_degree, rule)
-    s = sines[entry // cells, None]
+    entry, t, weight = _nodes(sines, cells, kept, top_degree, rule)
+    s = sines[entry // kept, None]
     cos_psi = np.sqrt(1 - s**2)
     t, weight = np.hstack([-t, t]), np.hstack([weight, weight])  # a cone meets each cell going in and going out
     r = np.maximum(t + cos_psi, np.finfo(float).eps)
-    radius, outermost = np.sqrt(s**2 + t**2), entry % cells == cells - 1
+    radius, outermost = np.sqrt(s**2 + t**2), entry % kept == kept - 1
     cos_alpha = ((s**2 - t * cos_psi) / radius).ravel().clip(-1, 1)
     if geometry.power:
         weight *= r**geometry.power
-    if rule != MIDPOINT and -1 < geometry.power < 0:
+    if rule != MIDPOINT and -1 < geometry.power < 0 and kept == cells:
         _integrate_vertex_exactly(weight[:, : rule.nodes], r[:, : rule.nodes], outermost, geometry.power)
     if geometry.attenuation:
         weight *= np.exp(-geometry.attenuation * r)
     weight *= s ** (geometry.dim - 2)
     index = np.int32 if t.size < 2**31 else np.int64
-    starts = np.zeros(len(sines) * cells + 1, index)
+    starts = np.zeros(len(sines) * kept + 1, index)
     np.cumsum(np.bincount(entry, minlength=len(starts) - 1) * t.shape[1], out=starts[1:])
     layout, shape = (np.arange(t.size, dtype=index), starts), (len(starts) - 1, t.size)
     integrate = csr_array((weight.ravel(), *layout), shape=shape)
     if not rule.sloped:
         return cos_alpha, integrate, None
-    lever = np.where(outermost[:, None], 0, radius * cells - (entry % cells + 0.5)[:, None])
+    lever = np.where(outermost[:, None], 0, radius * cells - (entry % kept + 0.5)[:, None])
     return cos_alpha, integrate, csr_array(((weight * lever / 2).ravel(), *layout), shape=shape)
 
 
-def _nodes(sines: Array, cells: int, top_degree: int, rule: Rule) -> _Nodes:
-    edges = np.arange(cells + 1) / cells
+def _nodes(sines: Array, cells: int, kept: int, top_degree: int, rule: Rule) -> _Nodes:
+    edges = np.arange(kept + 1) / cells
     row, cell = np.nonzero(edges[1:] > sines[:, None])
-    s, entry = sines[row], row * cells + cell
+    s, entry = sines[row], row * kept + cell
     inner, outer = np.maximum(edges[cell], s), edges[cell + 1]
     start, stop = np.sqrt(inner**2 - s**2), np.sqrt(outer**2 - s**2)
     if rule == MIDPOINT:

@@ -1,47 +1,48 @@
 """MATLAB's format 7.3, which is HDF5 with the axes reversed. It is only read."""
 
+from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
-from scipy.sparse import csc_array
 
-from ...limits import require_shape
-from ..content import Array, Content, choose
-from .mat import CLASSES
+from ..content import Array, Content, Request
+from ..named import Named, choose, content_of
+from .hdf5 import text_of, values_of
+from .mat import dense
+
+CLASSES = {"double", "single", "logical"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 
 
-def read(stream: BinaryIO, key: str | None) -> Content:
+def read(stream: BinaryIO, request: Request) -> Content:
     with h5py.File(stream, "r") as file:
-        # Links could lead to other files.
-        items = {name: file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)}
-        shapes = {name: _shape(item) for name, item in items.items() if _is_numeric(item)}
-        name = choose(shapes, key)
-        require_shape(shapes[name])
-        item = items[name]
-        if isinstance(item, h5py.Dataset):
-            return Content(_values(item).T)
-        if "data" not in item:
-            return Content(np.zeros(shapes[name]))
-        matrix = csc_array(tuple(_values(item[part]) for part in ("data", "ir", "jc")), shape=shapes[name])
-        matrix.check_format()
-        return Content(matrix.toarray())
+        arrays = dict(_walk(file, "", set()))
+        return content_of(arrays, choose(arrays, request.key))
 
 
-def _is_numeric(item: Any) -> bool:
-    kind = item.attrs.get("MATLAB_class", "double" if isinstance(item, h5py.Dataset) else "")
-    return (kind.decode() if isinstance(kind, bytes) else kind) in CLASSES and not item.attrs.get("MATLAB_empty")
+def _walk(item: Any, name: str, seen: set[Any]) -> Iterator[tuple[str, Named]]:
+    """The numeric arrays in a variable, by the names that MATLAB would give them."""
+    kind = text_of(item, "MATLAB_class")
+    if item.attrs.get("MATLAB_empty") or item.id in seen:
+        return
+    seen.add(item.id)
+    if "MATLAB_sparse" in item.attrs:
+        shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+        yield name, Named(shape, lambda: _sparse(item, shape))
+    elif isinstance(item, h5py.Group) and kind in ("struct", ""):
+        for field in item:
+            # Other links could lead to other files. Names such as #refs# hold what cells and objects point to.
+            if isinstance(item.get(field, getlink=True), h5py.HardLink) and not field.startswith("#"):
+                yield from _walk(item[field], f"{name}.{field}" if name else field, seen)
+    elif isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) and kind in ("cell", ""):
+        struct, _, field = name.rpartition(".")  # an array of structs is stored as a list for each field
+        for index, reference in enumerate(values_of(item).ravel(), 1):
+            yield from _walk(item.file[reference], f"{name}{{{index}}}" if kind else f"{struct}({index}).{field}", seen)
+    elif isinstance(item, h5py.Dataset) and kind in (*CLASSES, ""):
+        yield name, Named(item.shape[::-1], lambda: values_of(item).T)
 
 
-def _shape(item: Any) -> tuple[int, ...]:
-    if isinstance(item, h5py.Dataset):
-        return tuple(item.shape[::-1])
-    return int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
-
-
-def _values(dataset: Any) -> Array:
-    if dataset.external or dataset.is_virtual:
-        raise ValueError("its values lie in another file")
-    require_shape(dataset.shape)
-    values = np.asarray(dataset)
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+def _sparse(item: Any, shape: tuple[int, int]) -> Array:
+    if "data" not in item:
+        return np.zeros(shape)
+    return dense(values_of(item["data"]), values_of(item["ir"]), values_of(item["jc"]), shape)

@@ -9,14 +9,14 @@ from numpy.lib import format as npy
 from ...errors import InputError
 from ...limits import require_shape
 from ...record import Record
-from ..content import Array, Content
+from ..content import Array, Content, Request
 
 CHUNK = 2**24
 Header = tuple[tuple[int, ...], bool, np.dtype[Any]]
 """The shape, whether the order is Fortran's, and the type."""
 
 
-def read(stream: BinaryIO, key: str | None) -> Content:
+def read(stream: BinaryIO, request: Request) -> Content:
     array = read_array(stream)
     if stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
         raise InputError("it holds several .npy arrays end to end. Give them as separate files, or as one stack.")

@@ -7,12 +7,12 @@ import numpy as np
 from PIL import Image
 
 from ...limits import require_shape
-from ..content import Content, grey
+from ..content import Content, Request, grey
 
 Image.MAX_IMAGE_PIXELS = None  # our own limits apply, with their message
 
 
-def read(stream: BinaryIO, key: str | None) -> Content:
+def read(stream: BinaryIO, request: Request) -> Content:
     body = stream.read()
     require_shape(iio.improps(body, plugin="pillow", index=0).shape)
     mode = iio.immeta(body, plugin="pillow", index=0)["mode"]

@@ -1,5 +1,6 @@
 """PNG. We write 16-bit grey, with the range of the values in the record."""
 
+import io
 import struct
 import zlib
 from collections.abc import Iterator
@@ -10,9 +11,10 @@ import imagecodecs
 import numpy as np
 
 from ...errors import InputError
-from ...limits import require_shape
+from ...limits import require_memory, require_shape
 from ...record import DAMAGED, KEY, Record, parse
-from ..content import Array, Content, grey
+from ..checksum import attach, sealed
+from ..content import Array, Content, Request, grey
 
 WHITE = 2**16 - 1
 GREY, PALETTE = 0, 3
@@ -20,12 +22,17 @@ HEADER_END = 33  # the signature and the IHDR chunk
 MAX_RECORD = 2**24
 
 
-def read(stream: BinaryIO, key: str | None) -> Content:
+def read(stream: BinaryIO, request: Request) -> Content:
     head = stream.read(HEADER_END)
     width, height, depth, colour_type = struct.unpack(">IIBB", head[16:26])
     require_shape((height, width))
     body = head + stream.read()
-    records = [parse(text) for text in _record_texts(body)]
+    chunks = list(_chunks(body))
+    records = [parse(text) for text in _record_texts(chunks)]
+    if (frames := sum(kind == b"fcTL" for kind, _ in chunks)) > 1:
+        require_shape((frames, height, width))
+        return _animation(body, request)
+    require_memory(height * width * (24 + depth / 2 * (colour_type != GREY)), "reading this picture", "Bin or crop it")
     # libpng, unlike Pillow, keeps all 16 bits of colour and alpha.
     samples = imagecodecs.png_decode(body).reshape(height, width, -1)
     opaque = np.iinfo(samples.dtype).max
@@ -33,7 +40,8 @@ def read(stream: BinaryIO, key: str | None) -> Content:
         samples[..., 0] //= opaque // (2**depth - 1)
     content = grey(samples, None if samples.shape[-1] % 2 else opaque)
     if records:
-        content.record = record = records[0]
+        attach(content, records[0])
+    if record := content.record:
         if record.value_range is None:
             raise InputError(DAMAGED.format("it has no value_range"))
         share = content.array / (255 if colour_type == PALETTE else 2**depth - 1)
@@ -42,8 +50,23 @@ def read(stream: BinaryIO, key: str | None) -> Content:
     return content
 
 
-def _record_texts(body: bytes) -> Iterator[bytes]:
-    """Check every chunk, and yield the text of any that holds a record. Other programs may have compressed it."""
+def _animation(body: bytes, request: Request) -> Content:
+    from PIL import Image, ImageSequence
+
+    with Image.open(io.BytesIO(body), formats=["PNG"]) as picture:
+        plain = picture.mode in ("1", "L", "I", "I;16")
+        frames = [
+            np.atleast_3d(np.array(frame if plain else frame.convert("RGBA")))
+            for frame in ImageSequence.Iterator(picture)
+        ]
+        # A picture for viewers that cannot animate is not one of the frames.
+        content = grey(np.stack(frames[bool(getattr(picture, "default_image", False)) :]), None if plain else 255)
+    content.doubt_volume(f"the {len(content.array)} frames of an animation", request)
+    return content
+
+
+def _chunks(body: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """The kind and the payload of every chunk, checked."""
     position, kind = 8, b""
     while kind != b"IEND":
         length, kind = struct.unpack_from(">I4s", body, position)
@@ -51,6 +74,12 @@ def _record_texts(body: bytes) -> Iterator[bytes]:
         if body[position : position + 12 + length] != _chunk(kind, payload):
             raise ValueError(f"the {kind.decode('latin-1')!a} chunk fails its checksum")
         position += 12 + length
+        yield kind, b"" if kind == b"IDAT" else payload
+
+
+def _record_texts(chunks: list[tuple[bytes, bytes]]) -> Iterator[bytes]:
+    """The text of any chunk that holds a record. Other programs may have compressed it."""
+    for kind, payload in chunks:
         keyword, _, text = payload.partition(b"\0")
         if keyword != KEY.encode() or kind not in (b"tEXt", b"zTXt", b"iTXt"):
             continue
@@ -66,7 +95,7 @@ def _chunk(kind: bytes, payload: bytes) -> bytes:
 def write(stream: BinaryIO, array: Array, record: Record) -> None:
     low, high = float(array.min()), float(array.max())
     levels = np.rint((array / 2 - low / 2) / (high / 2 - low / 2 or 1) * WHITE).astype(np.uint16)
-    record = replace(record, value_range=[low, high], whole=array.dtype.kind in "iu")
+    record = replace(sealed(record, levels), value_range=[low, high], whole=array.dtype.kind in "iu")
     body = bytes(imagecodecs.png_encode(np.ascontiguousarray(levels)))
     text = _chunk(b"tEXt", f"{KEY}\0{record.to_json()}".encode())
     stream.write(body[:HEADER_END] + text + body[HEADER_END:])

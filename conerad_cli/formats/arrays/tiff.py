@@ -1,6 +1,7 @@
 """TIFF. Pages are the slices of a volume or stack. We write float32, with the record as the description."""
 
 import math
+import re
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,7 +12,9 @@ from ...errors import InputError
 from ...limits import describe, require_shape
 from ...record import KEY, Record, parse
 from ...version import __version__
-from ..content import Array, Content, grey
+from ..checksum import attach, sealed
+from ..content import Array, Content, Request, grey
+from . import tiff_metadata
 
 # For each value of the Orientation tag: whether to transpose, and then the steps along rows and columns.
 ORIENTATIONS = {
@@ -25,7 +28,7 @@ ORIENTATIONS = {
 }
 
 
-def read(stream: BinaryIO, key: str | None) -> Content:
+def read(stream: BinaryIO, request: Request) -> Content:
     with TiffFile(stream, name="") as file:
         pages = [page.aspage() for page in file.pages]
         pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
@@ -33,39 +36,46 @@ def read(stream: BinaryIO, key: str | None) -> Content:
         sizes = dict.fromkeys(describe((page.imagelength, page.imagewidth)) for page in pages)
         if len(sizes) > 1:
             raise InputError(f"its pages differ in size ({', '.join(sizes)}). Save the ones you need on their own.")
-        require_shape((len(pages), *first.shape))
+        planes = tiff_metadata.planes(file, len(pages))
+        require_shape((planes, *first.shape))
         require_shape(first.chunks)
-        _require_three_axes(file, len(pages))
-        parts = [_displayed(page) for page in pages]
+        if planes > len(pages):  # MetaMorph, and ImageJ beyond 4 GB, put the other planes behind the first page's
+            stored = file.series[0].asarray(maxworkers=1).reshape(planes, *first.shaped)
+            parts = [_displayed(first, plane, file.is_imagej) for plane in stored]
+        else:
+            parts = [_displayed(page, _stored(page), file.is_imagej) for page in pages]
         notices = list(dict.fromkeys(notice for part in parts for notice in part.notices))
         content = Content(np.stack([part.array for part in parts]) if parts[1:] else parts[0].array, notices=notices)
-        imagej = file.imagej_metadata or {}
-        if imagej.get("cf") == 0 and "c0" in imagej and "c1" in imagej:  # how ImageJ stores signed 16-bit values
-            content.array = float(imagej["c0"]) + float(imagej["c1"]) * content.array
-            notices.append("applied its ImageJ calibration.")
-        if first.description.startswith(f'{{"{KEY}"') or (first.software.startswith(KEY) and not imagej):
-            content.record = parse(first.description)
+        # ImageJ marks an inverted LUT so, and a file with no such tag says nothing.
+        if first.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE and not file.is_imagej:
+            white = {"f": np.fmax.reduce(content.array, None), "i": -1}.get(
+                np.dtype(first.dtype).kind, 2**first.bitspersample - 1
+            )
+            content.array = white - content.array.astype(float)
+            notices.append("inverted its values, since it marks its minimum as white.")
+        if re.match(rf'\s*{{\s*"{KEY}"|\s*{{.*"{KEY}":\s*"[^"]*".*"version"', first.description, re.DOTALL):
+            attach(content, parse(first.description))
+        elif first.software.startswith(KEY) and not file.is_imagej:
+            content.warnings.append("its description was replaced after conerad wrote it, so its record is lost.")
+        if not content.record:
+            tiff_metadata.apply(file, content, request)
     return content
 
 
-def _require_three_axes(file: TiffFile, pages: int) -> None:
-    """Refuse pages that their metadata arranges along several axes, or counts as more than there are."""
-    if not (file.is_imagej or file.is_shaped or file.is_ome):
-        return
-    series = file.series[0]
-    outer = [side for side in series.shape[: series.ndim - series.keyframe.ndim] if side > 1]
-    if len(outer) > 1:
-        raise InputError(f"it has {len(outer) + 2} dimensions (shape {describe(series.shape)}). Save one volume of it.")
-    if math.prod(outer) > pages:
-        raise InputError(f"it lists {math.prod(outer)} slices but has {pages} pages. Export it again, or as .npy.")
-
-
-def _displayed(page: TiffPage) -> Content:
-    """One page's values, as a viewer would show them."""
+def _stored(page: TiffPage) -> Array:
     if not all(page.databytecounts) or len(page.dataoffsets) < math.prod(page.chunked):
         raise ValueError("a page lacks some of its pixels")
+    if page.dtype is None or page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise NotImplementedError(
+            f"{page.bitspersample} bits, compression {getattr(page.compression, 'name', page.compression)}"
+        )
+    return page.asarray(squeeze=False, maxworkers=1)
+
+
+def _displayed(page: TiffPage, stored: Array, has_lut: bool) -> Content:
+    """One plane's values, as a viewer would show them. A palette that is only a LUT is not applied."""
     # The axes are: separate sample, depth, row, column, interleaved sample.
-    samples = np.moveaxis(page.asarray(squeeze=False, maxworkers=1), 0, -1)
+    samples = np.moveaxis(stored, 0, -1)
     samples = samples.reshape(*samples.shape[:3], -1)
     samples = samples[0] if len(samples) == 1 else samples
     full = 1 if samples.dtype.kind == "f" else 2**page.bitspersample - 1
@@ -73,11 +83,9 @@ def _displayed(page: TiffPage) -> Content:
     if kind == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG:
         kind = PHOTOMETRIC.RGB  # the decoder has converted it
     colour, extra = np.split(samples, [3 if kind == PHOTOMETRIC.RGB else 1], axis=-1)
-    if kind == PHOTOMETRIC.PALETTE and page.colormap is not None:
+    if kind == PHOTOMETRIC.PALETTE and page.colormap is not None and not has_lut:
         colour = _palette(page.colormap)[colour[..., 0].astype(np.intp)]
-    elif kind == PHOTOMETRIC.MINISWHITE:
-        colour = {"f": colour.max(), "i": -1}.get(colour.dtype.kind, full) - colour.astype(float)
-    elif kind not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB):
+    elif kind not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE, PHOTOMETRIC.RGB):
         raise InputError(f"its colour model is {getattr(kind, 'name', kind)}. Save it as grey or RGB.")
 
     roles = page.extrasamples
@@ -87,8 +95,6 @@ def _displayed(page: TiffPage) -> Content:
         raise InputError(f"it has {samples.shape[-1]} channels of unstated meaning. Save one, or save them as pages.")
     else:  # an associated alpha has been multiplied in
         content = grey(colour)
-    if kind == PHOTOMETRIC.MINISWHITE:
-        content.notices.append("inverted its values, since it marks its minimum as white.")
     transpose, down, across = ORIENTATIONS.get(page.tags.valueof("Orientation", 1), (False, 1, 1))
     content.array = (content.array.swapaxes(-1, -2) if transpose else content.array)[..., ::down, ::across]
     return content
@@ -112,9 +118,9 @@ def write(stream: BinaryIO, array: Array, record: Record) -> None:
         scale["extratags"] = [("ImageDescription", "s", 0, imagej, True)]
     with tifffile.TiffWriter(tifffile.FileHandle(stream, "wb", name=""), bigtiff=array.size > 2**30 - 2**23) as file:
         file.write(
-            array.astype(np.float32),
+            stored := array.astype(np.float32),
             photometric="minisblack",
-            description=record.to_json(),
+            description=sealed(record, stored).to_json(),
             software=f"{KEY} {__version__}",
             metadata=None,
             **scale,

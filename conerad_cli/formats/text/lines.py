@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import BinaryIO, NamedTuple
 
 from ...errors import InputError
@@ -42,6 +43,31 @@ class Block(NamedTuple):
         """The cells of the lines that hold more than comments and space."""
         lines = enumerate(map(uncommented, self.lines), self.start)
         return [Row(number, split(line, delimiter)) for number, line in lines if line.strip()]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbered lines, split only as they are looked at, since cells take many times the room of their text."""
+
+    lines: list[tuple[int, str]]
+    delimiter: str | None
+    start: int = 0
+    stop: int | None = None
+    """Of the columns."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, index: int) -> Row:
+        number, line = self.lines[index]
+        return Row(number, split(line, self.delimiter)[self.start : self.stop])
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self.__getitem__, range(len(self)))
+
+    def without(self, rows: int = 0, columns: int = 0) -> "Table":
+        """The table without its first rows and columns."""
+        return replace(self, lines=self.lines[rows:], start=self.start + columns)
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -98,7 +124,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
             cells = [line]
     else:
         cells = line.split(delimiter)
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _plausibility(lines: list[str], delimiter: str | None) -> tuple[bool, float]:

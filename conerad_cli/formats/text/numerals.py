@@ -1,6 +1,7 @@
 """Numbers as people write them: with a decimal point or comma, and perhaps with their thousands marked."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 from ...errors import InputError
 
@@ -21,36 +22,42 @@ def is_number(cell: str) -> bool:
 
 
 def translation(
-    rows: list[tuple[int, list[str]]], delimiter: str | None, decimals_usual: bool = False
+    rows: Iterable[tuple[int, list[str]]], delimiter: str | None, decimals_usual: bool = False
 ) -> dict[int, str | int | None]:
     """The table for `str.translate` that makes these numbered rows' cells fit for `float`.
 
     Without commas between its values, a file may come from a language in which the point marks thousands. Where
     `decimals_usual`, that is suspected only of a column that mixes such cells with whole numbers.
     """
-    commas = [(line, cell) for line, cells in rows for cell in cells if "," in cell]
-    points = [(line, cell) for line, cells in rows for cell in cells if "." in cell]
-    total = sum(len(cells) for _, cells in rows)
-    if not commas:
-        columns = zip(*(cells for _, cells in rows), strict=False)
-        mixed = any(len({"." in cell for cell in column}) > 1 for column in columns) if decimals_usual else True
-        grouped = all(_GROUPED["."].fullmatch(cell) for _, cell in points)
-        if delimiter != "," and mixed and 0 < len(points) < total and grouped:
-            raise InputError(_AMBIGUOUS.format("point", *points[0]))
+
+    def having(mark: str) -> Iterator[tuple[int, str]]:
+        return ((line, cell) for line, cells in rows if mark in "".join(cells) for cell in cells if mark in cell)
+
+    def grouped(mark: str) -> bool:
+        """A mark may be the thousands' only if it stands so wherever it occurs."""
+        return all(_GROUPED[mark].fullmatch(cell) for _, cell in having(mark))
+
+    def everywhere(mark: str) -> bool:
+        return all(mark in cell for _, cells in rows for cell in cells)
+
+    comma, point = next(having(","), None), next(having("."), None)
+    if comma is None:
+        if delimiter != "," and point and grouped(".") and not everywhere("."):
+            columns = zip(*(cells for _, cells in rows), strict=False) if decimals_usual else None
+            if columns is None or any(len({"." in cell for cell in column}) > 1 for column in columns):
+                raise InputError(_AMBIGUOUS.format("point", *point))
         return dict(str.maketrans(_PLAIN))
-    # A mark may be the thousands' only if it stands so wherever it occurs.
-    comma_groups = all(_GROUPED[","].fullmatch(cell) for _, cell in commas)
-    comma_decimal = all(_GROUPED["."].fullmatch(cell) for _, cell in points) and all(
-        cell.count(",") == 1 and "." not in cell.partition(",")[2] for _, cell in commas
+    comma_groups = grouped(",")
+    comma_decimal = grouped(".") and all(
+        cell.count(",") == 1 and "." not in cell.partition(",")[2] for _, cell in having(",")
     )
-    if comma_groups and comma_decimal and len(commas) == total:
+    if comma_groups and comma_decimal and everywhere(","):
         comma_groups = False  # three decimals in every cell
-    line, cell = commas[0]
     if comma_groups and comma_decimal:
-        raise InputError(_AMBIGUOUS.format("comma", line, cell))
+        raise InputError(_AMBIGUOUS.format("comma", *comma))
     if not comma_groups and not comma_decimal:
-        other = f" beside {points[0][1]!r} on line {points[0][0]}" if points else ""
+        other = f" beside {point[1]!r} on line {point[0]}" if point else ""
         raise InputError(
-            f"line {line}: {cell!r}{other} fits no one way of writing numbers. Use decimal points throughout."
+            f"line {comma[0]}: {comma[1]!r}{other} fits no one way of writing numbers. Use decimal points throughout."
         )
     return dict(str.maketrans(_PLAIN | ({",": ""} if comma_groups else {".": "", ",": "."})))

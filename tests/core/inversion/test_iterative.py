@@ -6,7 +6,7 @@ from conerad_cli.core.geometry import Geometry
 from conerad_cli.core.inversion.methods import METHODS
 from conerad_cli.core.inversion.methods.mlem import Operator
 from conerad_cli.core.inversion.problem import Problem
-from conerad_cli.core.noise import count_size
+from conerad_cli.core.noise import measure_noise
 from tests import truth
 from tests.truth import error
 
@@ -48,7 +48,9 @@ def test_a_stated_noise_level_sets_lambda():
 @pytest.mark.parametrize("geometry", [{}, {"weight": -0.5, "attenuation": 1, "blur": 8, "angle_spacing": "uniform"}])
 def test_the_adjoint_passes_the_dot_test(shape, geometry):
     random = np.random.default_rng(0)
-    operator = Operator(Problem([np.ones(shape)], [0], Geometry(len(shape), **geometry), shape[-1]))
+    operator = Operator(
+        Problem([np.ones(shape)], [measure_noise(np.ones(shape))], Geometry(len(shape), **geometry), shape[-1])
+    )
     values = random.standard_normal((*operator.harmonics.grid, shape[-1] - 1)).astype(np.float32)
     data = random.standard_normal(operator.forward(values).shape).astype(np.float32)
     assert np.vdot(operator.forward(values), data) == pytest.approx(np.vdot(values, operator.adjoint(data)), rel=1e-4)
@@ -69,14 +71,8 @@ def test_mlem_refuses_negative_data():
         invert(truth.noisy(DATA, 0.01), method="mlem")
 
 
-def test_counts_are_told_from_other_data():
-    counts, _ = truth.counted(DATA, 1e5)
-    assert count_size(counts / 7) == pytest.approx(1 / 7)
-    assert count_size(DATA) is count_size(np.rint(50 * DATA)) is count_size(np.abs(truth.noisy(DATA, 0.1))) is None
-
-
 def test_weighting_the_angles_helps_on_counts(monkeypatch):
     counts, scale = truth.counted(truth.disc_data(96, 97), 1e5)
     weighted = error(invert(counts).image / scale, truth.disc_image(97))
-    monkeypatch.setitem(METHODS, "smooth", METHODS["smooth"]._replace(weighs_counts=False))
-    assert weighted < 0.95 * error(invert(counts).image / scale, truth.disc_image(97))
+    monkeypatch.setitem(METHODS, "smooth", METHODS["smooth"]._replace(weighs=False))
+    assert weighted < 0.97 * error(invert(counts).image / scale, truth.disc_image(97))

@@ -17,13 +17,16 @@ class Method(NamedTuple):
     """N x N matrices in all."""
     per_thread: float
     per_degree: float = 0
-    weighs_counts: bool = False
+    weighs: bool = False
+    """Whether it weighs the angles by their noise."""
+    crops: bool = False
+    """Whether it leaves out what lies beyond the object's reach."""
 
 
 METHODS = {
-    "smooth": Method(("lam",), arrays=14, shared=40, per_thread=8, weighs_counts=True),
-    "tikhonov": Method(("lam",), arrays=14, shared=12, per_thread=7),
-    "tsvd": Method(("lam",), arrays=14, shared=12, per_thread=7),
+    "smooth": Method(("lam",), arrays=14, shared=40, per_thread=8, weighs=True, crops=True),
+    "tikhonov": Method(("lam",), arrays=14, shared=12, per_thread=7, weighs=True, crops=True),
+    "tsvd": Method(("lam",), arrays=14, shared=12, per_thread=7, weighs=True, crops=True),
     "direct": Method((), arrays=14, shared=12, per_thread=3),
     "zernike": Method(("lam",), arrays=10, shared=0, per_thread=0),
     "tv": Method(
@@ -32,7 +35,8 @@ METHODS = {
         shared=40,
         per_thread=9,
         per_degree=1,
-        weighs_counts=True,
+        weighs=True,
+        crops=True,
     ),
     "mlem": Method(("iterations", "noise_level"), arrays=24, shared=40, per_thread=0, per_degree=0.5),
 }

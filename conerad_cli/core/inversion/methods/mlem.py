@@ -10,7 +10,8 @@ import numpy as np
 from ....errors import InputError
 from ...arrays import Array, resized
 from ...geometry import Geometry
-from ...parallel import tracked
+from ...noise import fresh_noise
+from ...parallel import each_set, tracked
 from ...transform.kernels import SLOPED
 from .. import mode_products
 from ..problem import Problem, Solution
@@ -40,15 +41,23 @@ class Operator:
         self.harmonics = self.measured.exact(self.measured.degrees)
         self._weights = self.harmonics.weights.astype(np.float32)
         self._kernels = np.empty((self.measured.degrees, problem.rows, problem.cells), np.float32)
+        # In space the cone through the centre has no area, so nothing measures the innermost cell. Left free, it would
+        # take up its neighbour's noise through the slope between them, and shine. It has that neighbour's value.
+        self._tied = problem.geometry.dim > 2 and problem.cells > 1
         for degree, kernel in enumerate(problem.kernels(SLOPED)):
             if degree == 0:  # single precision cannot hold every weight's matrices as they are
                 self.gain = float(kernel.max())
             self._kernels[degree] = kernel / self.gain
         self.gain *= problem.geometry.ring_area
+        if self._tied:
+            self._kernels[..., 1] += self._kernels[..., 0]
+            self._kernels[..., 0] = 0
 
     def analyse(self, values: Array) -> Array:
         """The coefficients of values on the polar grid."""
-        return self.harmonics.correlate(values * self._weights)
+        coefficients = self.harmonics.correlate(values * self._weights)
+        coefficients[..., 0] = coefficients[..., int(self._tied)]
+        return coefficients
 
     def forward(self, values: Array) -> Array:
         """A f / gain."""
@@ -106,23 +115,24 @@ def check(data: Array, geometry: Geometry) -> None:
 
 def solve(problem: Problem) -> list[Solution]:
     operator = Operator(problem)
-    return [_solve_one(problem, operator, index) for index in range(len(problem.data))]
+    return each_set(lambda index: _solve_one(problem, operator, index), len(problem.data))
 
 
 def _solve_one(problem: Problem, operator: Operator, index: int) -> Solution:
-    data = problem.data[index]
-    counts = np.maximum(data[..., : problem.rows], 0)
-    floor = FLOOR * float(np.abs(data).mean())
-    deviation = problem.noise_level or problem.deviations[index]
-    # The same signs on every run keep the result repeatable.
-    shake = np.random.default_rng(0).choice([-1, 1], counts.shape) * deviation * np.sqrt(counts * FLOOR / floor)
-    run = Iteration(operator, counts, floor)
-    twin = None if problem.iterations else Iteration(operator, counts + SHAKE * shake, floor)
+    data, noise, like = problem.data[index], problem.noises[index], problem.like
+    # Data that was drawn around a fit keeps its negative values, which hold their share of the noise.
+    counts = data[..., : problem.rows] if like else np.maximum(data[..., : problem.rows], 0)
+    floor, fixed = FLOOR * float(np.abs(data).mean()), len(like.history or ()) if like else problem.iterations
+    run, twin = Iteration(operator, counts, floor), None
+    if not fixed:
+        shake = fresh_noise(data, noise, np.random.default_rng(0))[..., : problem.rows]
+        shake *= problem.noise_level / noise.deviation if problem.noise_level and noise.deviation else 1
+        twin = Iteration(operator, counts + SHAKE * shake, floor)
 
     history: list[float] = []
-    best, best_score, values = 0, np.inf, run.values
-    steps = problem.iterations or ITERATIONS
-    for step in tracked(range(1, steps + 1), "Iterating", problem.iterations):
+    best, best_score, values, predicted = 0, np.inf, run.values, run.predicted
+    steps = fixed or ITERATIONS
+    for step in tracked(range(1, steps + 1), "Iterating", fixed):
         run.step()
         history.append(problem.misfit(data, run.predicted))
         score = -float(step)
@@ -130,11 +140,12 @@ def _solve_one(problem: Problem, operator: Operator, index: int) -> Solution:
             twin.step()
             score = run.loss() + PRICE * float((shake * (twin.log_rate() - run.log_rate())).sum()) / SHAKE
         if score < best_score:
-            best, best_score, values = step, score, run.values
+            best, best_score, values, predicted = step, score, run.values, run.predicted
         if step - best >= PATIENCE:
             break
     image = problem.to_pixels(operator.analyse(values), operator.harmonics) / operator.gain
-    solution = Solution(np.maximum(image, 0), history[best - 1], history=history[:best])
+    solution = problem.solution(index, np.maximum(image, 0), predicted)
+    solution.history = history[:best]
     if twin:
         solution.converged = best < steps
     if twin and not solution.converged:

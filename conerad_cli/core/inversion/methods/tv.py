@@ -1,146 +1,32 @@
-"""Total variation with non-negativity: minimise |K f - g|^2 / 2 + lambda * sum of rho^(n-1) |grad f|.
-
-ADMM splits off the gradient and the bound on a polar grid. Its quadratic step is then one system for each mode,
-(K'K + kappa B) f = K'g + kappa r, with B = H + BOUND diag(rho^(n-1)) and kappa = lambda / threshold.
-One eigendecomposition K B^-1 K' = U diag(w) U' solves it for every kappa, and estimates the noise as well.
+"""Total variation with non-negativity, by the steps in `admm`.
 
 The penalty also lowers the contrast of what it keeps. So the minimum is found twice, the second time with the
 first one's residual added to the data, which returns that contrast: one step of Bregman iteration.
 """
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-from scipy.linalg.lapack import dpttrf, dpttrs
 
-from ...arrays import Array, resized
-from ...geometry import cell_centres
-from ...parallel import tracked
-from ...transform.kernels import SLOPED
-from .. import mode_products
-from ..filters import Decomposition, damped
-from ..lambdas import Disturbance, choose_lambda
-from ..penalty import gradient_penalty
+from ...arrays import Array
+from ...noise import fresh_noise
+from ...parallel import each, each_set, tracked
+from ..admm import Pilot, Quadratic, Run
+from ..lambdas import best_candidate
 from ..problem import Problem, Solution
 
 ITERATIONS = 500
 # The relative change of the image in one step below which it has converged, in the first pass and in the second.
 ROUGH, TOLERANCE = 1e-3, 2e-4
-# These three set the speed of convergence and not its limit: the bound's penalty over the gradient's, the
-# over-relaxation, and the step between cells at which shrinking starts, over the image's root mean square.
-BOUND, RELAXATION, THRESHOLD = 0.01, 1.7, 0.2
-# Edges need more degrees than the vertices measure. The penalty fills in this many times as many.
-REFINEMENT = 2
 # Lambda in units of the noise, for an image that needs every degree of freedom. See `automatic_lambda`.
 STRENGTH = 3.3
-
-
-class Pilot(NamedTuple):
-    """A quadratically smoothed solution: the first guess, and the source of the statistics."""
-
-    coefficients: Array
-    deviation: float
-    """Of the noise in one coefficient of the data."""
-    freedom: float
-    """The share of the data's degrees of freedom that it uses."""
-
-
-class Quadratic:
-    """The quadratic step, factored once for all data sets."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.measured = problem.harmonics
-        self.harmonics = self.measured.exact(REFINEMENT * self.measured.degrees - 1)
-        dim, cells, degrees = problem.geometry.dim, problem.cells, self.measured.degrees
-        self.volume = cell_centres(cells) ** (dim - 1)
-        self.multiplicities = np.array([self.measured.multiplicity(degree) for degree in range(degrees)])
-        penalty = gradient_penalty(dim, cells, self.harmonics.roughness())
-        penalty[0] += BOUND * self.volume
-        self._factor = dpttrf(penalty[0].ravel(), penalty[1].ravel()[:-1])[:2]
-        self.values = np.empty((degrees, 1, problem.rows))
-        self.components = np.zeros_like(problem.coefficients)
-        # Each degree's profiles are stored at unit scale, since single precision cannot hold every weight's.
-        self._profiles = np.empty((degrees, problem.rows, cells), np.float32)
-        self._scales = np.empty((degrees, 1, 1))
-        self._bases = np.empty((degrees, problem.rows, problem.rows), np.float32)
-
-        def decompose(degree: int, kernel: Array, sides: Array) -> None:
-            mode = Decomposition(kernel, penalty[:, degree])
-            self.values[degree], self._scales[degree] = mode.values, np.sqrt(mode.values[-1]) or 1
-            self._bases[degree] = basis = mode.synthesise(np.eye(problem.rows))
-            self._profiles[degree] = mode.pull_back(basis) / self._scales[degree]
-            self.components[:, degree, : sides.shape[1]] = mode.analyse(sides)
-
-        problem.each_mode(decompose, SLOPED, "Factoring")
-
-    def predict(self, pull: Array) -> Array:
-        """U'K B^-1 r: the data of the image that the step would give with no data term."""
-        return mode_products.apply(self._profiles.swapaxes(1, 2), pull, self.measured) * self._scales
-
-    def explain(self, misfit: Array, kappa: float | Array) -> Array:
-        """B^-1 K'U (w + kappa)^-1 misfit: the change in f that explains the misfit, as far as kappa allows."""
-        gains = misfit * self._scales / (self.values + kappa)
-        peak = np.abs(gains).max() or 1
-        change = mode_products.apply(self._profiles, (gains / peak).astype(np.float32), self.measured)
-        return resized(change * peak, self.harmonics.degrees, self.harmonics.slots)
-
-    def restore(self, components: Array) -> Array:
-        """U c: coefficients of data, from their components."""
-        return mode_products.apply(self._bases, components.astype(np.float32), self.measured)
-
-    def divide(self, pull: Array) -> Array:
-        """B^-1 r, with all degrees chained into one tridiagonal system."""
-        by_slot = pull.swapaxes(0, 1)
-        return dpttrs(*self._factor, by_slot.reshape(len(by_slot), -1).T)[0].T.reshape(by_slot.shape).swapaxes(0, 1)
-
-    def mean(self, per_row: Array) -> float:
-        """The mean over all coefficients of something that is the same for the slots of a degree."""
-        return float(np.average(per_row.mean((1, 2)), weights=self.multiplicities))
-
-    def pilot(self, components: Array, disturbance: Disturbance) -> Pilot:
-        """The solution that penalises f' B f, with lambda chosen for each degree."""
-        power = np.square(components).sum(1, keepdims=True) / self.multiplicities[:, None, None]
-        modes = zip(self.values[:, 0], components, self.multiplicities, strict=True)
-        lambdas = np.array([choose_lambda(w, c[None, :slots], disturbance) for w, c, slots in modes])[..., None]
-        shares = damped(self.values, lambdas)
-        variance = self.mean(power * shares**2) / self.mean(shares)
-        return Pilot(self.explain(components, lambdas), variance**0.5, 1 - self.mean(shares))
-
-
-class Splitting:
-    """The values and the gradient of an image on the polar grid, and ADMM's running copies of both."""
-
-    def __init__(self, quadratic: Quadratic, start: Array, allow_negative: bool) -> None:
-        self._harmonics, self._allow_negative = quadratic.harmonics, allow_negative
-        cells, dim = len(quadratic.volume), len(self._harmonics.grid) + 1
-        radii = cell_centres(cells)
-        # With these factors, the weighted sum of the squared gradient is exactly f' H f.
-        self._radial = ((1 + 0.5 / (radii * cells)) ** ((dim - 1) / 2)).astype(np.float32)
-        self._angular = (1 / (radii * cells)).astype(np.float32)
-        self._weights = (self._harmonics.weights * quadratic.volume).astype(np.float32)
-        self._values, self._gradient = self._split(start)
-
-    def pull(self) -> Array:
-        """r, after clipping the values and shrinking the gradient."""
-        self._clipped = self._values if self._allow_negative else np.maximum(self._values, 0)
-        length = np.sqrt(np.square(self._gradient).sum(0))
-        self._shrunk = self._gradient * (1 - THRESHOLD / np.maximum(length, THRESHOLD))
-        field = (2 * self._shrunk - self._gradient) * self._weights
-        values = BOUND * self._weights * (2 * self._clipped - self._values)
-        values -= np.diff(field[0] * self._radial, prepend=np.float32(0))
-        return self._harmonics.correlate(values) + self._harmonics.correlate_gradient(field[1:]) * self._angular
-
-    def update(self, coefficients: Array) -> None:
-        """Move the copies towards the image that the quadratic step gave."""
-        values, gradient = self._split(coefficients)
-        self._values = self._values + RELAXATION * (values - self._clipped)
-        self._gradient += RELAXATION * (gradient - self._shrunk)
-
-    def _split(self, coefficients: Array) -> tuple[Array, Array]:
-        coefficients = coefficients.astype(np.float32)
-        values = self._harmonics.synthesise(coefficients)
-        radial = np.diff(values, append=np.float32(0)) * self._radial
-        return values, np.concatenate([radial[None], self._harmonics.gradient(coefficients * self._angular)])
+# The search halves lambda at most this many times, with this many steps at each, shaking by this share of the noise.
+RUNGS, SETTLING, SHAKE = 8, 12, 0.1
+# The search judges one pass. With the second to return the contrast, a lambda this many times larger is best, at most.
+# The further below the rule it ends, the smaller the sources are, and the less of them a second pass can return.
+SECOND_PASS, SHORTFALL = 4.8, 0.15
+# The estimate holds if the model does. Between these ratios of the misfit to the noise, it gives way to the rule.
+FITTING, UNFITTING = 1.04, 1.2
 
 
 def automatic_lambda(quadratic: Quadratic, deviation: float, freedom: float) -> float:
@@ -154,46 +40,71 @@ def automatic_lambda(quadratic: Quadratic, deviation: float, freedom: float) -> 
     return float(STRENGTH * pull / max(freedom, 1e-3) ** 0.5)
 
 
+def searched_lambda(problem: Problem, quadratic: Quadratic, index: int, pilot: Pilot, start: float) -> float:
+    """The lambda that predicts the data best, by Stein's unbiased estimate of the risk, sought downwards from `start`.
+
+    A twin runs on shaken data. How far its fit follows the shake measures the noise that the image has taken in.
+    """
+    noise = fresh_noise(problem.data[index], problem.noises[index], np.random.default_rng(0))
+    probe, components = quadratic.project(problem.analyse(noise)), quadratic.components[index]
+    runs = [
+        (Run(quadratic, pilot.coefficients, problem.allow_negative), components + size * probe) for size in (0, SHAKE)
+    ]
+
+    def settle(lam: float, steps: int, run: tuple[Run, Array]) -> Array:
+        for _ in range(steps):
+            left = run[0].step(run[1], lam)
+        return left
+
+    lambdas, risks = start / 2.0 ** np.arange(RUNGS), list[float]()
+    for lam in tracked(lambdas, "Choosing lambda", None):
+        left, shaken = each(partial(settle, lam, SETTLING * (1 if risks else 2)), runs)
+        risks.append(float(np.square(left).sum() - 2 * (probe * (shaken - left)).sum() / SHAKE))
+        if len(risks) > 2 and risks[-1] > min(risks):
+            break
+    return float(best_candidate(lambdas[: len(risks)], np.array([risks]))[0])
+
+
 def solve(problem: Problem) -> list[Solution]:
     quadratic = Quadratic(problem)
-    return [_solve_one(problem, quadratic, index) for index in range(len(problem.data))]
+    return each_set(lambda index: _solve_one(problem, quadratic, index), len(problem.data))
+
+
+def _choose(problem: Problem, quadratic: Quadratic, index: int, pilot: Pilot) -> float:
+    lam = automatic_lambda(quadratic, pilot.deviation, pilot.freedom)
+    if problem.knows_noise:
+        found = searched_lambda(problem, quadratic, index, pilot, lam)
+        found *= SECOND_PASS * (found / lam) ** SHORTFALL
+        doubt = np.interp(pilot.deviation / problem.variances[index].mean() ** 0.5, [FITTING, UNFITTING], [0, 1])
+        lam = found * min(max(lam / found, 1), 3) ** float(doubt)
+    if problem.noise_level and pilot.deviation:
+        lam *= problem.noise_level * problem.unit_variance**0.5 / pilot.deviation
+    return lam
 
 
 def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
-    def norm(coefficients: Array) -> float:
-        return float(np.sqrt((np.square(coefficients) @ quadratic.volume).sum() / quadratic.volume.sum()))
-
-    unit = problem.unit_variance**0.5
-    pilot = quadratic.pilot(quadratic.components[index], problem.disturbance(slice(index, index + 1)))
-    deviation = problem.noise_level * unit if problem.noise_level else pilot.deviation
-    lam = problem.lam or automatic_lambda(quadratic, deviation, pilot.freedom)
-    # The steps work on an image of unit size.
-    scale = norm(pilot.coefficients) or 1.0
-    image = pilot.coefficients / scale
-    target = components = quadratic.components[index] / scale
-    kappa = float(np.clip(lam / scale / THRESHOLD, *quadratic.values.max() * np.array([1e-14, 1e14])))
-    splitting = Splitting(quadratic, image, problem.allow_negative)
+    pilot, unit = quadratic.pilot(problem, index), problem.unit_variance**0.5
+    target = components = quadratic.components[index]
+    run = Run(quadratic, pilot.coefficients, problem.allow_negative)
+    given = problem.lam or (problem.like and problem.like.lam)
+    lam = given or _choose(problem, quadratic, index, pilot)
 
     history, converged = [], False
     steps = problem.iterations or ITERATIONS
     for step in tracked(range(steps), "Iterating", None):
-        pull = splitting.pull()
-        misfit = target - quadratic.predict(pull)
-        previous, image = image, quadratic.divide(pull) + quadratic.explain(misfit, kappa)
-        splitting.update(image)
-        left = misfit * damped(quadratic.values, kappa)
-        history.append(problem.residual(index, scale * quadratic.restore(target - left)))
-        change = norm(image - previous)
+        previous, left = run.image, run.step(target, lam)
+        predicted = problem.predicted(quadratic.restore(target - left))
+        history.append(problem.misfit(problem.data[index], predicted))
+        change = quadratic.norm(run.image - previous)
         if target is components:
             if change < ROUGH or step >= steps // 2:
                 target = components + left
-        elif converged := change < TOLERANCE:
+        elif converged := change < (ROUGH if problem.like else TOLERANCE):
             break
-    pixels = problem.to_pixels(image * scale, quadratic.harmonics)
-    if not problem.allow_negative:
-        pixels = np.maximum(pixels, 0)
-    lambdas = np.full(problem.harmonics.degrees, lam)
-    solution = Solution(pixels, history[-1], lambdas, deviation / unit, history, converged)
+    pixels = problem.to_pixels(run.image * run.scale, quadratic.harmonics)
+    solution = problem.solution(index, pixels if problem.allow_negative else np.maximum(pixels, 0), predicted)
+    solution.lambdas, solution.noise = np.full(problem.harmonics.degrees, lam), pilot.deviation / unit
+    solution.history, solution.converged = history, converged
     if not converged:
         solution.warnings.append(f"tv reached its cap of {steps} iterations before it converged. Raise --iterations.")
     return solution

@@ -14,17 +14,18 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from ....errors import InputError
 from ...arrays import Array, fast_length
 from ...geometry import Geometry
-from ...parallel import in_blocks
+from ...parallel import each_set, in_blocks
 from ...splines import cubic_response, spline_matrix
 from ...transform.fourier_slice import backproject, vline_factors
-from ..lambdas import best_candidate
+from ..lambdas import best_path
 from ..problem import Problem, Solution
 
 # Sine coefficients per radial cell: those solved for, and those whose noise is known well enough to choose lambda by.
 KEPT, TRUSTED = 1.2, 0.9
 # The prior's variance falls as j to this power, which is what an image with edges has.
 DECAY = 3
-CANDIDATES = np.logspace(-14, 1, 21)
+# The lambdas that are tried, and those to which their scores are interpolated.
+CANDIDATES, FINER = np.logspace(-14, 1, 21), np.logspace(-14, 1, 61)
 BLOCK = 2**15
 
 
@@ -77,7 +78,7 @@ def check(data: Array, geometry: Geometry) -> None:
 
 
 def solve(problem: Problem) -> list[Solution]:
-    return [_solve_one(problem, index) for index in range(len(problem.data))]
+    return each_set(lambda index: _solve_one(problem, index), len(problem.data))
 
 
 def _solve_one(problem: Problem, index: int) -> Solution:
@@ -86,7 +87,8 @@ def _solve_one(problem: Problem, index: int) -> Solution:
     variance = _noise_variance(sines)
     sides = _sine_coefficients(problem.harmonics.analyse(problem.data[index]), sines, len(variance))
     trusted = variance[: max(int(TRUSTED * cells), 2)]
-    lambdas = np.full(len(degrees), problem.lam) if problem.lam else _most_likely(sides, trusted)
+    given = problem.lam or (problem.like and problem.like.lambdas)
+    lambdas = _most_likely(sides, trusted) if given is None else np.full(len(degrees), given)
 
     # The series is summed on even steps of gamma, twice as fine as it needs, and interpolated from there.
     top = len(degrees) + 2 * sides.shape[-1]
@@ -108,9 +110,10 @@ def _solve_one(problem: Problem, index: int) -> Solution:
         fitted[block] = predicted[..., :-1] / problem.geometry.ring_area
 
     in_blocks(rebuild, len(degrees), BLOCK / 2 / cells, "Solving")
-    residual = problem.residual(index, fitted)
     image = backproject(projections, problem.size, band=2 * KEPT * cells)
-    return Solution(image, residual, lambdas)
+    solution = problem.solution(index, image, problem.predicted(fitted))
+    solution.lambdas = lambdas
+    return solution
 
 
 def _noise_variance(sines: Array) -> Array:
@@ -137,7 +140,7 @@ def _sine_coefficients(coefficients: Array, sines: Array, count: int) -> Array:
 
 
 def _most_likely(sides: Array, variance: Array) -> Array:
-    """The lambda of greatest marginal likelihood for each degree."""
+    """The lambdas on the best path through the degrees' marginal likelihoods."""
     degrees, count = len(sides), len(variance)
     energy, volume = np.empty((2, degrees, len(CANDIDATES)))
 
@@ -146,4 +149,5 @@ def _most_likely(sides: Array, variance: Array) -> Array:
 
     in_blocks(fill, degrees, BLOCK / count, "Choosing lambda")
     energy += np.finfo(float).tiny
-    return best_candidate(CANDIDATES, count * np.log(energy) + volume)
+    scores = make_interp_spline(np.log(CANDIDATES), count * np.log(energy) + volume, axis=1)(np.log(FINER))
+    return best_path(FINER, 2 * scores[:, None])[:, 0]

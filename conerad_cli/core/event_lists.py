@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...errors import InputError
-from ...limits import EVENT_COLUMNS, describe
+from ..errors import InputError
+from ..limits import EVENT_COLUMNS, describe
 
 FEWEST_ROWS, SAMPLE = 24, 4000
 

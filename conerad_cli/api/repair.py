@@ -1,0 +1,86 @@
+"""`repair`."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from ..core.repair.calibration import Field
+from ..core.repair.mending import Repair, mend
+from ..core.repair.result import Repaired
+from ..errors import about
+from .arguments import taken, warn
+
+
+def repair(
+    data: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    missing: float | None = None,
+    dark: ArrayLike | None = None,
+    flat: ArrayLike | None = None,
+    background: float | Literal["auto"] | None = None,
+    gains: bool = False,
+    clockwise: bool = False,
+    start_angle: float | None = None,
+    max_angle: float | None = None,
+    transpose: bool = False,
+    endpoint: bool | None = None,
+    stack: bool = False,
+    stack_axis: int | None = None,
+    weight: float = 0,
+    attenuation: float = 0,
+    blur: float = 0,
+    angle_spacing: str = "sine",
+    threads: int | None = None,
+) -> Repaired:
+    """Fill NaN, infinities, spikes, dead vertices and dead angles. Other values change only as the keywords ask.
+
+    Parameters
+    ----------
+    data : array_like
+        As for `invert`.
+    mask : array_like, optional
+        Non-zero at bad values. It, `dark` and `flat` have the shape of the data, of its vertices, or of its angles.
+    missing : float, optional
+        A value that marks missing ones.
+    dark, flat : array_like, optional
+        The data becomes (data - dark) / flat, with the flat scaled to a mean of 1. Its zeros are missing values.
+    background : float or "auto", optional
+        A constant to subtract, or to measure outside the object's shadow.
+    gains : bool
+        Even out the vertices, and the angles as far as the data can show.
+    clockwise : bool
+        The vertices run clockwise.
+    start_angle, max_angle : float, optional
+        The first vertex's direction, anticlockwise from +x, and the last column's opening angle, in degrees.
+    transpose, endpoint, stack, stack_axis, weight, attenuation, blur, angle_spacing, threads
+        As for `invert`.
+
+    Returns
+    -------
+    Repaired
+        `.data`, and the places and figures of ``--report``.
+    """
+    camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
+    given = {"mask": mask, "dark": dark, "flat": flat}
+    bad, darkness, flatness = (None if values is None else Field(name, values) for name, values in given.items())
+    settings = Repair(
+        bad,
+        missing,
+        darkness,
+        flatness,
+        background,
+        gains,
+        clockwise,
+        start_angle,
+        max_angle,
+        transpose,
+        endpoint,
+        threads,
+        camera,
+    )
+    found = taken("data", data, "damaged", stack, stack_axis)
+    with about("data"):
+        result = mend(found, settings)
+    warn(result.warnings)
+    return result

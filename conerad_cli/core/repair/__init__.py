@@ -1,0 +1,1 @@
+"""Mending measured data: calibration, the grid, missing values and gains."""

@@ -1,0 +1,90 @@
+"""What valid data has in common, as a quadratic form.
+
+Let S take data to `smooth`'s fit of it, with the lambdas held fixed. Then g'(I - S)g is the misfit plus the penalty of
+the best image: small for the data of any object, and large for other arrays.
+"""
+
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry import Geometry
+from ..inversion.detail import cells_needed, ladder
+from ..inversion.filters import Modes, components_of, damped, evidence_of, no_evidence
+from ..inversion.lambdas import choose_lambdas
+from ..inversion.methods.smooth import penalty_for
+from ..inversion.problem import Problem
+from ..noise import measure_noise
+from ..parallel import each
+from ..support import reach
+from ..transform.kernels import SLOPED
+
+# The most degrees and radial cells that are modelled, which bounds time and memory. What is finer counts as noise, and
+# so is interpolated.
+MOST_DEGREES, MOST_CELLS = 160, 320
+
+
+class Redundancy:
+    """I - S, for data in moderate units that is like `guess`."""
+
+    def __init__(self, guess: Array, geometry: Geometry) -> None:
+        noise = measure_noise(guess)
+        problem = Problem(
+            [guess], [noise], geometry, 2, angle_weights=noise.weights, reach=reach(guess, noise, geometry)
+        )
+        rungs = ladder(problem)
+        finest = rungs[rungs * problem.kept <= MOST_CELLS * problem.cells].max()
+        self._cells = np.minimum(cells_needed(problem, 0), finest)
+        self._cells[MOST_DEGREES:] = 0
+        modes = Modes(problem, SLOPED, penalty_for(problem), self._cells[:, None])
+        self._problem, self._candidates, self._modes = problem, modes.candidates, list(chain(*modes.groups()))
+        self._by_grid = [
+            [mode for mode in self._modes if mode.grid.cells == count] for count in np.unique(self._cells) if count
+        ]
+        self._bases = [
+            np.array(
+                each(lambda mode: mode.system.synthesise(np.eye(len(mode.system.values))).astype(np.float32), group)
+            )
+            for group in self._by_grid
+        ]
+        self._weights = np.ones(problem.angles) if noise.weights is None else noise.weights
+        self.tune(guess)
+
+    def tune(self, guess: Array) -> None:
+        """Choose the lambdas again, for a better guess."""
+        problem = replace(self._problem, data=[guess], noises=[measure_noise(guess)])
+        evidence = no_evidence(self._modes[-1].degree + 1, 1)
+        for mode in self._modes:
+            evidence[mode.degree] = evidence_of(mode, problem, self._candidates, *components_of(mode, problem))
+        lambdas = choose_lambdas(self._candidates, evidence, problem.disturbance)[:, 0]
+        self._shares = [
+            np.array([damped(mode.system.values, lambdas[mode.degree]) for mode in group]) for group in self._by_grid
+        ]
+        self.variance = float(problem.disturbance.noise[0] / problem.unit_variance * problem.harmonics.noise_gain)
+        """That of the noise in one term of the form, which over this is -2 log likelihood."""
+
+    def __call__(self, data: Array) -> Array:
+        """Half the gradient of the form."""
+        harmonics, rows = self._problem.harmonics, self._problem.rows
+        left = data * self._weights
+        coefficients = harmonics.analyse(left[..., :rows])
+        left[..., :rows] -= harmonics.synthesise(coefficients)
+        left *= harmonics.weights
+        for group, bases, shares in zip(self._by_grid, self._bases, self._shares, strict=True):
+            grid, place = group[0].grid, ([mode.degree for mode in group], slice(max(2 * group[-1].degree + 1, 2)))
+            reduced = grid.reduce(coefficients[place])
+            components = _times(reduced.astype(np.float32), bases.swapaxes(1, 2)) * shares[:, None]
+            coefficients[place] += grid.expand(_times(components.astype(np.float32), bases) - reduced)
+        left[..., :rows] += harmonics.spread(coefficients)
+        return left * self._weights
+
+    def fit(self, data: Array) -> Array:
+        """S g."""
+        return data - self(data) / (self._weights**2 * self._problem.harmonics.weights)
+
+
+def _times(rows: Array, matrices: Array) -> Array:
+    # BLAS would copy the whole matrix for a product with two rows.
+    return (rows[:, :, None] @ matrices[:, None])[:, :, 0] if rows.shape[1] <= 2 else rows @ matrices

@@ -1,0 +1,111 @@
+"""Plain HDF5, and so NeXus and netCDF 4. We write one dataset, with the record as its attribute."""
+
+import io
+from collections.abc import Iterator
+from functools import partial
+from posixpath import join, normpath
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from ...errors import InputError
+from ...limits import require_shape
+from ...record import KEY, Record, parse
+from ..checksum import attach, sealed
+from ..content import Array, Content, Request
+from ..named import Named, choose, content_of
+
+
+def read(stream: BinaryIO, request: Request) -> Content:
+    with h5py.File(stream, "r") as file:
+        links, items = {}, {}
+        for name, link, item in _walk(file, "", {file.id}):
+            links[name], items[name] = link, item
+        datasets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset) and _is_numeric(item)}
+        for name, link in links.items():
+            if isinstance(link, h5py.SoftLink):
+                target = normpath(join("/", name, "..", link.path))[1:]
+                datasets |= {
+                    name + path[len(target) :]: item
+                    for path, item in datasets.items()
+                    if f"{path}/".startswith(f"{target}/")
+                }
+        shared = {
+            item: Named(item.shape, partial(values_of, item), text_of(item, "units")) for item in datasets.values()
+        }
+        arrays = {name: shared[item] for name, item in datasets.items()}
+        _refuse_outside(links, arrays, request.key)
+
+        # NeXus says which dataset of a group is the measurement.
+        marked = [join(name, text_of(item, "signal")) for name, item in items.items() if isinstance(item, h5py.Group)]
+        signals = {arrays[name]: name for name in marked if name in arrays and arrays[name].is_matrix}
+        signal = next(iter(signals.values())) if len(signals) == 1 and request.key is None else None
+        content = content_of(arrays, name := choose(arrays, signal or request.key))
+        content.notices += [f"took {name}, which it marks as its signal."] * bool(signal)
+        if KEY in datasets[name].attrs:
+            attach(content, parse(text_of(datasets[name], KEY)))
+        scale, offset = (
+            np.ravel(datasets[name].attrs.get(*pair))[0] for pair in [("scale_factor", 1), ("add_offset", 0)]
+        )
+        if (scale, offset) != (1, 0):
+            content.array = content.array * np.float64(scale) + offset
+            content.notices.append("applied its scale_factor and add_offset.")
+    return content
+
+
+def _walk(group: Any, path: str, above: set[Any]) -> Iterator[tuple[str, Any, Any]]:
+    """Each name, with its link and, for a hard link, its item. Other links could lead to other files."""
+    for name in group:
+        link = group.get(name, getlink=True)
+        item = group[name] if isinstance(link, h5py.HardLink) else None
+        yield join(path, name), link, item
+        if isinstance(item, h5py.Group) and item.id not in above:
+            above.add(item.id)
+            yield from _walk(item, join(path, name), above)
+
+
+def _refuse_outside(links: dict[str, Any], arrays: dict[str, Named], key: str | None) -> None:
+    """Refuse a file whose array may lie in another, unless `key` names one that is here."""
+    for name, link in links.items():
+        if isinstance(link, h5py.ExternalLink) and (f"{key.strip('/')}/".startswith(f"{name}/") if key else True):
+            here = ", or name an array of this one with --key" * any(array.is_matrix for array in arrays.values())
+            raise InputError(f"its {name} is a link to {link.path} in {link.filename}. Give that file{here}.")
+
+
+def _is_numeric(dataset: Any) -> bool:
+    return (
+        dataset.shape is not None
+        and dataset.id.get_type().get_class() != h5py.h5t.TIME
+        and dataset.dtype.kind in "biufc"
+    )
+
+
+def text_of(item: Any, name: str) -> str:
+    """An attribute as text, or nothing."""
+    value = next(iter(np.ravel(item.attrs[name]).tolist()), "") if name in item.attrs else ""
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def values_of(dataset: Any) -> Array:
+    if dataset.external or dataset.is_virtual:
+        raise InputError(
+            f"the values of {dataset.name} lie in other files. Give those, or copy the values into this one."
+        )
+    storage = dataset.id.get_create_plist()
+    for code, *_ in map(storage.get_filter, range(storage.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{dataset.name} is compressed by a plugin that is not installed (filter {code}). "
+                "Set HDF5_PLUGIN_PATH, or save it with gzip."
+            )
+    require_shape(dataset.shape)
+    values = np.asarray(dataset)
+    return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
+
+
+def write(stream: BinaryIO, array: Array, record: Record) -> None:
+    # HDF5 cannot recover from a write that fails, as on a full disk, so the file is made in memory.
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
+        file.create_dataset(record.kind, data=array, track_times=False).attrs[KEY] = sealed(record, array).to_json()
+    stream.write(buffer.getbuffer())

@@ -1,0 +1,74 @@
+"""Choosing one array from a file that holds several by name, and the vectors that may label its axes."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..labels import Labels
+from ..limits import describe, require_shape
+from .content import Array, Content
+
+# Arrays that a message lists.
+LISTED = 12
+
+
+class Named(NamedTuple):
+    """A numeric array that is not read until it is wanted. One that has several names is the same object under each."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Array]
+    unit: str = ""
+
+    @property
+    def is_matrix(self) -> bool:
+        return sum(side > 1 for side in self.shape) > 1 and 0 not in self.shape
+
+
+def choose(arrays: Mapping[str, Named], key: str | None) -> str:
+    """The name to read: `key`, or else the only matrix, within any struct, cell or group that `key` names."""
+    if key is not None and key in arrays:
+        return key
+    start = _parts(key or "")
+    inside = {name: array for name, array in arrays.items() if _parts(name)[: len(start)] == start}
+    found = _matrices(inside)
+    shown = found or _matrices(arrays) or list(arrays)
+    listed = ", ".join(f"{name} ({describe(arrays[name].shape)})" for name in shown[:LISTED]) or "none"
+    listed += f" and {len(shown) - LISTED:,} more" * (len(shown) > LISTED)
+    if key is not None and not inside:
+        raise InputError(f"it has no numeric array named {key!r}. Its arrays: {listed}. Choose one with --key.")
+    if len(inside) == 1:  # whatever is wrong with it has its own message
+        return next(iter(inside))
+    if not found:
+        raise InputError(f"it holds no numeric matrix (numeric arrays: {listed}). Save one as a plain variable.")
+    if len(found) > 1:
+        raise InputError(f"it holds several arrays: {listed}. Choose one with --key.")
+    return found[0]
+
+
+def content_of(arrays: Mapping[str, Named], name: str) -> Content:
+    """That array, with the vectors as long as one of its sides: the nearest first, and none of another matrix's."""
+    require_shape(shape := arrays[name].shape)
+    content, home = Content(arrays[name].load()), _parts(name)[:-1]
+    others = {_parts(other)[:-1] for other in _matrices(arrays)} - {home[:depth] for depth in range(len(home) + 1)}
+    for other in sorted(arrays, key=lambda other: _parts(other)[:-1] != home):
+        vector = arrays[other]
+        if vector.is_matrix or math.prod(vector.shape) not in set(shape) - {0, 1} or _parts(other)[:-1] in others:
+            continue
+        try:
+            values = vector.load()
+        except InputError:  # it is stored in a way that we cannot read, and the array does not need it
+            continue
+        if values.dtype.kind in "iuf":
+            content.labels.append(Labels(f"{_parts(other)[-1]} {vector.unit}", values.ravel()))
+    return content
+
+
+def _parts(name: str) -> tuple[str, ...]:
+    return tuple(filter(None, re.split(r"[./]|(?=[({])", name))) or (name,) * bool(name)
+
+
+def _matrices(arrays: Mapping[str, Named]) -> list[str]:
+    first_names = {id(array): name for name, array in reversed(list(arrays.items())) if array.is_matrix}
+    return [name for name in arrays if first_names.get(id(arrays[name])) == name]

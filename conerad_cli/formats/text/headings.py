@@ -1,0 +1,128 @@
+"""What stands above and beside a table's values: titles, a header, a row of units and an index column."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...labels import Labels
+from ..content import Content
+from .lines import Table
+from .numerals import is_number
+
+# A label that is one number, with perhaps a name before it and a unit after: 15, psi=2.39, 30 deg.
+LABEL = re.compile(r"(\D*?)([-\u2212]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)")
+
+
+def without_labels(rows: Table, width: int, content: Content) -> Table:
+    """Drop them, where text or an empty corner marks them. Numbers among them become the content's labels."""
+    start = 0
+    while start < len(rows) - 1 and _is_caption(rows[start].cells, width):
+        start += 1
+    first, stop = rows[start].cells, start + 1
+    while stop < len(rows) - 1 and any(rows[stop].cells[1:]) and not any(map(is_number, rows[stop].cells)):
+        stop += 1  # units, if the first row is a header
+    column = [cells[0] if cells else "" for _, cells in rows.without(start)]
+    labels, headers = column[stop - start :], [row.cells for row in replace(rows, lines=rows.lines[:start])]
+    cornered = len(first) == width - 1 or not is_number(first[0])
+    if labels and not any(map(is_number, column)):  # row names
+        indexed = True
+        if not first[0] or first[1:] == _counter(len(first) - 1) or (cornered and _is_header(first[1:], column)):
+            start, headers = start + 1, [*headers, first]
+    elif first == _counter(width - 1) or (cornered and len(first) >= width - 1 and _is_axis(first[1 - width :])):
+        indexed = len(set(labels)) >= len(labels) - bool(first[0]) and (
+            _is_axis(labels, bool(first[0])) or not first[0]
+        )
+        if indexed:
+            headers, start = [*headers, *(rows[index].cells for index in range(start, stop))], stop
+    else:
+        indexed = any(_heads_index(header, width, column) for header in headers[-2:])
+    if start:
+        content.notices.append(f"took the text up to line {rows[start - 1].line} as a title or header.")
+    if indexed:
+        content.notices.append("took the first column as an index.")
+
+    headers = [[""] * (width - len(header)) + header for header in headers if len(header) in (width - indexed, width)]
+    # A corner such as phi\psi names the rows and then the columns.
+    corners = [[*re.split(r"\s*[\\/]\s*", header[0], maxsplit=1), ""] for header in headers if indexed]
+    if indexed:
+        _label(
+            content,
+            " ".join(corner[0] for corner in corners),
+            [cells[0] for _, cells in rows.without(start) if cells],
+            0,
+        )
+    for header in headers:
+        _label(content, " ".join(corner[1] for corner in corners), header[indexed:], 1)
+    return rows.without(start, indexed)
+
+
+def _is_header(cells: list[str], names: list[str]) -> bool:
+    """Whether numbers beside a corner head rows whose names, unlike the corner, are numbers with a unit."""
+    return _is_axis(cells) and not LABEL.fullmatch(names[0]) and all(map(LABEL.fullmatch, names[1:]))
+
+
+def _heads_index(header: list[str], width: int, column: list[str]) -> bool:
+    """Over an index, a header has no name, or one that is unlike the rest."""
+    stems = [re.sub(r"[\d.,]+", "", cell) for cell in header]
+    named = (
+        len(header) == width > 1
+        and bool(header[0])
+        and (stems[0] != stems[1] == stems[-1] or "ind" in stems[0].lower())
+    )
+    bare = len(header) == width - 1 or (len(header) == width and not header[0])
+    return (named or bare) and _is_axis(column, named)
+
+
+def _label(content: Content, name: str, cells: list[str], axis: int) -> None:
+    found = [match for cell in cells if (match := LABEL.fullmatch(cell))]
+    if found and len(found) == len(cells):
+        words = f"{name} {found[-1][1]} {found[-1][3]}".replace("\u00b0", "deg").replace(".", " ")
+        content.labels.append(Labels(words, [_number(match[2]) for match in found], axis))
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
+def _is_caption(cells: list[str], width: int) -> bool:
+    numbers = sum(map(is_number, cells))
+    has_text = numbers < sum(map(bool, cells)) or not any(cells)
+    return has_text and (2 * numbers < width or (len(cells) != width and not is_number(cells[0])))
+
+
+def _is_axis(cells: list[str], may_wrap: bool = False) -> bool:
+    """Whether cells are numbers that only rise or only fall, but perhaps for one step back through a whole turn."""
+    with suppress(ValueError):
+        values = np.array([_number(cell) for cell in cells])
+        turns = [360, 2 * np.pi] if may_wrap and len(cells) > 4 else []
+        for turn in [None, *(turn for turn in turns if 0.7 * turn < np.ptp(values) <= turn)]:
+            unwrapped = values if turn is None else np.unwrap(values, period=turn)
+            if set(np.sign(np.diff(unwrapped))) in ({1}, {-1}) and np.ptp(unwrapped) <= 1.001 * (turn or np.inf):
+                return True
+    return False
+
+
+def _counter(length: int) -> list[str]:
+    return [str(number) for number in range(length)]
+
+
+def without_counters(rows: Table, content: Content) -> Table:
+    """Deal with a first row or column of 0, 1, 2, ..., as pandas writes a header or an index without the other."""
+    if min(len(rows), len(rows[0].cells)) < 3:
+        return rows
+    for name, cells, rest in [
+        ("row", rows[0].cells, rows.without(rows=1)),
+        ("column", [row.cells[0] for row in rows], rows.without(columns=1)),
+    ]:
+        if cells != _counter(len(cells)):
+            continue
+        # Labels are written as whole numbers even where the values are not.
+        if any("." in cell or "," in cell for row in rest for cell in row.cells):
+            content.warnings.append(f"took its first {name}, which counts 0, 1, 2, ..., as labels and not as values.")
+            return rest
+        content.warnings.append(
+            f"kept its first {name}, which counts 0, 1, 2, ..., as values. Delete it if it is labels."
+        )
+    return rows
