@@ -11,9 +11,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from peers import astra_forward, division_and_iradon, printed_algorithm
 from reporting import error, publish, table
-from timing import command_cost, verdict
+from timing import best_times, command_cost, verdict
 
-from conerad_cli import forward, invert, phantom
+from conerad_cli import forward, invert, phantom, repair
+from conerad_cli.core.diagnosis.damage import find_damage
+from conerad_cli.core.diagnosis.stated_angles import StatedAngles
+from conerad_cli.core.diagnosis.verdict import warnings_for
+from conerad_cli.core.geometry import Geometry
+from conerad_cli.core.noise import Roughness
 
 
 def race(
@@ -57,6 +62,12 @@ def ratios() -> list[list[str]]:
             1,
         ),
         race(
+            ("default, 256 x 301, 4% noise", paper),
+            (lambda: invert(scans[0]).image, lambda: printed_algorithm(scans[0], 0.05)),
+            image,
+            2.5,
+        ),
+        race(
             ("`zernike`, 256 x 301", fbp),
             (lambda: invert(data, method="zernike").image, lambda: division_and_iradon(data)),
             image,
@@ -85,6 +96,42 @@ def ratios() -> list[list[str]]:
             repeats=2,
         ),
     ]
+
+
+def damaged(data: np.ndarray) -> np.ndarray:
+    """With a spike, a fill value, a dead angle and two dead vertices."""
+    data, (vertices, angles) = data.copy(), data.shape
+    data[vertices // 4, angles // 3], data[vertices // 2, angles // 5] = 10 * data.max(), -9999
+    data[:, angles // 4] = data[20:22] = 0
+    return data
+
+
+def costs() -> list[list[str]]:
+    """What one piece of work costs, as a multiple of another."""
+    noisy = forward(phantom="smiley", noise=0.04, seed=0)
+    broken, lam, rows = damaged(noisy), invert(noisy, method="tv").lam, []
+    small, large = (forward(phantom="blobs", size=size, attenuation=1, noise=0.02, seed=0) for size in (301, 951))
+
+    def add(work: str, seconds: float, other: str, base: float, most: float | None) -> None:
+        target = verdict(f"{most:g}x at most", seconds <= most * base) if most else ""
+        rows.append([work, f"{seconds:.3g} s", other, f"{base:.3g} s", f"{seconds / base:.2g}x", target])
+
+    def checks() -> None:
+        warnings_for(noisy, find_damage(noisy, Geometry()), StatedAngles(), Geometry())
+
+    # The checks share their differences with the noise model, which needs them anyway.
+    calls = checks, lambda: Roughness(noisy).usual, lambda: invert(noisy), lambda: repair(broken)
+    checking, shared, plain, mending = best_times(*calls, repeats=9)
+    add("the checks for damage", checking - shared, "the default, 256 x 301, 4% noise", plain, 0.1)
+    add("`repair` of four faults", mending, "the same", plain, 5)
+    add("`--uncertainty`", *best_times(lambda: invert(noisy, uncertainty=True)), "the same", plain, None)
+    searched, given = best_times(lambda: invert(noisy, method="tv"), lambda: invert(noisy, method="tv", lam=lam))
+    add("`tv`", searched, "`tv` with its lambda given", given, 2)
+    before, after = best_times(lambda: invert(small, attenuation=1), lambda: invert(large, attenuation=1))
+    found = error(invert(large, attenuation=1).image, phantom("blobs", 951))
+    work = f"`--attenuation 1`, blobs, 2% noise, {len(large)} x 951 (error {found:.3f})"
+    add(work, after, "the same at 256 x 301", before, 10)
+    return rows
 
 
 def whole_commands(folder: Path) -> list[list[str]]:
@@ -116,6 +163,10 @@ def whole_commands(folder: Path) -> list[list[str]]:
         gigabytes < 1.5 and growth <= 1.5,
     )
 
+    noisy = forward(phantom="smiley", size=1201, noise=0.02, seed=0)
+    _, gigabytes = run("`repair` of four faults, 1024 x 1201, 2% noise", damaged(noisy), noisy, "repair")
+    aim("1.5 GB", gigabytes < 1.5)
+
     image = phantom("smiley", 2048)
     there, _ = run("`forward`, 2048 x 2048", image, forward(phantom="smiley", size=2048), "forward")
     back, _ = run("`invert` of that", np.load(folder / "out.npy"), image, "invert")
@@ -135,6 +186,7 @@ def main() -> None:
     publish("performance.md", "machine", f"Measured on {machine}, with {libraries}.")
     headings = ["Work", "conerad", "Peer", "Peer's", "Speed-up", "Target"]
     publish("performance.md", "ratios", table(headings, ratios()))
+    publish("performance.md", "costs", table(["Work", "Time", "Beside", "Its time", "Ratio", "Target"], costs()))
     with TemporaryDirectory() as folder:
         rows = whole_commands(Path(folder))
     publish("performance.md", "commands", table(["Command", "Time", "Peak memory", "Error", "Target"], rows))

@@ -18,9 +18,10 @@ WINDOW = 1 / 40
 # Noise is uneven if its variance varies by this share on top of three times what chance explains.
 UNEVEN = 0.15
 # Edges in the data are rough too, but only here and there. A square counts as noise up to this many times what is
-# usual at its angle or its level. If less than this share of the roughness is left, there is no noise to speak of.
-CLIP, NOISY = 6, 0.5
-# Nor is there below this share of the data, or if twice the differences leave less than this share of it.
+# usual at its angle or its level. The roughness is noise if that leaves the first share of it; or the second, where it
+# is a larger share of the data than edges ever make, as for sparse counts.
+CLIP, PURE, NOISY, ROUGHEST = 6, 0.945, 0.5, 0.1
+# It is not below this share of the data, or if twice the differences leave less than this share of it.
 FAINTEST, WHITE = 0.005, 0.8
 # The median of a squared normal variable.
 MEDIAN = 0.455
@@ -110,7 +111,8 @@ class Roughness:
         width = max(WINDOW * angles, 1)
         variances = smoothed(areas @ np.minimum(self.squares, CLIP * self.usual).mean(1) / areas.sum(), width)
         mean = float(variances.mean())
-        dominant = mean > NOISY * total and deviation > FAINTEST * rms(self.rings)
+        size = rms(self.rings)
+        dominant = mean > (NOISY if deviation > ROUGHEST * size else PURE) * total and deviation > FAINTEST * size
         dominant = dominant and bool(np.square(differences(self.rings, 2 * DIFFERENCES)).mean() > WHITE * deviation**2)
         # Neighbouring differences are correlated, which leaves about one free value in 2.3 along each axis.
         samples = vertices * areas.sum() ** 2 / np.square(areas).sum() / 2.3 * (3.5 * width / 2.3)

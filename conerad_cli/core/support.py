@@ -14,7 +14,7 @@ MEAN, POWER = 3.3, 4.5
 # The reach is rounded up to a multiple of this, so that like inputs share their matrices.
 STEP = 1 / 32
 # Radial cells and a share of the radius that are added, for what fades out below the noise.
-MARGIN_CELLS, MARGIN = 1, 0.02
+MARGIN_CELLS, MARGIN = 1.5, 0.02
 
 
 def reach(data: Array, noise: Noise, geometry: Geometry) -> float:

@@ -12,9 +12,8 @@ from .patching import patched
 
 DATA = "conerad repair DATA"
 """How messages start the line that mends. A command puts the file's name and the camera's flags in place of DATA."""
-# A background, and the deviation of gains, are worth a warning from these shares of the data on.
-LEAST_BACKGROUND, LEAST_GAINS = 0.01, 0.012
-FOLDED = 2
+# A background is worth a warning from this share of the data on, and from this many deviations of the noise.
+LEAST_BACKGROUND, FOLDED = 0.01, 2
 # Passes of the search for spikes. A later one finds those that the first took for part of a trace.
 PASSES = 3
 
@@ -109,8 +108,11 @@ def level_faults(damage: Damage, geometry: Geometry) -> list[str]:
             f"it has a background of about {level * damage.scale:.3g}, seen at the last angle, where no cone meets the "
             f"object. To remove it: {DATA} --background auto"
         )
-    for name, measure in [("vertices", levels.vertex_gains), ("angles", levels.angle_gains)]:
-        if (gains := measure(rings - level)).certain and gains.deviation > LEAST_GAINS:
+    for name, gains in [
+        ("vertices", levels.vertex_gains(rings - level)),
+        ("angles", levels.angle_gains(damage.roughness)),
+    ]:
+        if gains.certain:
             warnings.append(
                 f"its {name} differ in gain by about {gains.deviation:.0%}. To even them out, with --flat FILE if you "
                 f"have a flat field, or else: {DATA} --gains"

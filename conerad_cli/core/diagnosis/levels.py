@@ -3,14 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
+from ..noise import CLIP, Roughness
 
-# Gains are measured twice, on separate parts of each line. They are certain if the two measures' sum varies this many
-# times as much as their difference, over at least this many lines.
+# Gains are certain if they vary this many times as much as noise and structure explain, over this many lines.
 AGREEMENT, FEWEST = 2.5, 30
-# The deviation of a normal variable over its median absolute value.
-NORMAL = 1.4826
+# The least deviation of gains that is worth a warning, and the fewest lit angles whose gains can be told.
+LEAST_GAINS, FEWEST_ANGLES = 0.012, 14
+# The deviation of a normal variable over the median, and over the lower quartile, of its absolute value.
+NORMAL, QUARTILE = 1.4826, 3.138
 
 
 class Background(NamedTuple):
@@ -58,24 +61,27 @@ def vertex_gains(rings: Array) -> Gains:
     return _shared(np.diff(np.concatenate([logs, logs[..., :6]], axis=2), 6).reshape(2, -1) / np.sqrt(924))
 
 
-def angle_gains(rings: Array) -> Gains:
-    """From each angle's mean and its variation over the vertices. Rings in the object move only the first."""
-    columns = rings.reshape(-1, rings.shape[2])
-    means = columns.mean(0)
-    varying = columns - means
-    beside = (varying[:, :-2] + varying[:, 2:]) / 2
-    lit = np.minimum(means[:-2], means[2:]) > 0.15 * max(means.max(), 0)
-    if lit.sum() < 12:
+def angle_gains(roughness: Roughness) -> Gains:
+    """From the jitter of the angles' means. An object's edges make it at a few angles, and gains at all."""
+    rings = roughness.rings
+    means, kernel = rings.mean((0, 1)), np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
+    if len(means) < FEWEST_ANGLES or (lit := sliding_window_view(means, 5).min(1) > 0.15 * abs(means.max())).sum() < 8:
         return Gains(0, False)
-    ratios = [
-        means[1:-1][lit] / ((means[:-2] + means[2:])[lit] / 2),
-        np.einsum("va,va->a", varying[:, 1:-1], beside)[lit] / (np.einsum("va,va->a", beside, beside)[lit] + 1e-30),
-    ]
-    return _shared(np.diff(ratios, 2) / np.sqrt(17.5))
+    means = np.maximum(means, 1e-9 * means.max())
+    variances = np.minimum(roughness.squares, CLIP * roughness.usual).mean((0, 1)) / rings[..., 0].size
+    jitter = np.abs(np.convolve(np.log(means), kernel, "valid"))[lit]
+    noise = np.sqrt(np.convolve(variances / means**2, kernel**2, "valid"))[lit] + 1e-9
+    size = min(NORMAL * np.median(jitter), QUARTILE * np.quantile(jitter, 0.25))
+    deviation = float(np.sqrt(max(size**2 - np.median(noise) ** 2, 0)))
+    # Over few angles, structure could make it all.
+    clear = len(jitter) >= FEWEST_ANGLES and deviation > LEAST_GAINS * (1 + FEWEST / len(jitter))
+    return Gains(deviation, bool(clear and NORMAL * np.median(jitter / noise) > AGREEMENT + 1))
 
 
 def _shared(measures: Array) -> Gains:
     both, apart = (NORMAL * np.median(np.abs(measures[0] + sign * measures[1])) for sign in (1, -1))
     deviation = min(np.sqrt(max(both**2 - apart**2, 0)) / 2, NORMAL * np.median(np.abs(measures[0])))
     count = measures.shape[1]
-    return Gains(float(deviation), bool(count >= FEWEST and both > (AGREEMENT + 60 / count) * apart))
+    return Gains(
+        float(deviation), bool(count >= FEWEST and both > (AGREEMENT + 60 / count) * apart and deviation > LEAST_GAINS)
+    )

@@ -15,6 +15,8 @@ NULL, NULL_POWER, NULL_NOISE = 0.08, 0.025, 0.3
 POOR_FIT, POOR_RATIO = 0.02, 2
 # Coarse sampling leaves a misfit on good data too: up to these over the number of vertices and of angles.
 COARSE = (0.8, 2)
+# Data that lies in less than this share of its places is from tiny sources or few counts, and fits poorly anyway.
+CONCENTRATED = 0.13
 TRANSPOSED = "it looks transposed: its last row is near zero, where its last column should be. Try --transpose."
 IMAGE = (
     "it is blank along every edge, as an image is. To simulate its data, use conerad forward; "
@@ -44,13 +46,17 @@ def looks_transposed(data: Array, deviation: float) -> bool:
     return swapped and (data.ndim == 3 or rms(data[:, 0] - column) < 3 * rms(np.diff(data[:, :4])) + least)
 
 
+def _is_concentrated(data: Array) -> bool:
+    return bool(np.square(np.square(data)).mean() * CONCENTRATED > 1)
+
+
 def in_data(data: Array, deviation: float, geometry: Geometry) -> list[str]:
     """At most one warning about data of root mean square 1, with noise of about this standard deviation."""
 
     def strays(values: Array) -> bool:
         return _strays(values, deviation, STRAY_BLURRED if geometry.blur else STRAY)
 
-    plain = geometry.is_radon and not geometry.blur and deviation < NULL_NOISE
+    plain = geometry.is_radon and not geometry.blur and deviation < NULL_NOISE and not _is_concentrated(data)
     fills = plain and _fills_nulls(data, geometry)
     if fills and (end := _last_angle(data, geometry)):
         return [
@@ -102,9 +108,11 @@ def _last_angle(data: Array, geometry: Geometry) -> float | None:
     return float(np.degrees(np.arcsin(sines[best, -1]))) if clear else None
 
 
-def in_fit(fitted_noise: float, deviation: float, shape: tuple[int, ...]) -> list[str]:
-    """A warning if the best fit needs much more noise than the data shows."""
-    if fitted_noise < math.hypot(POOR_FIT, POOR_RATIO * deviation, *np.divide(COARSE, shape[-2:])):
+def in_fit(fitted_noise: float, deviation: float, data: Array) -> list[str]:
+    """A warning if the best fit needs much more noise than data of root mean square 1 shows."""
+    if fitted_noise < math.hypot(
+        POOR_FIT, POOR_RATIO * deviation, *np.divide(COARSE, data.shape[-2:])
+    ) or _is_concentrated(data):
         return []
     return [f"it does not fit the geometry: the residual is well above its noise of about {deviation:.1%}. {DOUBT}"]
 

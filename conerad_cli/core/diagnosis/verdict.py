@@ -1,5 +1,7 @@
 """What `invert` says of its data before it solves: the true cause of each fault, and nothing else."""
 
+import numpy as np
+
 from ..arrays import Array, rms
 from ..geometry import Geometry
 from . import mistakes
@@ -15,7 +17,9 @@ def warnings_for(data: Array, damage: Damage, stated: StatedAngles, geometry: Ge
     if damage.dead_vertices.any() and mistakes.looks_like_image(data):
         return [mistakes.IMAGE]
     deviation = float(damage.roughness.squares.mean()) ** 0.5
-    if mistakes.looks_transposed(data / damage.scale, deviation):  # and then its last row is not dead
+    if mistakes.looks_transposed(
+        np.where(damage.spikes, damage.patched, data / damage.scale), deviation
+    ):  # and then its last row is not dead
         return [mistakes.TRANSPOSED]
     levels = level_faults(damage, geometry)
     if found or levels:

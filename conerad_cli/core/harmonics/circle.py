@@ -56,5 +56,8 @@ class Circle(Harmonics):
     def to_pixels(self, coefficients: Array, size: int) -> Array:
         return rings.series_to_pixels(coefficients[..., None], size, means=True)[0]
 
+    def to_images(self, sets: Array, size: int) -> list[Array]:
+        return list(rings.series_to_pixels(np.moveaxis(sets, 0, -1), size, means=True))
+
     def from_pixels(self, image: Array, cells: int) -> Array:
         return rings.spline_to_series(rings.mean_spline(image)[..., None], self.degrees, cells)[..., 0]

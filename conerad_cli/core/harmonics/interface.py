@@ -67,6 +67,10 @@ class Harmonics(ABC):
     def to_pixels(self, coefficients: Array, size: int) -> Array:
         """The pixel means of the function whose radial cells hold these coefficients."""
 
+    def to_images(self, sets: Array, size: int) -> list[Array]:
+        """`to_pixels` of each set of coefficients along the first axis."""
+        return [self.to_pixels(coefficients, size) for coefficients in sets]
+
     @abstractmethod
     def from_pixels(self, image: Array, cells: int) -> Array:
         """The coefficients, on radial cells, of the smooth function that has these pixel means."""

@@ -33,11 +33,10 @@ def ladder(problem: Problem) -> Array:
     return np.rint(problem.cells / RUNG ** np.arange(rungs, -1, -1)).astype(int)
 
 
-def cells_needed(problem: Problem, index: int) -> Array:
-    """The cells for each degree of one data set; 0 for none."""
+def cells_needed(problem: Problem, index: int, noise: float) -> Array:
+    """The cells for each degree of one data set, whose coefficients have noise of this variance; 0 for none."""
     harmonics, rows, rungs = problem.harmonics, problem.rows, ladder(problem)
     sides, counts = problem.coefficients[index], np.array([*map(harmonics.multiplicity, range(harmonics.degrees))])
-    noise = problem.disturbance.noise[index]
     waves = np.fft.rfft(np.concatenate([sides, sides[..., ::-1]], axis=-1))[..., :rows]
     power = (waves.real**2 + waves.imag**2).sum(1) / (2 * rows * noise * counts[:, None])
     power[:, 0] /= 2

@@ -16,6 +16,9 @@ from ..parallel import each, each_set, tracked
 from ..transform.kernels import Rule, kernels
 from .lambdas import Disturbance
 
+# Data sets of this many values in all are turned into pixels together, which shares the weights.
+TOGETHER = 640_000
+
 
 @dataclass
 class Solution:
@@ -97,7 +100,7 @@ class Problem:
     @cached_property
     def coefficients(self) -> Array:
         """The right-hand sides of K_l f_l = g_l, as (data set, degree, slot, row)."""
-        return np.stack([self.analyse(data) for data in self.data])
+        return np.stack(each(self.analyse, self.data))
 
     def analyse(self, data: Array) -> Array:
         """The right-hand sides for any data of this shape."""
@@ -158,22 +161,25 @@ class Problem:
 
     def solutions(self, found: Array, fitted: Array) -> list[Solution]:
         """The images and residuals, given f_l and K_l f_l for every data set and degree."""
+        groups = np.array_split(range(len(found)), -(-len(found) // max(TOGETHER // self.data[0].size, 1)))
 
-        def finish(index: int) -> Solution:
-            return self.solution(index, self.to_pixels(found[index]), self.predicted(fitted[index]))
+        def finish(number: int) -> list[Solution]:
+            images = zip(groups[number], self.to_images(found[groups[number]]), strict=True)
+            return [self.solution(index, image, self.predicted(fitted[index])) for index, image in images]
 
-        return each_set(finish, len(found))
+        return [solution for group in each_set(finish, len(groups)) for solution in group]
 
     def solution(self, index: int, image: Array, predicted: Array) -> Solution:
         """That of one data set, given the prediction for the angles that carry an equation."""
         kept = resized(predicted, *self.data[index].shape) if self.predicts else None
         return Solution(image, self.misfit(self.data[index], predicted), predicted=kept)
 
-    def to_pixels(self, coefficients: Array, harmonics: Harmonics | None = None) -> Array:
-        """The image for coefficients of any magnitude on the kept cells."""
-        peak = float(np.abs(coefficients).max()) or 1.0
-        padded = resized(coefficients / peak, *coefficients.shape[:2], self.cells)
-        return (harmonics or self.harmonics).to_pixels(padded, self.size) * peak
+    def to_images(self, sets: Array, harmonics: Harmonics | None = None) -> list[Array]:
+        """The image for each set of coefficients, of any magnitude, on the kept cells."""
+        peaks = [float(np.abs(coefficients).max()) or 1.0 for coefficients in sets]
+        padded = resized(sets / np.reshape(peaks, (-1, 1, 1, 1)), *sets.shape[:3], self.cells)
+        images = (harmonics or self.harmonics).to_images(padded, self.size)
+        return [np.multiply(image, peak, order="C") for image, peak in zip(images, peaks, strict=True)]
 
     def predicted(self, fitted: Array) -> Array:
         """The data at the angles that carry an equation, given K_l f_l for every degree."""

@@ -20,7 +20,7 @@ from ..diagnosis.verdict import warnings_for
 from ..geometry import Geometry
 from ..intake import Input
 from ..noise import Noise, measure_noise
-from ..parallel import thread_count, workers
+from ..parallel import each, thread_count, workers
 from ..support import reach
 from ..transform.kernels import require_representable
 from .methods import METHODS
@@ -30,6 +30,8 @@ from .uncertainty import deviation_of
 
 # Above this many angles, `auto` trades a little accuracy for near-linear time.
 ZERNIKE_ABOVE = 512
+# With little noise to keep out, cropping an object wider than this costs more than it gains, but for `smooth` in time.
+WIDE = 0.7
 PAPERS = ("tikhonov", "tsvd", "direct")
 FLAGS = {
     "lam": "--lambda",
@@ -122,7 +124,10 @@ def prepare(data: Input, settings: Inversion) -> list[Scan]:
     (geometry, clashes), parts = data.geometry(settings.camera), data.in_image_units()
     first = _scan(parts[0], data, geometry, settings)
     require_stack_memory(len(parts), first.data.size + 2 * first.size**geometry.dim)
-    scans = [first, *(_scan(part, data, geometry, settings) for part in parts[1:])]
+    scans = [first]
+    if len(parts) > 1:
+        with workers(settings.threads, per_thread=first.memory):
+            scans += each(lambda part: _scan(part, data, geometry, settings), parts[1:])
     for scan in scans:
         scan.warnings.extend(clashes)
     return scans
@@ -146,9 +151,9 @@ def _scan(data: Array, source: Input, geometry: Geometry, settings: Inversion) -
     noise = measure_noise(data) if damage.missing.any() else damage.roughness.noise((scale or 1) / damage.scale)
     # With a number for lambda, the paper's methods are exactly its formulas, and `smooth` is linear in the data.
     weights = noise.weights if METHODS[method].weighs and not (settings.lam and method in PAPERS) else None
-    # On clean data there is no noise to keep out, and only `smooth` gains, in time.
-    crops = METHODS[method].crops and (method == "tv" or not settings.lam) and (noise.dominant or method == "smooth")
-    radius = reach(data, noise, geometry) if crops else 1
+    radius = reach(data, noise, geometry) if METHODS[method].crops and (method == "tv" or not settings.lam) else 1
+    if radius > WIDE and not noise.dominant and method != "smooth":
+        radius = 1
     return Scan(data, scale, noise, weights, radius, geometry, method, size, warnings, notices)
 
 
@@ -209,7 +214,7 @@ def _finish(scan: Scan, solution: Solution | None, settings: Inversion) -> Recon
     solution = solution or Solution(blank, residual=0.0, deviation=blank.copy() if settings.uncertainty else None)
     lambdas, warnings = solution.lambdas, scan.warnings + solution.warnings
     if solution.noise is not None and not settings.noise_level and warnings == scan.geometry.doubts():
-        warnings += mistakes.in_fit(solution.noise, scan.noise.deviation, scan.data.shape)
+        warnings += mistakes.in_fit(solution.noise, scan.noise.deviation, scan.data)
     return Reconstruction(
         image=scaled(solution.image, scan.scale),
         method=scan.method,

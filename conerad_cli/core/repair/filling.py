@@ -9,14 +9,14 @@ from ..arrays import Array, rms
 from ..diagnosis import levels
 from ..diagnosis.patching import patched
 from ..geometry import Geometry
-from ..noise import differences, smoothed
+from ..noise import Roughness, differences, smoothed
 from ..parallel import tracked
 from .redundancy import Redundancy
 
 # Times that the lambdas are chosen, and the most steps of conjugate gradients after each.
-ROUNDS, STEPS = 3, 60
+ROUNDS, STEPS = 3, 300
 # The steps end when the last few have gained less than this in -2 log likelihood for each unknown.
-GAIN = 0.002
+GAIN = 3e-5
 # The least deviation that the gains of the vertices are expected to have, and below which the angles' are left alone.
 VERTEX_GAINS, ANGLE_GAINS = 0.03, 0.008
 # Gains that vary more slowly than over this many angles cannot be told from rings in the object.
@@ -36,7 +36,7 @@ def fill(data: Array, missing: Array, geometry: Geometry, gains: bool) -> Filled
     if not scale:
         return Filled(guess)
     by_vertex = max(levels.vertex_gains(guess.reshape(rings)).deviation, VERTEX_GAINS) * gains
-    by_angle = levels.angle_gains(guess.reshape(rings)).deviation * gains
+    by_angle = levels.angle_gains(Roughness(guess)).deviation if gains else 0
     unknowns = Unknowns(missing, by_vertex, by_angle * (by_angle > ANGLE_GAINS))
     # Lambda is chosen as for whole data, which needs noise in the gaps too.
     noise = _borrowed_noise(guess, missing)

@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..geometry import Geometry
 from ..inversion.detail import cells_needed, ladder
-from ..inversion.filters import Modes, components_of, damped, evidence_of, no_evidence
-from ..inversion.lambdas import choose_lambdas
+from ..inversion.filters import Modes, components_of
+from ..inversion.lambdas import best_path
 from ..inversion.methods.smooth import penalty_for
 from ..inversion.problem import Problem
 from ..noise import measure_noise
@@ -24,6 +24,8 @@ from ..transform.kernels import SLOPED
 # The most degrees and radial cells that are modelled, which bounds time and memory. What is finer counts as noise, and
 # so is interpolated.
 MOST_DEGREES, MOST_CELLS = 160, 320
+# The power of a component goes as its eigenvalue to one of these: 1 is `smooth`'s own, and more suits smoother objects.
+EXPONENTS = np.array([0.7, 1, 1.5, 2.2], np.float32)
 
 
 class Redundancy:
@@ -36,7 +38,7 @@ class Redundancy:
         )
         rungs = ladder(problem)
         finest = rungs[rungs * problem.kept <= MOST_CELLS * problem.cells].max()
-        self._cells = np.minimum(cells_needed(problem, 0), finest)
+        self._cells = np.minimum(cells_needed(problem, 0, problem.disturbance.noise[0]), finest)
         self._cells[MOST_DEGREES:] = 0
         modes = Modes(problem, SLOPED, penalty_for(problem), self._cells[:, None])
         self._problem, self._candidates, self._modes = problem, modes.candidates, list(chain(*modes.groups()))
@@ -50,17 +52,22 @@ class Redundancy:
             for group in self._by_grid
         ]
         self._weights = np.ones(problem.angles) if noise.weights is None else noise.weights
+        self._priors = each(lambda mode: _priors(mode.system.values, self._candidates), self._modes)
         self.tune(guess)
 
     def tune(self, guess: Array) -> None:
-        """Choose the lambdas again, for a better guess."""
+        """Choose the exponent and the lambdas of the greatest marginal likelihood."""
         problem = replace(self._problem, data=[guess], noises=[measure_noise(guess)])
-        evidence = no_evidence(self._modes[-1].degree + 1, 1)
-        for mode in self._modes:
-            evidence[mode.degree] = evidence_of(mode, problem, self._candidates, *components_of(mode, problem))
-        lambdas = choose_lambdas(self._candidates, evidence, problem.disturbance)[:, 0]
+        scores = np.zeros((self._modes[-1].degree + 1, len(EXPONENTS), len(self._candidates)))
+        for mode, (shares, volume) in zip(self._modes, self._priors, strict=True):
+            components = components_of(mode, problem)[0][0]
+            power = np.square(components).sum(0) / problem.disturbance.noise[0]
+            scores[mode.degree] = shares @ power.astype(np.float32) + len(components) * volume
+        best = int(scores.min(2).sum(0).argmin())
+        lambdas = best_path(self._candidates, scores[:, [best]])[:, 0]
         self._shares = [
-            np.array([damped(mode.system.values, lambdas[mode.degree]) for mode in group]) for group in self._by_grid
+            np.array([_unexplained(mode.system.values, lambdas[mode.degree], EXPONENTS[best]) for mode in group])
+            for group in self._by_grid
         ]
         self.variance = float(problem.disturbance.noise[0] / problem.unit_variance * problem.harmonics.noise_gain)
         """That of the noise in one term of the form, which over this is -2 log likelihood."""
@@ -83,6 +90,17 @@ class Redundancy:
     def fit(self, data: Array) -> Array:
         """S g."""
         return data - self(data) / (self._weights**2 * self._problem.harmonics.weights)
+
+
+def _unexplained(values: Array, lam: float | Array, exponent: float | Array) -> Array:
+    return np.asarray(1 / (1 + (values / lam) ** exponent))
+
+
+def _priors(values: Array, candidates: Array) -> tuple[Array, Array]:
+    """The unexplained shares, as (exponent, candidate, component), and minus the sum of their logarithms."""
+    logs = np.log(np.maximum(values / candidates[:, None], 1e-30)).astype(np.float32) * EXPONENTS[:, None, None]
+    odds = 1 + np.exp(logs.clip(-30, 60))
+    return 1 / odds, np.log(odds).sum(2)
 
 
 def _times(rows: Array, matrices: Array) -> Array:

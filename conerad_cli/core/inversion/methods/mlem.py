@@ -143,7 +143,7 @@ def _solve_one(problem: Problem, operator: Operator, index: int) -> Solution:
             best, best_score, values, predicted = step, score, run.values, run.predicted
         if step - best >= PATIENCE:
             break
-    image = problem.to_pixels(operator.analyse(values), operator.harmonics) / operator.gain
+    image = problem.to_images(operator.analyse(values)[None], operator.harmonics)[0] / operator.gain
     solution = problem.solution(index, np.maximum(image, 0), predicted)
     solution.history = history[:best]
     if twin:

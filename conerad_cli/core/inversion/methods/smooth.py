@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...parallel import each_set
 from ...transform.kernels import SLOPED
 from ..detail import cells_needed
 from ..filters import Penalty, damped, solve_filtered
@@ -18,6 +19,10 @@ def penalty_for(problem: Problem) -> Penalty:
 
 
 def solve(problem: Problem) -> list[Solution]:
-    sets, like = range(len(problem.data)), None if problem.like is None else problem.like.cells
-    cells = None if problem.lam else np.column_stack([cells_needed(problem, i) if like is None else like for i in sets])
+    count, cells = len(problem.data), None
+    if problem.like and problem.like.cells is not None:
+        cells = np.column_stack([problem.like.cells] * count)
+    elif not problem.lam:
+        noises = problem.disturbance.noise
+        cells = np.column_stack(each_set(lambda index: cells_needed(problem, index, noises[index]), count))
     return solve_filtered(problem, SLOPED, damped, penalty_for(problem), cells)

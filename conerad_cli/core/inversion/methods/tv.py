@@ -101,7 +101,7 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
                 target = components + left
         elif converged := change < (ROUGH if problem.like else TOLERANCE):
             break
-    pixels = problem.to_pixels(run.image * run.scale, quadratic.harmonics)
+    pixels = problem.to_images(run.image[None] * run.scale, quadratic.harmonics)[0]
     solution = problem.solution(index, pixels if problem.allow_negative else np.maximum(pixels, 0), predicted)
     solution.lambdas, solution.noise = np.full(problem.harmonics.degrees, lam), pilot.deviation / unit
     solution.history, solution.converged = history, converged
