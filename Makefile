@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CONERAD := $(BIN)/conerad
 
-.PHONY: install demo demo-3d test lint paper pictures sample-data accuracy bench
+.PHONY: install demo demo-3d test test-lowest lint paper pictures sample-data accuracy bench
 .DELETE_ON_ERROR:
 
 install: .venv/installed
@@ -36,6 +36,14 @@ demo-3d: install | out
 test: .venv/installed-dev
 	$(BIN)/python -m pytest
 
+# The same tests in an environment of their own, with every dependency at its lower bound.
+test-lowest: | out
+	$(PYTHON) -m venv --clear out/lowest
+	$(PYTHON) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
+		| sed 's/>=/==/' > out/lowest/bounds.txt
+	out/lowest/bin/python -m pip install --quiet --disable-pip-version-check -r out/lowest/bounds.txt --editable . hypothesis pytest
+	out/lowest/bin/python -m pytest -W 'ignore::DeprecationWarning'
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -55,6 +63,7 @@ paper: install
 pictures: demo demo-3d
 	cp out/demo.png out/demo-events.png out/demo-3d.png docs/images/
 	$(BIN)/python benchmarks/drawing.py
+	$(BIN)/python benchmarks/repair_picture.py
 
 accuracy: install
 	$(BIN)/python benchmarks/accuracy.py

@@ -2,6 +2,7 @@
 
 from itertools import product
 from unittest.mock import patch
+from warnings import catch_warnings
 
 import numpy as np
 from objects import image_and_data
@@ -9,7 +10,7 @@ from reporting import error, panels, publish, save, show, table
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 
-from conerad_cli import forward, invert, phantom
+from conerad_cli import forward, invert, phantom, repair
 from conerad_cli.core.inversion.methods import METHODS
 from conerad_cli.core.noise import poisson_counts, with_gaussian_noise
 
@@ -119,12 +120,81 @@ def count_weights() -> None:
         truth, data = phantom(name), as_counts(forward(phantom=name), total)
         rows.append([name, f"{total:.0e}"])
         for method, weighted in product(["smooth", "tv"], [False, True]):
-            with patch.dict(METHODS, {method: METHODS[method]._replace(weighs_counts=weighted)}):
+            with patch.dict(METHODS, {method: METHODS[method]._replace(weighs=weighted)}):
                 rows[-1].append(f"{error(invert(data, method=method).image, truth):.3f}")
     headings = ["Phantom", "Counts", "smooth, unweighted", "smooth", "tv, unweighted", "tv"]
     publish(PAGE, "counts", table(headings, rows))
 
 
+def small_sources() -> None:
+    rows, random = [], np.random.default_rng(0)
+    for name, (size, dim) in product(["small pebbles", "hot spots"], [(129, 2), (49, 3)]):
+        truth, clean = image_and_data(name, size, dim)
+        flat = 1 + 0.1 * random.standard_normal(clean.shape)
+        noises = {
+            "4%": with_noise(clean, 0.04),
+            "counts": as_counts(clean, 3e5),
+            "counts / flat": as_counts(clean * flat, 3e5) / flat,
+        }
+        for noise, data in noises.items():
+            methods = ["tikhonov", "smooth", "tv", "mlem"][: 3 + (noise != "4%")]
+            errors = [f"{error(invert(data, method=method).image, truth):.3f}" for method in methods]
+            rows.append([f"{name}, {size}^{dim}", noise, *errors, *[""] * (4 - len(errors))])
+    publish(PAGE, "small", table(["Object", "Noise", "tikhonov, auto", "smooth", "tv", "mlem"], rows))
+
+
+def uncertainty() -> None:
+    truth, clean = image_and_data("pebbles", 97, 2)
+    radii, rows = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, 97)] * 2)), []
+    draws = {
+        "4%": [with_gaussian_noise(clean, 0.04, np.random.default_rng(seed)) for seed in range(65)],
+        "counts": [poisson_counts(clean, 1e6, np.random.default_rng(seed))[0] for seed in range(65)],
+    }
+    for method, (noise, (first, *others)) in product(
+        ["smooth", "tikhonov", "tsvd", "zernike", "tv", "mlem"], draws.items()
+    ):
+        if method != "mlem" or noise == "counts":
+            stated = invert(first, method=method, uncertainty=True).uncertainty
+            spread = invert(others, method=method, stack=True).image.std(0, ddof=1)
+            places = radii < 0.2, (radii > 0.5) & (truth > 0)
+            rows.append([method, noise, *(f"{stated[place].mean() / spread[place].mean():.2f}" for place in places)])
+    publish(PAGE, "uncertainty", table(["Method", "Noise", "At the centre", "At the object's rim"], rows))
+
+
+def damage() -> None:
+    """Each fault in two objects with 2% noise, as it is and after `repair`."""
+    rows: dict[str, list[str]] = {}
+    for name, size, dim in [("pebbles", 129, 2), ("shell", 40, 3)]:
+        truth, clean = image_and_data(name, size, dim)
+        data = with_noise(clean, 0.02)
+        for fault, (damaged, settings) in faults(data).items():
+            with catch_warnings(action="ignore"):
+                images = invert(np.nan_to_num(damaged)).image, invert(repair(damaged, **settings).data).image
+            rows.setdefault(fault, [fault]).extend(f"{error(image, truth):.3f}" for image in images)
+    headings = ["Fault", "pebbles, 129^2", "repaired", "shell, 40^3", "repaired"]
+    publish(PAGE, "damage", table(headings, list(rows.values())))
+
+
+def faults(data: np.ndarray) -> dict[str, tuple[np.ndarray, dict[str, object]]]:
+    random, (vertices, angles) = np.random.default_rng(1), data.shape[-2:]
+
+    def changed(where: object, value: float) -> np.ndarray:
+        copy = data.copy()
+        copy[where] = value
+        return copy
+
+    return {
+        "None": (data, {}),
+        "One value in 1,000 at ten times the peak": (changed(random.random(data.shape) < 1e-3, 10 * data.max()), {}),
+        "A dead angle": (changed(np.s_[..., angles // 4], 0), {}),
+        "Dead vertices over 20 degrees": (changed(np.s_[..., 5 : 5 + vertices // 18, :], 0), {}),
+        "No vertices over 90 degrees": (changed(np.s_[..., 5 : 5 + vertices // 4, :], np.nan), {}),
+        "5% gains by vertex": (data * random.normal(1, 0.05, (*data.shape[:-1], 1)), {"gains": True}),
+        "5% gains by angle": (data * random.normal(1, 0.05, angles), {"gains": True}),
+        "A background of a fifth of the peak": (data + data.max() / 5, {"background": "auto"}),
+    }
+
+
 if __name__ == "__main__":
-    for study in (methods_and_gallery, total_variation, blur, count_weights):
+    for study in (methods_and_gallery, total_variation, blur, count_weights, small_sources, uncertainty, damage):
         study()

@@ -1,10 +1,10 @@
-"""Piecewise-constant objects that are not among conerad's phantoms, with their data from the definition."""
+"""Objects that are not among conerad's phantoms, with their data from the definition."""
 
 import numpy as np
 
 from conerad_cli.core.geometry import Geometry, pixel_centres, vertex_grid
 from conerad_cli.core.harmonics import harmonics_on
-from conerad_cli.core.phantoms.shapes import Ellipsoid
+from conerad_cli.core.phantoms.shapes import Ellipsoid, Gaussian
 
 
 class Polygon:
@@ -61,6 +61,15 @@ OBJECTS = {
         Ellipsoid(2, (0.14, 0.14, 0.14), (-0.55, 0.45, -0.1)),
     ],
     "pebbles": _pebbles(9),
+    "small pebbles": [
+        Ellipsoid(shape.value, tuple(np.divide(shape.half_axes, 2)), tuple(np.divide(shape.centre, 2)), shape.turn)
+        for shape in _pebbles(9)
+    ],
+    "hot spots": [
+        Gaussian(1, 0.05, (0.25, -0.1, 0)),
+        Gaussian(0.7, 0.045, (-0.1, 0.27, 0.08)),
+        Gaussian(0.5, 0.06, (-0.2, -0.18, -0.05)),
+    ],
 }
 
 

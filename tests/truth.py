@@ -28,10 +28,10 @@ def disc_image(size, discs=DISCS):
 
 
 def disc_data(vertices, angles, discs=DISCS):
-    """The chords of both rays. `angles` is a count, for equal steps of sin(psi), or psi itself."""
+    """The chords of both rays. `vertices` and `angles` are counts, for our grid, or phi and psi themselves."""
     psi = np.arcsin(np.linspace(0, 1, angles)) if np.isscalar(angles) else angles
-    vertex = np.exp(2j * np.pi * np.arange(vertices) / vertices)[:, None]
-    data = np.zeros((vertices, len(psi)))
+    vertex = np.exp(1j * (2 * np.pi * np.arange(vertices) / vertices if np.isscalar(vertices) else vertices))[:, None]
+    data = np.zeros((len(vertex), len(psi)))
     for value, centre, radius in discs:
         for ray in (-vertex * np.exp(1j * psi), -vertex * np.exp(-1j * psi)):
             miss = ((complex(*centre) - vertex) / ray).imag
@@ -90,3 +90,9 @@ def counted(data, total, seed=0):
     """Poisson counts, and the counts per unit of the data."""
     scale = total / data.sum()
     return np.random.default_rng(seed).poisson(np.maximum(data, 0) * scale), scale
+
+
+def changed(data, where, value):
+    copy = data.astype(float)
+    copy[where] = value
+    return copy

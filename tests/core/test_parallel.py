@@ -1,4 +1,8 @@
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
 import pytest
+from threadpoolctl import threadpool_info
 
 from conerad_cli.core.parallel import each, in_blocks, watched, workers
 
@@ -28,3 +32,22 @@ def test_blocks_cover_the_range_and_report_progress(threads):
         in_blocks(lambda block: covered.extend(range(10)[block]), 10, 4, "Work")
     assert sorted(covered) == list(range(10))
     assert reports == [("Work", done, 3) for done in range(3)]
+
+
+def test_callers_that_overlap_leave_blas_as_it_was():
+    def blas():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def first():
+        with workers(2):
+            entered.set()
+            joined.wait()
+
+    entered, joined, before = Event(), Event(), blas()
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(first)
+        entered.wait()
+        with workers(2):
+            joined.set()
+            done.result()
+    assert blas() == before

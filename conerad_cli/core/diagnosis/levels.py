@@ -31,6 +31,8 @@ class Background(NamedTuple):
 class Gains(NamedTuple):
     deviation: float
     certain: bool
+    lines: int = 0
+    """How many were measured."""
 
 
 def background(rings: Array, valid: Array) -> Background:
@@ -75,13 +77,12 @@ def angle_gains(roughness: Roughness) -> Gains:
     deviation = float(np.sqrt(max(size**2 - np.median(noise) ** 2, 0)))
     # Over few angles, structure could make it all.
     clear = len(jitter) >= FEWEST_ANGLES and deviation > LEAST_GAINS * (1 + FEWEST / len(jitter))
-    return Gains(deviation, bool(clear and NORMAL * np.median(jitter / noise) > AGREEMENT + 1))
+    return Gains(deviation, bool(clear and NORMAL * np.median(jitter / noise) > AGREEMENT + 1), len(jitter))
 
 
 def _shared(measures: Array) -> Gains:
     both, apart = (NORMAL * np.median(np.abs(measures[0] + sign * measures[1])) for sign in (1, -1))
     deviation = min(np.sqrt(max(both**2 - apart**2, 0)) / 2, NORMAL * np.median(np.abs(measures[0])))
     count = measures.shape[1]
-    return Gains(
-        float(deviation), bool(count >= FEWEST and both > (AGREEMENT + 60 / count) * apart and deviation > LEAST_GAINS)
-    )
+    certain = count >= FEWEST and both > (AGREEMENT + 60 / count) * apart and deviation > LEAST_GAINS
+    return Gains(float(deviation), bool(certain), count)

@@ -6,15 +6,17 @@ import numpy as np
 
 from ..arrays import Array, rms
 from ..geometry import Geometry
+from .nulls import Nulls
 
 # What should vanish is a sign from this share of the data's root mean square on. Blur spreads data into it.
 STRAY, STRAY_BLURRED = 0.05, 0.5
-# Where |T_l(s)| is below this, plane data has under 1% of its usual power; this much is a sign, up to this noise.
-NULL, NULL_POWER, NULL_NOISE = 0.08, 0.025, 0.3
+# The zeros in the modes of plane data show up to this noise.
+NULL_NOISE = 0.3
 # A fit is poor if it implies this much noise on top of this many times what is visible in the data.
 POOR_FIT, POOR_RATIO = 0.02, 2
-# Coarse sampling leaves a misfit on good data too: up to these over the number of vertices and of angles.
-COARSE = (0.8, 2)
+# Coarse sampling leaves a misfit on good data too: up to these over the number of vertices and of angles,
+# and this share of the second differences along the vertices.
+COARSE, ALIASING = (0.8, 2), 0.3
 # Data that lies in less than this share of its places is from tiny sources or few counts, and fits poorly anyway.
 CONCENTRATED = 0.13
 TRANSPOSED = "it looks transposed: its last row is near zero, where its last column should be. Try --transpose."
@@ -57,8 +59,8 @@ def in_data(data: Array, deviation: float, geometry: Geometry) -> list[str]:
         return _strays(values, deviation, STRAY_BLURRED if geometry.blur else STRAY)
 
     plain = geometry.is_radon and not geometry.blur and deviation < NULL_NOISE and not _is_concentrated(data)
-    fills = plain and _fills_nulls(data, geometry)
-    if fills and (end := _last_angle(data, geometry)):
+    nulls = Nulls(data, geometry) if plain else None
+    if nulls and (end := nulls.last_angle()):
         return [
             f"its opening angles seem to stop short, at about {end:.0f} degrees. "
             f"To put it on the grid: conerad repair DATA --max-angle {end:.1f}"
@@ -73,46 +75,16 @@ def in_data(data: Array, deviation: float, geometry: Geometry) -> list[str]:
             "its last column is not near zero, though cones at 90 degrees miss the object. If it is an image, use "
             "conerad forward; if its angles stop short: conerad repair DATA --max-angle DEGREES"
         ]
-    if fills:
+    if nulls and nulls.are_filled():
         return [f"it does not fit the geometry: it has power where V-line data has none. {DOUBT}"]
     return []
 
 
-def _null_power(data: Array, sines: Array) -> Array:
-    """For each row of `sines`, the power of the low modes at the zeros of T_l(s), as a share of their usual power.
-
-    V-line data has none there, since g_l = 2 T_l(s) p_l(s).
-    """
-    vertices, angles = data.shape
-    top = min(vertices // 4, 24)
-    power = np.abs(np.fft.rfft(data, axis=0, norm="forward")) ** 2
-    # The highest modes show each angle's noise, and what aliases onto the low modes.
-    noise, power = power[len(power) * 3 // 4 :].mean(0), power[1:top]
-    if top < 4 or power.sum() / angles < 1e-4:
-        return np.zeros(len(sines))
-    nulls = np.abs(np.cos(np.arange(1, top)[:, None] * np.arccos(sines)[:, None])) < NULL
-    return np.asarray(((power - 3 * noise) * nulls).sum((1, 2)) / (nulls.sum(2) @ power.mean(1) + 1e-30))
-
-
-def _fills_nulls(data: Array, geometry: Geometry) -> bool:
-    return bool(_null_power(data, geometry.sines(data.shape[1])[None])[0] > NULL_POWER)
-
-
-def _last_angle(data: Array, geometry: Geometry) -> float | None:
-    """The angle in degrees at which the last column would put the zeros in their places, if there is one."""
-    ends, steps = np.linspace(0.4, 0.99, 237)[:, None], np.linspace(0, 1, data.shape[1])
-    sines = ends * steps if geometry.angle_spacing == "sine" else np.sin(ends * steps * np.pi / 2)
-    powers = np.concatenate([_null_power(data, part) for part in np.array_split(sines, 1 + data.shape[1] // 300)])
-    best = int(powers.argmin())
-    clear = powers[best] < min(NULL_POWER / 4, np.quantile(powers, 0.3) / 20) and 0 < best < len(ends) - 1
-    return float(np.degrees(np.arcsin(sines[best, -1]))) if clear else None
-
-
 def in_fit(fitted_noise: float, deviation: float, data: Array) -> list[str]:
     """A warning if the best fit needs much more noise than data of root mean square 1 shows."""
-    if fitted_noise < math.hypot(
-        POOR_FIT, POOR_RATIO * deviation, *np.divide(COARSE, data.shape[-2:])
-    ) or _is_concentrated(data):
+    aliasing = ALIASING * rms(np.diff(data, 2, axis=-2))
+    usual = math.hypot(POOR_FIT, POOR_RATIO * deviation, aliasing, *np.divide(COARSE, data.shape[-2:]))
+    if fitted_noise < usual or _is_concentrated(data):
         return []
     return [f"it does not fit the geometry: the residual is well above its noise of about {deviation:.1%}. {DOUBT}"]
 
@@ -134,7 +106,9 @@ def looks_like_data(image: Array) -> bool:
         return False
     if image.ndim == 3:
         return image.shape[1] == 2 * image.shape[0] and rms(image[..., 0]) < STRAY + inside
-    return rms(image[:, 0]) > 0.3 + inside and (image.shape[0] != image.shape[1] or not _fills_nulls(image, Geometry()))
+    return rms(image[:, 0]) > 0.3 + inside and (
+        image.shape[0] != image.shape[1] or not Nulls(image, Geometry()).are_filled()
+    )
 
 
 def merged(messages: list[list[str]]) -> list[str]:

@@ -19,11 +19,13 @@ RUNG, COARSEST = 1.4, 20
 # A frequency counts as signal if those up to it have, on average, this many times the power of the noise.
 SIGNAL = 1.4
 # Cells for each half period of the highest such frequency.
-OVERSAMPLING = 1.7
+OVERSAMPLING = 1.85
 # A grid of n cells loses about (k / n / this)^2 of a wave of k half periods. The loss may be this share of the noise.
 EXACTNESS, LOSS = 1.6, 0.1
 # Degrees whose power is judged together, and the deviations above the noise at which they hold something.
 GROUP, SIGNIFICANT = 6, 3
+# Where edges pass for the noise, they must not cost a small grid any cells.
+FEWEST_IF_CLEAN = 64
 TAPS = 6
 
 
@@ -50,6 +52,7 @@ def cells_needed(problem: Problem, index: int, noise: float) -> Array:
     rates = np.arange(rows) * problem.cells / rows
     losses = signal @ np.minimum(rates[:, None] / rungs / EXACTNESS, 1) ** 4
     enough = (rungs >= OVERSAMPLING * rates[bands - 1, None]) & (losses < LOSS * bands[:, None])
+    enough &= problem.knows_noise or rungs >= FEWEST_IF_CLEAN
     enough[:, -1] = True
     cells = rungs[enough.argmax(1)]
 

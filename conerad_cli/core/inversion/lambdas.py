@@ -17,7 +17,9 @@ from ..arrays import Array
 CANDIDATES = np.logspace(-15, 2, 69)
 # The least lambda, relative to the median eigenvalue. Noise-free data would otherwise be fitted down to the
 # matrices' own error. A higher floor costs accuracy on smooth images.
-FLOOR = 0.02
+# A coarser grid was chosen so that its weaker half holds only noise. There the floor rises by this power, up to the
+# median itself, or data that does not fit the camera would be forced through the grid's own errors.
+FLOOR, COARSER = 0.02, 4.5
 # The usual step of lambda from one degree to the next, in decades; and what it is for the first few, which differ most.
 STEP, FIRST_STEP, FIRST = 0.15, 1.0, 4
 # The steps follow Student's t with this many degrees of freedom, so that a symmetric object can skip degrees.
@@ -75,7 +77,7 @@ def weigh(
     else:
         evidence[:, 0] = slots * (misfit - 2 * PRICE * variances @ shares) / variances.max(1, keepdims=True)
     evidence[:, 2], evidence[:, 3] = misfit / left, shares.mean(0)
-    evidence[:, 4] = FLOOR * values[len(values) // 2] * (len(values) / rows) ** 3
+    evidence[:, 4] = min(FLOOR * (rows / len(values)) ** COARSER, 1) * values[len(values) // 2]
     return evidence
 
 

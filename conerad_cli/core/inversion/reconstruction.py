@@ -213,7 +213,9 @@ def _finish(scan: Scan, solution: Solution | None, settings: Inversion) -> Recon
     blank = np.zeros((scan.size,) * scan.geometry.dim) if solution is None else solution.image
     solution = solution or Solution(blank, residual=0.0, deviation=blank.copy() if settings.uncertainty else None)
     lambdas, warnings = solution.lambdas, scan.warnings + solution.warnings
-    if solution.noise is not None and not settings.noise_level and warnings == scan.geometry.doubts():
+    # The paper's matrices are coarse for a small object, and leave a misfit of their own.
+    exact = scan.method not in PAPERS or scan.reach > WIDE
+    if solution.noise is not None and exact and not settings.noise_level and warnings == scan.geometry.doubts():
         warnings += mistakes.in_fit(solution.noise, scan.noise.deviation, scan.data)
     return Reconstruction(
         image=scaled(solution.image, scan.scale),

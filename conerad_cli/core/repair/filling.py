@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct
 
 from ..arrays import Array, rms
 from ..diagnosis import levels
 from ..diagnosis.patching import patched
 from ..geometry import Geometry
-from ..noise import Roughness, differences, smoothed
+from ..noise import Roughness, differences
 from ..parallel import tracked
 from .redundancy import Redundancy
 
@@ -17,10 +18,11 @@ from .redundancy import Redundancy
 ROUNDS, STEPS = 3, 300
 # The steps end when the last few have gained less than this in -2 log likelihood for each unknown.
 GAIN = 3e-5
-# The least deviation that the gains of the vertices are expected to have, and below which the angles' are left alone.
-VERTEX_GAINS, ANGLE_GAINS = 0.03, 0.008
-# Gains that vary more slowly than over this many angles cannot be told from rings in the object.
-SLOWEST = 5
+# The least deviation that the gains of the vertices are expected to have.
+VERTEX_GAINS = 0.03
+# Slow gains by angle cannot be told from rings in the object. Those that are evened out have at least this many periods
+# across its shadow, or a period of at most this many angles.
+PERIODS, QUICK = 6, 4
 
 
 class Filled(NamedTuple):
@@ -36,8 +38,8 @@ def fill(data: Array, missing: Array, geometry: Geometry, gains: bool) -> Filled
     if not scale:
         return Filled(guess)
     by_vertex = max(levels.vertex_gains(guess.reshape(rings)).deviation, VERTEX_GAINS) * gains
-    by_angle = levels.angle_gains(Roughness(guess)).deviation if gains else 0
-    unknowns = Unknowns(missing, by_vertex, by_angle * (by_angle > ANGLE_GAINS))
+    by_angle = levels.angle_gains(Roughness(guess)) if gains else levels.Gains(0, False)
+    unknowns = Unknowns(missing, by_vertex, by_angle)
     # Lambda is chosen as for whole data, which needs noise in the gaps too.
     noise = _borrowed_noise(guess, missing)
     form = Redundancy(guess + noise, geometry)
@@ -59,10 +61,14 @@ def fill(data: Array, missing: Array, geometry: Geometry, gains: bool) -> Filled
 class Unknowns:
     """The changes to the missing values, and the logarithms of a factor for each vertex and each angle."""
 
-    def __init__(self, missing: Array, by_vertex: float, by_angle: float) -> None:
-        self._missing, self.by_vertex, self.by_angle = missing, by_vertex, by_angle
+    def __init__(self, missing: Array, by_vertex: float, by_angle: levels.Gains) -> None:
+        self._missing, self.by_vertex, self.by_angle = missing, by_vertex, by_angle.deviation * by_angle.certain
         self._vertices, self._angles = np.zeros(missing.shape[:-1]), np.zeros(missing.shape[-1])
-        self._slow = np.array([smoothed(row, SLOWEST) for row in np.eye(missing.shape[-1])]) if by_angle else None
+        self._free = None
+        if self.by_angle:
+            period = max(by_angle.lines / PERIODS, QUICK)
+            quick = dct(np.eye(missing.shape[-1]), axis=0, norm="ortho")[int(2 * missing.shape[-1] / period) :]
+            self._free = quick.T @ quick
 
     def factors(self) -> tuple[Array, Array]:
         return np.exp(self._vertices)[..., None], np.exp(self._angles)
@@ -86,14 +92,14 @@ class Unknowns:
 
         def split(vector: Array) -> tuple[Array, Array, Array]:
             values, vertices, angles = np.split(vector, [count, count + self._vertices.size])
-            angles = np.zeros_like(angles) if self._slow is None else angles - angles @ self._slow
+            angles = np.zeros_like(angles) if self._free is None else angles @ self._free
             return values, (vertices - vertices.mean()).reshape(self._vertices.shape) / units[0], angles / units[1]
 
         def gradient(data: Array, vertices: Array, angles: Array) -> Array:
             pull = form(data)
             vertices = (pull * fit).sum(-1) + priors[0] * vertices
             angles = (pull * fit).reshape(-1, len(angles)).sum(0) + priors[1] * angles
-            angles = np.zeros_like(angles) if self._slow is None else angles - self._slow @ angles
+            angles = np.zeros_like(angles) if self._free is None else self._free @ angles
             return np.concatenate([pull[missing], (vertices - vertices.mean()).ravel() / units[0], angles / units[1]])
 
         def curvature(vector: Array) -> Array:

@@ -25,6 +25,9 @@ GERMAN = PLAIN.replace(",", ";").replace(".", ",")
         ",0.0,0.5,1.0\n0,1.5,-2,0.25\n120,4,5000,0.001\n240,-7,8.75,9\n",
         ",a,b,c\nx,1.5,-2,0.25\ny,4,5000,0.001\nz,-7,8.75,9\n",
         "0,1,2\n" + PLAIN,
+        "phi,0,30,90\ndeg,Hz,Hz,Hz\n0,1.5,-2,0.25\n120,4,5000,0.001\n240,-7,8.75,9\n",
+        "phi,a,b,c\ndeg,Hz,Hz,Hz\n0,1.5,-2,0.25\n120,4,5000,0.001\n240,-7,8.75,9\n",
+        "0 30 90\n0 1.5 -2 0.25\n120 4 5000 0.001\n240 -7 8.75 9\n",
     ],
 )
 def test_ordinary_forms(text):
@@ -49,6 +52,10 @@ def test_encodings(encoding):
         ("1,234;5\n6;7\n", "line 1: the comma in '1,234' may mark thousands"),
         ("1.234;5\n6;7\n", "line 1: the point in '1.234' may mark thousands"),
         ("1,5;2.5\n6;7\n", "fits no one way"),
+        ("3.407\t812\n6\t7\n", "the point in '3.407' may mark thousands"),
+        pytest.param("1,2,3\n" * 17000 + "x", "more rows than the limit", id="long"),
+        pytest.param("1,2,3,4,5,6,7,8\n" * 17000, "conerad events", id="events"),
+        pytest.param("1," * 17000 + "1\n", "more columns than the limit", id="wide"),
         ("some words\n", "no table of numbers"),
         ("\1\2\3", "format is not recognised"),
     ],
@@ -56,3 +63,14 @@ def test_encodings(encoding):
 def test_faults_are_named(text, message):
     with pytest.raises(InputError, match=message):
         read(text.encode())
+
+
+def test_angles_label_the_rows_and_the_columns():
+    content = read("phi\\psi;0°;30,5°\n0;1;2\n120;3;4\n240;5;6\n".encode())
+    found = [(label.name.split(), label.values, label.axis) for label in content.labels]
+    assert found == [(["phi"], [0, 120, 240], 0), (["psi", "deg"], [0, 30.5], 1)]
+
+
+def test_a_wide_table_from_r():
+    rows = [['""', *(f'"V{k}"' for k in range(9000))], *([f'"{n}"', *["0.123456789012345"] * 9000] for n in (1, 2, 3))]
+    assert read("\n".join(map(",".join, rows)).encode()).array.shape == (3, 9000)

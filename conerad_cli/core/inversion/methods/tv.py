@@ -27,6 +27,8 @@ RUNGS, SETTLING, SHAKE = 8, 12, 0.1
 SECOND_PASS, SHORTFALL = 4.8, 0.15
 # The estimate holds if the model does. Between these ratios of the misfit to the noise, it gives way to the rule.
 FITTING, UNFITTING = 1.04, 1.2
+# Data drawn around a fit has that fit's noise among its edges too, and varies as true draws do under this much more.
+REDRAWN = 1.25
 
 
 def automatic_lambda(quadratic: Quadratic, deviation: float, freedom: float) -> float:
@@ -74,9 +76,9 @@ def _choose(problem: Problem, quadratic: Quadratic, index: int, pilot: Pilot) ->
     lam = automatic_lambda(quadratic, pilot.deviation, pilot.freedom)
     if problem.knows_noise:
         found = searched_lambda(problem, quadratic, index, pilot, lam)
-        found *= SECOND_PASS * (found / lam) ** SHORTFALL
+        found = min(found * SECOND_PASS * (found / lam) ** SHORTFALL, lam)
         doubt = np.interp(pilot.deviation / problem.variances[index].mean() ** 0.5, [FITTING, UNFITTING], [0, 1])
-        lam = found * min(max(lam / found, 1), 3) ** float(doubt)
+        lam = found * min(lam / found, 3) ** float(doubt)
     if problem.noise_level and pilot.deviation:
         lam *= problem.noise_level * problem.unit_variance**0.5 / pilot.deviation
     return lam
@@ -86,8 +88,10 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
     pilot, unit = quadratic.pilot(problem, index), problem.unit_variance**0.5
     target = components = quadratic.components[index]
     run = Run(quadratic, pilot.coefficients, problem.allow_negative)
-    given = problem.lam or (problem.like and problem.like.lam)
-    lam = given or _choose(problem, quadratic, index, pilot)
+    if problem.like and problem.like.lam:
+        lam = problem.like.lam * REDRAWN
+    else:
+        lam = problem.lam or _choose(problem, quadratic, index, pilot)
 
     history, converged = [], False
     steps = problem.iterations or ITERATIONS
