@@ -53,7 +53,7 @@ def repair(
     Examples:
 
         conerad repair scan.npy --plot mended.png
-        conerad repair scan.csv --background auto --gains -o - | conerad invert - -o image.png
+        conerad repair scan.csv --gains -o - | conerad invert - -o image.png
         conerad repair arc.npy --mask unused.csv --clockwise --start-angle 90
     """
     from ..core.repair.calibration import Field

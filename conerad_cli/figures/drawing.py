@@ -1,5 +1,6 @@
 """What the figures share: the grid of panels, slices, data, and saving."""
 
+import textwrap
 import warnings
 from typing import Any, BinaryIO
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from ..core.arrays import Array
 
 PANEL = (4.2, 3.6)  # inches
+LETTERS = 42  # of a title, over one panel
 
 
 def save(figure: Figure, stream: BinaryIO, extension: str) -> None:
@@ -20,7 +22,8 @@ def save(figure: Figure, stream: BinaryIO, extension: str) -> None:
 
 def grid(rows: int, columns: int, title: str) -> tuple[Figure, Array]:
     figure = Figure(figsize=(PANEL[0] * columns, PANEL[1] * rows + 0.3), layout="constrained")
-    figure.suptitle("".join(char if char.isprintable() else "?" for char in title), parse_math=False)
+    title = "".join(char if char.isprintable() else "?" for char in title)
+    figure.suptitle(textwrap.fill(title, LETTERS * columns, max_lines=4), parse_math=False)
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 

@@ -56,7 +56,7 @@ def places(found: Array, most: int = 4) -> str:
     else:
         edges = np.flatnonzero(np.diff(found, prepend=False, append=False)).reshape(-1, 2)
         names = [f"{start}" if stop == start + 1 else f"{start} to {stop - 1}" for start, stop in edges]
-    return ", ".join(names[:most]) + ", ..." * (len(names) > most)
+    return ", ".join(names[:most]) + " and others" * (len(names) > most)
 
 
 def find_damage(data: Array, geometry: Geometry, known: Array | None = None) -> Damage:

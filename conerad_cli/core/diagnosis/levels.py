@@ -33,6 +33,8 @@ class Gains(NamedTuple):
     certain: bool
     lines: int = 0
     """How many were measured."""
+    likely: bool = False
+    """Whether there is a fair sign of them, however small they are."""
 
 
 def background(rings: Array, valid: Array) -> Background:
@@ -85,4 +87,4 @@ def _shared(measures: Array) -> Gains:
     deviation = min(np.sqrt(max(both**2 - apart**2, 0)) / 2, NORMAL * np.median(np.abs(measures[0])))
     count = measures.shape[1]
     certain = count >= FEWEST and both > (AGREEMENT + 60 / count) * apart and deviation > LEAST_GAINS
-    return Gains(float(deviation), bool(certain), count)
+    return Gains(float(deviation), bool(certain), count, bool(count >= FEWEST and both > (1.4 + 30 / count) * apart))

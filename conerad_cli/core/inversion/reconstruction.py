@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -16,6 +16,7 @@ from ..batching import BATCH_MEMORY, batches, require_stack_memory
 from ..diagnosis import mistakes
 from ..diagnosis.damage import find_damage
 from ..diagnosis.layout import laid_out
+from ..diagnosis.levels import vertex_gains
 from ..diagnosis.verdict import warnings_for
 from ..geometry import Geometry
 from ..intake import Input
@@ -149,6 +150,9 @@ def _scan(data: Array, source: Input, geometry: Geometry, settings: Inversion) -
         _solver(method).check(data, geometry)
     data = data / (scale or 1)
     noise = measure_noise(data) if damage.missing.any() else damage.roughness.noise((scale or 1) / damage.scale)
+    # Faults that run along the angles escape the differences, and a filter that trusted those would fit them.
+    if method != "tv" and (damage.missing.any() or vertex_gains(damage.roughness.rings).likely):
+        noise = replace(noise, dominant=False)
     # With a number for lambda, the paper's methods are exactly its formulas, and `smooth` is linear in the data.
     weights = noise.weights if METHODS[method].weighs and not (settings.lam and method in PAPERS) else None
     radius = reach(data, noise, geometry) if METHODS[method].crops and (method == "tv" or not settings.lam) else 1

@@ -81,3 +81,8 @@ def test_good_data_raises_no_alarm_and_is_not_changed(source, vertices, angles, 
 def test_stated_angles_are_checked_against_the_grid(name, values, fault):
     found = stated_angles([Labels(name, values)], (24, 21)).faults(Geometry())
     assert [fault in text for text in found] == [True] * bool(fault)
+
+
+def test_gains_too_small_for_a_warning_cost_little():
+    data, image = DATA * np.random.default_rng(1).normal(1, 0.008, (96, 1)), truth.disc_image(97)
+    assert truth.error(invert(data).image, image) < 1.2 * truth.error(invert(DATA).image, image)
