@@ -8,6 +8,7 @@ from ...record import Record
 from ..content import Array, Content, Request
 from ..streams import peeked
 from ..text.event_signs import refuse_event_text
+from ..text.headings import without_bare_angles
 from ..text.lines import Table, blocks, delimiter_of, encoding_of, split, uncommented
 from ..text.table import numbers_in
 
@@ -36,7 +37,10 @@ def read(stream: BinaryIO, request: Request) -> Content:
             _require_sides(len(lines), fresh[-1][1])
         size += sum(len(line) for _, line in fresh)
         require_memory(SWELLING * size, "parsing this text", "Save it as .npy")
-    return numbers_in(Table(lines, delimiter_of([line for _, line in lines])), gaps=request.kind == "damaged")
+    content = numbers_in(Table(lines, delimiter_of([line for _, line in lines])), gaps=request.kind == "damaged")
+    if request.is_data:
+        without_bare_angles(content)
+    return content
 
 
 def _require_sides(rows: int, line: str) -> None:

@@ -6,13 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import InputError
 from ...labels import Labels
-from ..content import Content
+from ..content import Array, Content
 from .lines import Table
 from .numerals import is_number
 
 # A label that is one number, with perhaps a name before it and a unit after: 15, psi=2.39, 30 deg.
 LABEL = re.compile(r"(\D*?)([-\u2212]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)")
+# Rows and columns below which numbers may run as angles do by chance.
+FEWEST = 7
 
 
 def without_labels(rows: Table, width: int, content: Content) -> Table:
@@ -34,6 +37,13 @@ def without_labels(rows: Table, width: int, content: Content) -> Table:
         indexed = len(set(labels)) >= len(labels) - bool(first[0]) and (
             _is_axis(labels, bool(first[0])) or not first[0]
         )
+        if not indexed and len(first) == width and first[0][:1].isalpha() and first[0].lower() not in ("na", "n/a"):
+            indexed = True  # a name heads them, so they are labels in any order
+            for index, cell in enumerate(labels, stop):
+                if not (LABEL.fullmatch(cell) and is_number(cell)):
+                    raise InputError(
+                        f"line {rows[index].line}: {cell[:40]!r} is no number, as {first[0][:40]} should be. Correct it."
+                    )
         if indexed:
             headers, start = [*headers, *(rows[index].cells for index in range(start, stop))], stop
     else:
@@ -60,7 +70,7 @@ def without_labels(rows: Table, width: int, content: Content) -> Table:
 
 def _is_header(cells: list[str], names: list[str]) -> bool:
     """Whether numbers beside a corner head rows whose names, unlike the corner, are numbers with a unit."""
-    return _is_axis(cells) and not LABEL.fullmatch(names[0]) and all(map(LABEL.fullmatch, names[1:]))
+    return _is_axis(cells) and not LABEL.fullmatch(names[0]) and all(LABEL.fullmatch(n) or not n for n in names[1:])
 
 
 def _heads_index(header: list[str], width: int, column: list[str]) -> bool:
@@ -79,7 +89,9 @@ def _label(content: Content, name: str, cells: list[str], axis: int) -> None:
     found = [match for cell in cells if (match := LABEL.fullmatch(cell))]
     if found and len(found) == len(cells):
         words = f"{name} {found[-1][1]} {found[-1][3]}".replace("\u00b0", "deg").replace(".", " ")
-        content.labels.append(Labels(words, [_number(match[2]) for match in found], axis))
+        content.labels.append(Labels(words, numbers := [_number(match[2]) for match in found], axis))
+        if axis and numbers != sorted(numbers) == list(np.arange(len(numbers)) + min(numbers)):
+            content.warnings.append("its header numbers the columns out of order. They were kept as they stand.")
 
 
 def _number(cell: str) -> float:
@@ -126,3 +138,32 @@ def without_counters(rows: Table, content: Content) -> Table:
             f"kept its first {name}, which counts 0, 1, 2, ..., as values. Delete it if it is labels."
         )
     return rows
+
+
+def without_bare_angles(content: Content) -> None:
+    """Take a first row or column of data for angles, though no corner marks it, if it runs as only angles do."""
+    values = content.array
+    if min(values.shape) < FEWEST or len(content.labels) > 1:
+        return
+
+    def opens(row: Array, following: Array) -> bool:  # data falls to zero, where opening angles rise from it
+        rising = [bool((np.diff(part) > 0).all()) for part in (row, following)]
+        return rising == [True, False] and row[0] == 0 and row[-1] <= 90 and row[-1] != len(row) - 1
+
+    def turns(column: Array) -> bool:
+        steps, spans = np.diff(column), np.abs(column[-1] - column[0]) * np.array([1, len(column) / (len(column) - 1)])
+        whole = np.isclose(spans[:, None], [360, 2 * np.pi], rtol=2e-3).any()
+        return bool(whole and np.ptp(steps) < 0.1 * np.abs(steps).min())
+
+    taken = {label.axis for label in content.labels}
+    both = not taken and opens(values[0, 1:], values[1, 1:]) and turns(values[1:, 0])
+    header = both or (1 not in taken and opens(values[0], values[1]))
+    index = both or (0 not in taken and turns(values[int(header) :, 0]))
+    for found, name, labels in [
+        (header, "row", Labels("", values[0, int(index) :], 1)),
+        (index, "column", Labels("", values[int(header) :, 0], 0)),
+    ]:
+        if found:
+            content.labels.append(labels)
+            content.notices.append(f"took its first {name} as angles.")
+    content.array = values[int(header) :, int(index) :]

@@ -29,6 +29,8 @@ def numbers_in(rows: Table, gaps: bool) -> Content:
             f"skipped line {empty[0]}{' and others' * (len(empty) > 1)}, whose cells are all empty."
         )
     rows = _without_margins(replace(rows, lines=[rows.lines[index] for index in kept]))
+    if gaps and rows.start:
+        content.warnings.append("left out the empty columns on its left. If they are dead angles, put NaN in them.")
     margin, rows = rows.start, without_labels(rows, _usual_width(rows), content)
     width = _usual_width(rows)
     for line, cells in rows:
@@ -58,6 +60,7 @@ def _without_margins(rows: Table) -> Table:
     start, stop = min(first for first, _ in used), max(last for _, last in used) + 1
     # An empty column that has a heading is missing values, and no margin.
     stop += any(len(cells) > stop and all(cells[start + 1 : stop + 1]) for _, cells in rows)
+    start -= any(start and len(cells) >= stop and all(cells[start - 1 : stop]) for _, cells in rows)
     return replace(rows, start=start, stop=stop)
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from conerad_cli import InputError
-from tests.formats.helpers import read
+from tests import truth
+from tests.formats.helpers import read, saved
 
 VALUES = [[1.5, -2, 0.25], [4, 5000, 0.001], [-7, 8.75, 9]]
 PLAIN = "1.5,-2,0.25\n4,5000,1e-3\n-7,8.75,9\n"
@@ -25,6 +26,7 @@ GERMAN = PLAIN.replace(",", ";").replace(".", ",")
         ",0.0,0.5,1.0\n0,1.5,-2,0.25\n120,4,5000,0.001\n240,-7,8.75,9\n",
         ",a,b,c\nx,1.5,-2,0.25\ny,4,5000,0.001\nz,-7,8.75,9\n",
         "0,1,2\n" + PLAIN,
+        "phi,0,30,90\n,1.5,-2,0.25\n,4,5000,0.001\n,-7,8.75,9\n",
         "phi,0,30,90\ndeg,Hz,Hz,Hz\n0,1.5,-2,0.25\n120,4,5000,0.001\n240,-7,8.75,9\n",
         "phi,a,b,c\ndeg,Hz,Hz,Hz\n0,1.5,-2,0.25\n120,4,5000,0.001\n240,-7,8.75,9\n",
         "0 30 90\n0 1.5 -2 0.25\n120 4 5000 0.001\n240 -7 8.75 9\n",
@@ -56,6 +58,7 @@ def test_encodings(encoding):
         pytest.param("1,2,3\n" * 17000 + "x", "more rows than the limit", id="long"),
         pytest.param("1,2,3,4,5,6,7,8\n" * 17000, "conerad events", id="events"),
         pytest.param("1," * 17000 + "1\n", "more columns than the limit", id="wide"),
+        ("phi,0,30,90\n0,1,2,3\nn/a,4,5,6\n240,7,8,9\n", "line 3: 'n/a' is no number, as phi should be"),
         ("some words\n", "no table of numbers"),
         ("\1\2\3", "format is not recognised"),
     ],
@@ -74,3 +77,13 @@ def test_angles_label_the_rows_and_the_columns():
 def test_a_wide_table_from_r():
     rows = [['""', *(f'"V{k}"' for k in range(9000))], *([f'"{n}"', *["0.123456789012345"] * 9000] for n in (1, 2, 3))]
     assert read("\n".join(map(",".join, rows)).encode()).array.shape == (3, 9000)
+
+
+@pytest.mark.parametrize("corner", [0, np.nan])
+@pytest.mark.parametrize(("header", "index"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_bare_angles_beside_data_are_labels(header, index, corner):
+    data, psi = truth.disc_data(12, 9), np.degrees(np.arcsin(np.linspace(0, 1, 9)))
+    table = np.vstack([[corner, *psi], np.column_stack([np.arange(12) * 30, data])])[1 - header :, 1 - index :]
+    content = read(saved(np.savetxt, table), kind="data")
+    assert np.array_equal(content.array, data) and len(content.labels) == header + index
+    assert read(saved(np.savetxt, table), kind="image").array.shape == table.shape
