@@ -6,6 +6,7 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from conerad_cli import InputError, formats
@@ -29,6 +30,8 @@ REFUSED = {
 
 
 def load(name, key=None):
+    if "g4_" in str(name) and tifffile.COMPRESSION.CCITT_T6 not in tifffile.TIFF.DECOMPRESSORS:
+        pytest.skip("older releases of imagecodecs cannot decode faxes")
     with (FOLDER / name).open("rb") as stream:
         return checked(formats.read(stream, Request(key)).array)
 

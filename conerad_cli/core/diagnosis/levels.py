@@ -47,7 +47,8 @@ def background(rings: Array, valid: Array) -> Background:
     # The shadow starts where the means, singly or four at a time, leave the level of those beyond them.
     beyond, errors = np.cumsum(means) / np.arange(1, len(means) + 1), scatter / np.sqrt(counts) + 1e-9
     misses = (means[1:] - beyond[:-1]) / errors[1:] / np.sqrt(1 + 1 / np.arange(1, len(means)))
-    leaving = np.flatnonzero((np.abs(misses) > 4) | (np.abs(np.convolve(misses, np.ones(4))[: len(misses)]) > 8))
+    runs = np.convolve(np.append(misses, 0), np.ones(4))[: len(misses)]
+    leaving = np.flatnonzero((np.abs(misses) > 4) | (np.abs(runs) > 8))
     flat = int(leaving[0]) + 1 if len(leaving) else len(means)
     used = max(flat * 3 // 4, 1)
     uniform = last.std() <= 1.5 * scatter + 0.05 * abs(means[0])

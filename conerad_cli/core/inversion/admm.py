@@ -152,7 +152,8 @@ class Run:
     """One image on its way to the minimum. It works in units of `scale`, in which the image has a size of about 1."""
 
     def __init__(self, quadratic: Quadratic, start: Array, allow_negative: bool) -> None:
-        self._quadratic, self.scale = quadratic, quadratic.norm(start) or 1.0
+        least = 1e-9 / float(quadratic.values.max() or 1) ** 0.5  # for a start that is zero but for rounding
+        self._quadratic, self.scale = quadratic, max(quadratic.norm(start), least)
         self.image = start / self.scale
         self._splitting = Splitting(quadratic, self.image, allow_negative)
 

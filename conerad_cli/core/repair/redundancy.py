@@ -62,7 +62,7 @@ class Redundancy:
         for mode, (shares, volume) in zip(self._modes, self._priors, strict=True):
             components = components_of(mode, problem)[0][0]
             power = np.square(components).sum(0) / problem.disturbance.noise[0]
-            scores[mode.degree] = shares @ power.astype(np.float32) + len(components) * volume
+            scores[mode.degree] = shares @ np.minimum(power, 1e30).astype(np.float32) + len(components) * volume
         best = int(scores.min(2).sum(0).argmin())
         lambdas = best_path(self._candidates, scores[:, [best]])[:, 0]
         self._shares = [

@@ -6,7 +6,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pydicom
-from pydicom import pixels
+from pydicom import pixels, uid
+from pydicom.encaps import generate_frames
 
 from ...errors import InputError, about
 from ...limits import describe, require_shape
@@ -59,14 +60,9 @@ def read_series(paths: list[Path], request: Request) -> Content:
 def _frames(file: Any) -> Iterator[Frame]:
     if not any(name in file for name in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
         raise InputError("it is DICOM with no pixels in it. Give an image of the series, or copy this one again.")
-    syntax = file.file_meta.setdefault("TransferSyntaxUID", pydicom.uid.ImplicitVRLittleEndian).value
-    if not pixels.get_decoder(syntax).is_available:
-        raise InputError(
-            f"its compression, {syntax.name}, needs a decoder. Install python-gdcm, or export it uncompressed."
-        )
     count = int(file.get("NumberOfFrames") or 1)
     require_shape((count, file.Rows, file.Columns, file.get("SamplesPerPixel", 1)))
-    stored = pixels.pixel_array(file).reshape(count, file.Rows, file.Columns, -1)
+    stored = _stored(file, count).reshape(count, file.Rows, file.Columns, -1)
     if file.PhotometricInterpretation == "PALETTE COLOR":
         stored = pixels.apply_color_lut(stored[..., 0], file)[..., :3]
     for index, samples in enumerate(stored):
@@ -97,6 +93,23 @@ def _frames(file: Any) -> Iterator[Frame]:
             sizes,
             content.notices + [UNORIENTED] * bool(axes),
         )
+
+
+def _stored(file: Any, count: int) -> Array:
+    syntax = file.file_meta.setdefault("TransferSyntaxUID", uid.ImplicitVRLittleEndian).value
+    if syntax in (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes) and file.get("SamplesPerPixel", 1) == 1:
+        import imagecodecs  # pydicom would need further plugins for the lossless kinds, which scanners use
+
+        decode = imagecodecs.jpeg_decode if syntax in uid.JPEGTransferSyntaxes else imagecodecs.jpegls_decode
+        values = np.array(
+            [decode(frame) for frame in generate_frames(file.PixelData, number_of_frames=count)], np.int32
+        )
+        sign = 2 ** (file.BitsStored - 1) if file.PixelRepresentation else 0
+        return (values + sign) % 2**file.BitsStored - sign
+    try:
+        return pixels.pixel_array(file)
+    except RuntimeError:
+        raise InputError(f"its compression, {syntax.name}, cannot be decoded here. Export it uncompressed.") from None
 
 
 def _tags(file: Any, frame: int) -> dict[str, Any]:

@@ -41,9 +41,8 @@ def without_labels(rows: Table, width: int, content: Content) -> Table:
             indexed = True  # a name heads them, so they are labels in any order
             for index, cell in enumerate(labels, stop):
                 if not (LABEL.fullmatch(cell) and is_number(cell)):
-                    raise InputError(
-                        f"line {rows[index].line}: {cell[:40]!r} is no number, as {first[0][:40]} should be. Correct it."
-                    )
+                    cause = f"{cell[:40]!r} is no number, as {first[0][:40]} should be"
+                    raise InputError(f"line {rows[index].line}: {cause}. Correct it.")
         if indexed:
             headers, start = [*headers, *(rows[index].cells for index in range(start, stop))], stop
     else:

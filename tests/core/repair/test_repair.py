@@ -1,5 +1,10 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from conerad_cli import ConeradWarning, InputError, invert, repair
 from conerad_cli.core.geometry import Geometry
@@ -121,3 +126,27 @@ def test_the_form_is_symmetric_and_small_for_true_data(blob_data, dim):
     other += one
     assert np.vdot(form(one), other) == pytest.approx(np.vdot(one, form(other)), rel=1e-4)
     assert 0 < np.vdot(data, form(data)) / np.vdot(data, data) < 0.01 * np.vdot(one, form(one)) / np.vdot(one, one)
+
+
+@pytest.mark.filterwarnings("ignore::conerad_cli.ConeradWarning")
+@settings(max_examples=100)
+@given(
+    arrays(
+        float,
+        array_shapes(min_dims=2, max_dims=3, min_side=3, max_side=12),
+        elements=st.sampled_from([0, 1, 2.5, -3, 1e9, np.nan]),
+    ),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "gains": st.just(True),
+            "background": st.just("auto"),
+            "start_angle": st.just(7),
+            "max_angle": st.just(50),
+        },
+    ),
+)
+def test_any_array_is_mended_or_refused(data, options):
+    with suppress(InputError):
+        mended = repair(data, **options).data
+        assert np.isfinite(mended).all() and np.isfinite(invert(mended, endpoint=False).image).all()

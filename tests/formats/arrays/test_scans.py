@@ -5,6 +5,7 @@ import os
 import zlib
 from pathlib import Path
 
+import imagecodecs
 import nibabel
 import nrrd
 import numpy as np
@@ -163,3 +164,13 @@ def test_planes_that_are_no_slices_are_doubted_unless_they_are_a_stack():
     for name in "channels.tif", "series.tif", "animation.png":
         assert name.partition(".")[0] in load(name).warnings[0]
         assert np.array_equal(load(name, stack_axis=0).array, VOLUME) and not load(name, stack_axis=0).warnings
+
+
+def test_dicom_in_lossless_jpeg():
+    signed = IMAGE.astype(np.int16) - 40
+    dicom("a.dcm", signed)
+    file = pydicom.dcmread("a.dcm")
+    file.PixelData = pydicom.encaps.encapsulate([imagecodecs.jpegls_encode(signed.view(np.uint16))])
+    file.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLSLossless
+    file.save_as("a.dcm")
+    assert np.array_equal(load("a.dcm").array[0], signed)

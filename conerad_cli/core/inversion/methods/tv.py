@@ -26,7 +26,8 @@ RUNGS, SETTLING, SHAKE = 8, 12, 0.1
 # The further below the rule it ends, the smaller the sources are, and the less of them a second pass can return.
 SECOND_PASS, SHORTFALL = 4.8, 0.15
 # The estimate holds if the model does. Between these ratios of the misfit to the noise, it gives way to the rule.
-FITTING, UNFITTING = 1.04, 1.2
+# Below the last, edges have passed for noise, and lambda is lowered.
+FITTING, UNFITTING, OVERSTATED = 1.04, 1.2, 0.97
 # Data drawn around a fit has that fit's noise among its edges too, and varies as true draws do under this much more.
 REDRAWN = 1.25
 
@@ -76,9 +77,11 @@ def _choose(problem: Problem, quadratic: Quadratic, index: int, pilot: Pilot) ->
     lam = automatic_lambda(quadratic, pilot.deviation, pilot.freedom)
     if problem.knows_noise:
         found = searched_lambda(problem, quadratic, index, pilot, lam)
-        found = min(found * SECOND_PASS * (found / lam) ** SHORTFALL, lam)
-        doubt = np.interp(pilot.deviation / problem.variances[index].mean() ** 0.5, [FITTING, UNFITTING], [0, 1])
-        lam = found * min(lam / found, 3) ** float(doubt)
+        found *= SECOND_PASS * (found / lam) ** SHORTFALL
+        found = found if problem.geometry.blur else min(found, lam)  # the rule is too low only under a blur
+        misfit = pilot.deviation / float(problem.variances[index].mean()) ** 0.5
+        doubt = float(np.interp(misfit, [FITTING, UNFITTING], [0, 1]))
+        lam = found * float(np.clip(lam / found, 1, 3)) ** doubt * min(misfit / OVERSTATED, 1) ** 2
     if problem.noise_level and pilot.deviation:
         lam *= problem.noise_level * problem.unit_variance**0.5 / pilot.deviation
     return lam
