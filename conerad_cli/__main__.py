@@ -13,9 +13,9 @@ def main() -> None:
         if getattr(sys, name) is None:  # a job may start with a stream closed
             setattr(sys, name, open(os.devnull, mode))  # noqa: PTH123, SIM115
     try:
-        from .commands.app import app
+        from .commands.app import application
 
-        app(prog_name="conerad")
+        application(sys.argv[1:])(prog_name="conerad")
     except SystemExit as end:
         if isinstance(end.code, int) and end.code > 128:
             os._exit(end.code)  # without waiting for worker threads, or flushing into a closed pipe

@@ -1,6 +1,6 @@
 """The Typer application. Subcommands import NumPy and the rest only when they run, which keeps --help quick."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Annotated, Any
 
@@ -16,14 +16,8 @@ from .events import bin, convert, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
-app = typer.Typer(
-    cls=Group,
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="rich",
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+COMMANDS = phantom.phantom, forward.forward, repair.repair, invert.invert, compare.compare, spectrum.spectrum
+EVENT_COMMANDS = info.info, image.image, convert.convert, simulate.simulate, bin.bin
 
 
 def _show_version(wanted: bool) -> None:
@@ -32,7 +26,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def conerad(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
@@ -67,12 +60,28 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (phantom.phantom, forward.forward, repair.repair, invert.invert, compare.compare, spectrum.spectrum):
-    app.command(cls=Command)(_guarded(_command))
+def application(words: Collection[str] | None = None) -> typer.Typer:
+    """With the `words` of a command line, other commands are only listed, since building their options takes time."""
+    root = typer.Typer(
+        cls=Group,
+        callback=conerad,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="rich",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    events = typer.Typer(
+        cls=Group, no_args_is_help=True, help="Examine, image, convert, simulate and bin any camera's event lists."
+    )
+    root.add_typer(events, name="events")
+    for group, commands in [(root, COMMANDS), (events, EVENT_COMMANDS)]:
+        for command in commands:
+            wanted = words is None or command.__name__ in words
+            group.command(command.__name__, cls=Command, help=command.__doc__)(
+                _guarded(command) if wanted else lambda: None
+            )
+    return root
 
-events = typer.Typer(
-    cls=Group, no_args_is_help=True, help="Examine, image, convert, simulate and bin any camera's event lists."
-)
-app.add_typer(events, name="events")
-for _event_command in (info.info, image.image, convert.convert, simulate.simulate, bin.bin):
-    events.command(cls=Command)(_guarded(_event_command))
+
+app = application()

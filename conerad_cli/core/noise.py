@@ -134,7 +134,8 @@ def fresh_noise(data: Array, noise: Noise, random: np.random.Generator) -> Array
 
 
 def smoothed(values: Array, width: float) -> Array:
-    """A vector under a Gaussian window of this deviation, in samples."""
-    reach = min(int(3 * width), len(values) - 1)
+    """Along the last axis, under a Gaussian window of this deviation, in samples."""
+    reach = min(int(3 * width), values.shape[-1] - 1)
     window = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
-    return np.convolve(np.pad(values, reach, "reflect"), window / window.sum(), "valid")
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], "reflect")
+    return np.apply_along_axis(np.convolve, -1, padded, window / window.sum(), "valid")

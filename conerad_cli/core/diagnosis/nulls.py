@@ -40,7 +40,7 @@ class Nulls:
             return None
         width = len(self._noise) / 16
         noise = np.maximum(self._noise, smoothed(self._noise, width)) + 1e-12
-        usual = np.maximum([smoothed(row, 3 * width) for row in self._power - noise], 0)
+        usual = np.maximum(smoothed(self._power - noise, 3 * width), 0)
 
         def cost(squares: Array | float) -> float:
             variances = noise + 2 * usual * (squares + NULL**2)
