@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..core.inversion import reconstruction
 from ..core.inversion.result import Reconstruction, joined
+from ..core.inversion.settings import Inversion
 from ..errors import about
 from .arguments import taken, warn
 
@@ -69,7 +70,7 @@ def invert(
     """
     lam = None if lam == "auto" else lam
     camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
-    settings = reconstruction.Inversion(
+    settings = Inversion(
         method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads, camera, uncertainty
     )
     found = taken("data", data, "data", stack, stack_axis)

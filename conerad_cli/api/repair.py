@@ -5,8 +5,9 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from ..core.repair.calibration import Field
-from ..core.repair.mending import Repair, mend
+from ..core.repair.mending import mend
 from ..core.repair.result import Repaired
+from ..core.repair.settings import Repair
 from ..errors import about
 from .arguments import taken, warn
 

@@ -60,6 +60,7 @@ def invert(
     """
     from ..core.inversion import reconstruction
     from ..core.inversion.result import joined
+    from ..core.inversion.settings import Inversion
     from ..record import Record
     from ..shell.batch import Failures, Naming, Task, run
     from ..shell.sources import Source, sources
@@ -67,7 +68,7 @@ def invert(
 
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
     strength = options.number_or_auto("--lambda", lam)
-    settings = reconstruction.Inversion(
+    settings = Inversion(
         method,
         strength,
         size,

@@ -57,7 +57,8 @@ def repair(
         conerad repair arc.npy --mask unused.csv --clockwise --start-angle 90
     """
     from ..core.repair.calibration import Field
-    from ..core.repair.mending import Repair, mend
+    from ..core.repair.mending import mend
+    from ..core.repair.settings import Repair
     from ..record import Record
     from ..shell.batch import Failures, Naming
     from ..shell.sources import Source, sources

@@ -1,25 +1,23 @@
 """From measured data to data that `invert` can take: calibrate, find the damage, regrid, and fill."""
 
-from dataclasses import dataclass, field, replace
-from numbers import Real
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, require_number, require_positive
+from ...errors import InputError
 from ...limits import describe, require_memory
 from ..arrays import Array
 from ..diagnosis import levels, mistakes
 from ..diagnosis.damage import Damage, find_damage, level_faults, places
 from ..diagnosis.layout import laid_out
-from ..diagnosis.stated_angles import TURN, StatedAngles
 from ..geometry import Geometry
 from ..intake import Input
-from ..parallel import thread_count, workers
+from ..parallel import workers
 from ..transform.kernels import require_representable
-from .calibration import Field, flat_field
+from .calibration import calibrated, flat_field
 from .regridding import regrid, turned_back
 from .result import Repaired, joined
+from .settings import Repair
 
 # Beyond this share of the values, what is filled in is mostly a guess.
 TOO_MUCH = 0.35
@@ -27,64 +25,13 @@ TOO_MUCH = 0.35
 PER_VALUE, MATRICES = 250, 5e8
 
 
-@dataclass(frozen=True)
-class Repair:
-    """The settings of `repair`."""
-
-    mask: Field | None = None
-    missing: float | None = None
-    dark: Field | None = None
-    flat: Field | None = None
-    background: float | str | None = None
-    gains: bool = False
-    clockwise: bool = False
-    start_angle: float | None = None
-    max_angle: float | None = None
-    transpose: bool = False
-    endpoint: bool | None = None
-    threads: int | None = None
-    camera: dict[str, Any] = field(default_factory=dict)
-    """The fields of `Geometry` that were given."""
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.missing, Real | None):
-            raise InputError(f"--missing must be a number, such as -9999, not {self.missing!r}.")
-        require_number("--background", None if self.background == "auto" else self.background)
-        require_number("--start-angle", self.start_angle)
-        require_positive("--max-angle", self.max_angle)
-        require_number("--max-angle", self.max_angle, 0, 180 if self.camera.get("angle_spacing") == "uniform" else 90)
-        thread_count(self.threads)
-        Geometry(**self.camera)
-
-    def angles(self, stated: StatedAngles, shape: tuple[int, ...], geometry: Geometry) -> StatedAngles:
-        """The file's angles, with the flags laid over them."""
-        if self.clockwise or self.start_angle is not None:
-            steps = TURN * np.arange(shape[-2]) / shape[-2] if stated.vertices is None else stated.vertices
-            start = steps[0] if self.start_angle is None else np.radians(self.start_angle % 360)
-            stated = stated._replace(
-                vertices=start + (-np.abs(steps - steps[0]) if self.clockwise else steps - steps[0])
-            )
-        if self.max_angle is not None:
-            steps, top = np.linspace(0, 1, shape[-1]), np.radians(self.max_angle)
-            end = np.sin(top) if geometry.angle_spacing == "sine" else top / (np.pi / 2)
-            if abs((cells := (shape[-1] - 1) / end) - round(cells)) < 0.15:  # they are the first of a whole grid
-                end = (shape[-1] - 1) / round(cells)
-            stated = stated._replace(
-                opening=np.arcsin(end * steps) if geometry.angle_spacing == "sine" else end * steps * np.pi / 2
-            )
-        return stated
-
-
 def mend(data: Input, settings: Repair) -> Repaired:
     """Repair each problem of an input."""
     geometry, clashes = data.geometry(settings.camera)
     values = data.parts.transpose(0, *range(geometry.dim, 0, -1)) if settings.transpose else data.parts
     work = f"repairing {describe(values.shape[1:])} data"
-    require_memory(
-        32 * values.size + PER_VALUE * values[0].size + min(MATRICES, 30 * values[0].size * values.shape[-1]),
-        work,
-        "Bin it",
-    )
+    matrices = min(MATRICES, 30 * values[0].size * values.shape[-1])
+    require_memory(32 * values.size + PER_VALUE * values[0].size + matrices, work, "Bin it")
     require_representable(geometry, values.shape[-1])
     mask, dark, flat = (
         given and given.over(values.shape, data.stack, settings.transpose)
@@ -117,19 +64,9 @@ def _mend(
     settings: Repair,
 ) -> Repaired:
     count, stated, notices = laid_out(np.where(known, 0, raw), source, settings.transpose, settings.endpoint)
-    raw, known, dark, flat = (part if part is None else part[..., :count, :] for part in (raw, known, dark, flat))  # type: ignore[assignment]
-    data = raw
-    if dark is not None or flat is not None:
-        with np.errstate(all="ignore"):
-            data = (raw - (0 if dark is None else dark)) / (1 if flat is None else flat)
-        known = known | ~np.isfinite(data)
-        # A channel that is dead reads zero, and not its dark level.
-        data = np.where(~raw.any(-1, keepdims=True) | ~raw.any(tuple(range(raw.ndim - 1))), 0, data)
-        notices += [
-            text
-            for part, text in [(dark, "subtracted the dark field."), (flat, "divided by the flat field.")]
-            if part is not None
-        ]
+    data = calibrated(raw, dark, flat)[..., :count, :]
+    known = known[..., :count, :] | ~np.isfinite(data)
+    notices += ["subtracted the dark field."] * (dark is not None) + ["divided by the flat field."] * (flat is not None)
     if known.all():
         raise InputError(
             "nothing is left of it: every value is masked, missing or not finite. Check --mask and --missing."
@@ -147,9 +84,8 @@ def _mend(
     data, missing, turn = np.where(damage.missing, 0, data - level if level else data), damage.missing, 0.0
     if faults:
         deviation = float(np.sqrt(damage.roughness.squares.mean()))
-        data, missing, turn = regrid(
-            data / (unit := 2.0 ** np.frexp(damage.scale)[1]), missing, stated, geometry, deviation
-        )
+        unit = 2.0 ** np.frexp(damage.scale)[1]  # a power of 2 keeps the copied values exact
+        data, missing, turn = regrid(data / unit, missing, stated, geometry, deviation)
         data *= unit
         notices.append(f"put it on the grid, as {describe(data.shape)}: its {', and its '.join(faults)}.")
     if known.any():
@@ -161,9 +97,8 @@ def _mend(
 
     filled = fill(data, missing, geometry, settings.gains) if missing.any() or settings.gains else Filled(data)
     for name, gains in [("vertices", filled.vertex_gains), ("angles", filled.angle_gains)]:
-        notices += (
-            [] if gains is None else [f"evened out the gains of the {name}, which differed by {gains.std():.1%}."]
-        )
+        if gains is not None:
+            notices.append(f"evened out the gains of the {name}, which differed by {gains.std():.1%}.")
     return Repaired(
         data=turned_back(filled.data, turn),
         replaced=damage.missing,
@@ -192,9 +127,8 @@ def _unasked(damage: Damage, geometry: Geometry, settings: Repair) -> list[str]:
     found = level_faults(damage, geometry)
     found = [text for text in found if not ("--gains" in text and settings.gains)]
     found = [text for text in found if "--background" not in text or settings.background is None]
-    return found + [mistakes.TRANSPOSED] * mistakes.looks_transposed(
-        damage.patched, damage.roughness.squares.mean() ** 0.5
-    )
+    transposed = mistakes.looks_transposed(damage.patched, damage.roughness.squares.mean() ** 0.5)
+    return found + [mistakes.TRANSPOSED] * transposed
 
 
 def _doubts(data: Array, missing: Array) -> list[str]:

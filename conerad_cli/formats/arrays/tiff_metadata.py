@@ -42,52 +42,50 @@ def planes(file: TiffFile, pages: int) -> int:
 
 
 def apply(file: TiffFile, content: Content, request: Request) -> None:
-    """Calibrate the values, make the voxels cubes, and warn of planes that are no slices."""
-    imagej, page, array = file.imagej_metadata or {}, file.pages.first, content.array
+    """Calibrate the values, warn of planes that are no slices, and make the voxels cubes."""
+    _calibrate(file.imagej_metadata or {}, content)
+    if other := content.array.ndim == 3 and _other_than_slices(file, len(content.array)):
+        content.doubt_volume(other, request)
+    if voxel := _voxel(file):
+        (between, down, across), unit = voxel
+        between = min(across, down) if other or math.isnan(between) else between
+        make_cubic(content, [between, down, across][-content.array.ndim :], unit, request)
+
+
+def _calibrate(imagej: dict[str, Any], content: Content) -> None:
     if (curve := imagej.get("cf", UNCALIBRATED)) in CURVES and "c1" in imagej:
-        content.array = CURVES[curve](
-            array.astype(float), [float(imagej[f"c{k}"]) for k in range(5) if f"c{k}" in imagej]
-        )
+        coefficients = [float(imagej[f"c{k}"]) for k in range(5) if f"c{k}" in imagej]
+        content.array = CURVES[curve](content.array.astype(float), coefficients)
         content.notices.append("applied its ImageJ calibration.")
     elif curve != UNCALIBRATED:
-        content.warnings.append(
-            f"its ImageJ calibration, curve {curve}, is not applied. Convert it to 32-bit in ImageJ."
-        )
+        content.warnings.append(f"its ImageJ calibration, curve {curve}, is not applied. Convert it to 32-bit there.")
 
-    series = file.series if _is_described(file) and array.ndim == 3 else []
-    other = next((name for axis, name in NOT_SLICES.items() if series and axis in series[0].axes), None)
-    if len(series) > 1 and (
-        file.is_ome or series[0].size > page.size
-    ):  # tifffile's pages, written in turn, are series too
-        content.doubt_volume(other := f"{len(series)} separate series of images", request)
-    elif other:
-        content.doubt_volume(f"{len(array)} {other}", request)
 
+def _other_than_slices(file: TiffFile, count: int) -> str | None:
+    if not _is_described(file):
+        return None
+    first, *rest = file.series
+    # Pages that tifffile wrote one at a time are series too, and are a usual way to save a volume.
+    if rest and (file.is_ome or first.size > first.keyframe.size):
+        return f"{len(file.series)} separate series of images"
+    return next((f"{count} {name}" for axis, name in NOT_SLICES.items() if axis in first.axes), None)
+
+
+def _voxel(file: TiffFile) -> tuple[list[float], float | None] | None:
+    """The spacing of the planes, rows and columns, NaN where none is stated, and the mm in its unit."""
+    imagej, page = file.imagej_metadata or {}, file.pages.first
     across, down = (1 / rate if rate else math.nan for rate in page.resolution)
-    between, unit = math.nan, None
     if file.is_ome:
         stated = _first(_first(tifffile.xml2dict(file.ome_metadata or "")["OME"].get("Image", {})).get("Pixels", {}))
-        between, down, across = (
-            float(stated.get(f"PhysicalSize{axis}", "nan"))
-            * (millimetres(stated.get(f"PhysicalSize{axis}Unit", "um")) or math.nan)
-            for axis in "ZYX"
-        )
-        unit = 1.0
-    elif "unit" in imagej or "spacing" in imagej:
-        between, unit = (
-            float(imagej.get("spacing", 1)),
-            millimetres(imagej.get("unit")),
-        )  # ImageJ leaves out a spacing of 1
-        down, between = (
-            size * (millimetres(imagej.get(name)) or unit or 1) / (unit or 1)
-            for size, name in [(down, "yunit"), (between, "zunit")]
-        )
-    elif page.resolutionunit == RESUNIT.CENTIMETER and across == down:  # dots per inch are for printers
-        unit = 10.0
-    else:
-        return
-    between = min(across, down) if other or math.isnan(between) else between
-    make_cubic(content, [between, down, across][-array.ndim :], unit, request)
+        sizes = [float(stated.get(f"PhysicalSize{axis}", "nan")) for axis in "ZYX"]
+        units = [millimetres(stated.get(f"PhysicalSize{axis}Unit", "um")) or math.nan for axis in "ZYX"]
+        return np.multiply(sizes, units).tolist(), 1
+    if "unit" in imagej or "spacing" in imagej:
+        unit = millimetres(imagej.get("unit"))
+        z, y = ((millimetres(imagej.get(name)) or unit) / unit if unit else 1 for name in ("zunit", "yunit"))
+        return [z * float(imagej.get("spacing", 1)), y * down, across], unit  # ImageJ leaves out a spacing of 1
+    is_metric = page.resolutionunit == RESUNIT.CENTIMETER  # dots per inch are for printers
+    return ([math.nan, down, across], 10) if is_metric and across == down else None
 
 
 def _first(found: Any) -> Any:

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from conerad_cli import invert
 from conerad_cli.core import batching
 from conerad_cli.core.geometry import Geometry
-from conerad_cli.core.inversion.reconstruction import Inversion
+from conerad_cli.core.inversion.settings import Inversion
 from tests import truth
 from tests.truth import error
 
