@@ -85,10 +85,14 @@ def rms(values: Array) -> float:
 
 def scaled(values: Array, factor: float) -> Array:
     """`values` times `factor`, in place: a result goes back to the user's units, unless they cannot hold it."""
-    if not np.isfinite(max(float(values.max()), -float(values.min())) * factor):
-        raise InputError("the result is beyond the range of floating point. Give the input in smaller units.")
+    require_in_range(max(float(values.max()), -float(values.min())) * factor)
     values *= factor
     return values
+
+
+def require_in_range(result: Array | float) -> None:
+    if not np.isfinite(result).all():
+        raise InputError("the result is beyond the range of floating point. Give the input in other units.")
 
 
 def resized(values: Array, *lengths: int) -> Array:

@@ -10,7 +10,7 @@ from ..errors import InputError, as_flags, require_whole
 from ..labels import Labels
 from ..limits import describe
 from ..record import DAMAGED, Place, Record
-from .arrays import Array, checked, numeric, without_colour
+from .arrays import Array, checked, numeric, require_in_range, without_colour
 from .event_lists import refuse_event_list
 from .geometry import Geometry
 
@@ -60,7 +60,9 @@ class Input:
         scales = np.reshape(self.record.counts_per_unit, (-1, *[1] * (self.parts.ndim - 1)))
         if len(scales) not in (1, len(self.parts)):
             raise InputError(DAMAGED.format("its counts_per_unit does not match the stack"))
-        return self.parts / scales
+        with np.errstate(over="ignore"):
+            require_in_range(parts := self.parts / scales)
+        return parts
 
 
 def take(

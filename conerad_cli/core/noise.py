@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, rms
+from .arrays import Array, require_in_range, rms
 
 # Higher differences let less of the signal through, and use the samples less efficiently.
 DIFFERENCES = 3
@@ -32,7 +32,9 @@ SAMPLE = 2**14
 def with_gaussian_noise(data: Array, level: float, random: np.random.Generator) -> Array:
     """`data` plus white noise whose L2 norm is exactly `level` times the data's."""
     noise = random.standard_normal(data.shape)
-    return data + noise * (level * rms(data) / rms(noise))
+    with np.errstate(over="ignore"):
+        require_in_range(noisy := data + noise * (level * rms(data) / rms(noise)))
+    return noisy
 
 
 def poisson_counts(data: Array, total: float, random: np.random.Generator) -> tuple[Array, float]:
@@ -40,7 +42,9 @@ def poisson_counts(data: Array, total: float, random: np.random.Generator) -> tu
     rates = np.maximum(data, 0)  # an edge in the image rings slightly below zero
     if not rates.any():
         raise InputError("it is zero wherever the camera sees it, so there is nothing to count. Drop --counts.")
-    scale = total / float(rates.sum())
+    with np.errstate(over="ignore"):
+        scale = total / float(rates.sum())
+    require_in_range(scale or math.inf)
     return random.poisson(rates * scale), scale
 
 

@@ -71,9 +71,12 @@ def test_a_stack_along_any_axis(conerad):
     assert np.allclose(np.load("stack.recon.npy"), np.multiply.outer([1, 2], np.load("data.recon.npy")), atol=1e-5)
 
 
-def test_an_overflow_fails_its_own_input(conerad):
-    np.save("huge.npy", np.load("image.npy") * 9e307)
-    assert "huge.npy: the result is beyond" in conerad("forward huge.npy image.npy", status=1).err
+@pytest.mark.parametrize(
+    ("scale", "flags"), [(9e307, ""), (1e307, "--noise 100"), (1e307, "--counts 9"), (1e-320, "--counts 9")]
+)
+def test_an_overflow_fails_its_own_input(conerad, scale, flags):
+    np.save("huge.npy", np.load("image.npy") * scale)
+    assert "huge.npy: the result is beyond" in conerad(f"forward huge.npy image.npy {flags}", status=1).err
     assert Path("image.data.npy").exists()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...limits import describe, require_memory
-from ..arrays import Array
+from ..arrays import Array, require_in_range
 from ..diagnosis import levels, mistakes
 from ..diagnosis.damage import Damage, find_damage, level_faults, places
 from ..diagnosis.layout import laid_out
@@ -81,7 +81,9 @@ def _mend(
     stated = settings.angles(stated, data.shape, geometry)
     faults = stated.faults(geometry)
     warnings = [] if faults else _unasked(damage, geometry, settings)
-    data, missing, turn = np.where(damage.missing, 0, data - level if level else data), damage.missing, 0.0
+    with np.errstate(over="ignore"):
+        data, missing, turn = np.where(damage.missing, 0, data - level if level else data), damage.missing, 0.0
+    require_in_range(data)
     if faults:
         deviation = float(np.sqrt(damage.roughness.squares.mean()))
         unit = 2.0 ** np.frexp(damage.scale)[1]  # a power of 2 keeps the copied values exact
@@ -96,6 +98,7 @@ def _mend(
     from .filling import Filled, fill
 
     filled = fill(data, missing, geometry, settings.gains) if missing.any() or settings.gains else Filled(data)
+    require_in_range(filled.data)
     for name, gains in [("vertices", filled.vertex_gains), ("angles", filled.angle_gains)]:
         if gains is not None:
             notices.append(f"evened out the gains of the {name}, which differed by {gains.std():.1%}.")
