@@ -47,7 +47,7 @@ def invert(
     iterations : int, optional
         The cap on the steps of "tv", or the number of steps of "mlem".
     noise_level : float, optional
-        The relative L2 norm of the noise, if known, for "tv" and "mlem".
+        The relative L2 norm of the noise, if known, for "tv", "mlem" and `uncertainty`.
     allow_negative : bool
         Lift the bound of "tv".
     transpose : bool

@@ -25,7 +25,7 @@ def invert(
     size: Annotated[int | None, METHOD(metavar="N", help="Pixels a side.", show_default="the angles")] = None,
     iterations: Annotated[int | None, METHOD(metavar="N", help="The cap on tv's steps; the number of mlem's.")] = None,
     noise_level: Annotated[
-        float | None, METHOD(metavar="LEVEL", help="The relative L2 norm of the noise, if known, for tv and mlem.")
+        float | None, METHOD(metavar="LEVEL", help="The noise's relative L2 norm, for tv, mlem and --uncertainty.")
     ] = None,
     allow_negative: Annotated[bool, METHOD("--allow-negative", help="Let tv's image go below zero.")] = False,
     transpose: options.Transpose = False,

@@ -129,12 +129,16 @@ def measure_noise(data: Array) -> Noise:
     return Roughness(data).noise()
 
 
-def fresh_noise(data: Array, noise: Noise, random: np.random.Generator) -> Array:
-    """Other noise of the size that `data` has at each place. It turns with the data."""
-    turn = int(np.unravel_index(data.argmax(), data.shape)[-2])
-    signs = np.roll(random.choice([-1.0, 1.0], data.shape), turn, axis=-2)
+def noise_sizes(data: Array, noise: Noise) -> Array | float:
+    """The size of the noise at each place."""
     flat = noise.even and abs(noise.variances[0] / (noise.deviation**2 or 1) - 1) < UNEVEN
-    return signs * (noise.deviation if flat else np.abs(differences(data)))
+    return noise.deviation if flat else np.abs(differences(data))
+
+
+def fresh_noise(data: Array, sizes: Array | float, random: np.random.Generator) -> Array:
+    """Other noise of these sizes. It turns with the data."""
+    turn = int(np.unravel_index(data.argmax(), data.shape)[-2])
+    return sizes * np.roll(random.choice([-1.0, 1.0], data.shape), turn, axis=-2)
 
 
 def smoothed(values: Array, width: float) -> Array:

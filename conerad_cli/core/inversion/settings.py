@@ -54,6 +54,7 @@ class Inversion:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
         taken = METHODS["smooth" if self.method == "auto" else self.method].options
+        taken += ("noise_level",) if self.uncertainty else ()
         for option, flag in FLAGS.items():
             if getattr(self, option) and option not in taken:
                 takers = " or ".join(name for name, method in METHODS.items() if option in method.options)

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, rms
 from ..noise import fresh_noise
 from ..parallel import tracked
+from .noise_between_edges import sizes_between_edges
 from .problem import Problem, Solution
 
 # One pixel's deviation is known to 1 / sqrt(2 DRAWS), which is an eighth.
@@ -22,10 +23,19 @@ def deviation_of(
 ) -> Array:
     """For the solution of one data set. Up to `at_once` draws share each factorisation."""
     data, noise, random = problem.data[index], problem.noises[index], np.random.default_rng(0)
+    sizes = sizes_between_edges(data, noise)
+    if problem.noise_level:
+        measured = rms(np.atleast_1d(sizes))
+        sizes = problem.noise_level * (sizes / measured if measured else 1)
+    elif not noise.dominant:
+        solution.notices.append(
+            "the noise is hard to tell from the data's own edges, so the uncertainty is rough. "
+            "If you know the noise, give --noise-level."
+        )
     total, squares = np.zeros((2, *solution.image.shape))
     groups = np.array_split(range(DRAWS), -(-DRAWS // at_once))
     for group in tracked(groups, "Drawing", len(groups)):
-        draws = [solution.predicted + fresh_noise(data, noise, random) for _ in group]
+        draws = [solution.predicted + fresh_noise(data, sizes, random) for _ in group]
         for other in solve(replace(problem, data=draws, noises=[noise] * len(draws), like=solution, predicts=False)):
             total += (change := other.image - solution.image)
             squares += change**2

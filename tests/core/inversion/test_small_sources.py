@@ -86,6 +86,35 @@ def test_the_stated_deviation_is_the_spread_over_fresh_draws(method):
         assert result.uncertainty[place].mean() == pytest.approx(spread[place].mean(), rel=0.25)
 
 
+@pytest.mark.parametrize("noise", ["added", "counts"])
+def test_edges_do_not_pass_for_noise_in_the_deviation(noise):
+    clean = truth.disc_data(64, 65)
+    first, *others = (
+        truth.noisy(clean, 0.004, seed) if noise == "added" else truth.counted(clean, 1e8, seed)[0]
+        for seed in range(33)
+    )
+    result, inside = invert(first, lam=0.015, uncertainty=True), truth.disc_image(65) > 0
+    spread = invert(others, lam=0.015, stack=True).image.std(0, ddof=1)
+    assert result.uncertainty[inside].mean() == pytest.approx(spread[inside].mean(), rel=0.25)
+    assert "--noise-level" in result.notices[0]
+
+
+def test_a_stated_noise_level_sets_the_deviation():
+    clean = truth.disc_data(32, 33)
+    first, *others = (truth.noisy(clean, 0.001, seed) for seed in range(33))
+    result = invert(first, lam=0.015, uncertainty=True, noise_level=0.001)
+    spread = invert(others, lam=0.015, stack=True).image.std(0, ddof=1)
+    assert result.uncertainty.mean() == pytest.approx(spread.mean(), rel=0.25)
+    assert not result.notices
+
+
+@pytest.mark.parametrize("shape", [(4, 3), (8, 5), (2, 4, 3)])
+@pytest.mark.filterwarnings("ignore::conerad_cli.ConeradWarning")
+def test_the_deviation_of_tiny_data_is_finite(shape):
+    for data in np.ones(shape), truth.changed(np.zeros(shape), (0,) * len(shape), 1):
+        assert np.isfinite(invert(data, uncertainty=True).uncertainty).all()
+
+
 def test_uncertainty_of_a_stack_of_nothing_and_of_direct():
     data = truth.noisy(truth.disc_data(16, 17), 0.04)
     found = invert([1e6 * data, 0 * data], stack=True, uncertainty=True).uncertainty

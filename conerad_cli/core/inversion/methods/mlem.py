@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import InputError
 from ...arrays import Array, resized
 from ...geometry import Geometry
-from ...noise import fresh_noise
+from ...noise import fresh_noise, noise_sizes
 from ...parallel import each_set, tracked
 from ...transform.kernels import SLOPED
 from .. import mode_products
@@ -125,7 +125,7 @@ def _solve_one(problem: Problem, operator: Operator, index: int) -> Solution:
     floor, fixed = FLOOR * float(np.abs(data).mean()), len(like.history or ()) if like else problem.iterations
     run, twin = Iteration(operator, counts, floor), None
     if not fixed:
-        shake = fresh_noise(data, noise, np.random.default_rng(0))[..., : problem.rows]
+        shake = fresh_noise(data, noise_sizes(data, noise), np.random.default_rng(0))[..., : problem.rows]
         shake *= problem.noise_level / noise.deviation if problem.noise_level and noise.deviation else 1
         twin = Iteration(operator, counts + SHAKE * shake, floor)
 

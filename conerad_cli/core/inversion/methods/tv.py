@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...noise import fresh_noise
+from ...noise import fresh_noise, noise_sizes
 from ...parallel import each, each_set, tracked
 from ..admm import Pilot, Quadratic, Run
 from ..lambdas import best_candidate
@@ -48,7 +48,8 @@ def searched_lambda(problem: Problem, quadratic: Quadratic, index: int, pilot: P
 
     A twin runs on shaken data. How far its fit follows the shake measures the noise that the image has taken in.
     """
-    noise = fresh_noise(problem.data[index], problem.noises[index], np.random.default_rng(0))
+    data = problem.data[index]
+    noise = fresh_noise(data, noise_sizes(data, problem.noises[index]), np.random.default_rng(0))
     probe, components = quadratic.project(problem.analyse(noise)), quadratic.components[index]
     runs = [
         (Run(quadratic, pilot.coefficients, problem.allow_negative), components + size * probe) for size in (0, SHAKE)
