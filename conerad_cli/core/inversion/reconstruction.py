@@ -27,7 +27,6 @@ from .methods import METHODS
 from .problem import Problem, Solution
 from .result import Reconstruction
 from .settings import FLAGS, Inversion
-from .uncertainty import deviation_of
 
 # With little noise to keep out, cropping an object wider than this costs more than it gains, but for `smooth` in time.
 WIDE = 0.7
@@ -125,8 +124,12 @@ def _solve(scans: list[Scan], settings: Inversion) -> list[Solution]:
     shared, per_thread = _matrix_memory(first.data.shape, first.method)
     with workers(settings.threads, shared + len(scans) * first.memory, per_thread):
         solutions: list[Solution] = solve(problem)
-        for index, solution in enumerate(solutions if settings.uncertainty else ()):
-            solution.deviation = deviation_of(solution, problem, index, solve, max(int(BATCH_MEMORY / first.memory), 1))
+        if settings.uncertainty:
+            from .uncertainty import deviation_of
+
+            at_once = max(int(BATCH_MEMORY / first.memory), 1)
+            for index, solution in enumerate(solutions):
+                solution.deviation = deviation_of(solution, problem, index, solve, at_once)
     return solutions
 
 
