@@ -147,10 +147,10 @@ def uncertainty() -> None:
     truth, clean = image_and_data("pebbles", 97, 2)
     radii, rows = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, 97)] * 2)), []
     draws = {
-        "1%": [with_gaussian_noise(clean, 0.01, np.random.default_rng(seed)) for seed in range(65)],
-        "4%": [with_gaussian_noise(clean, 0.04, np.random.default_rng(seed)) for seed in range(65)],
-        "counts": [poisson_counts(clean, 1e6, np.random.default_rng(seed))[0] for seed in range(65)],
+        f"{level:.0%}": [with_gaussian_noise(clean, level, np.random.default_rng(seed)) for seed in range(65)]
+        for level in (0.01, 0.04)
     }
+    draws["counts"] = [poisson_counts(clean, 1e6, np.random.default_rng(seed))[0] for seed in range(65)]
     for method, (noise, (first, *others)) in product(
         ["smooth", "tikhonov", "tsvd", "zernike", "tv", "mlem"], draws.items()
     ):

@@ -103,5 +103,5 @@ def test_bad_settings(function, keywords, message):
 
 
 def test_a_result_that_overflows_is_refused():
-    with pytest.raises(InputError, match="beyond the range"):
+    with pytest.raises(InputError, match=r"beyond the range of floating point\. Give the input in other units"):
         forward(IMAGE * 1e305, weight=30)

@@ -26,17 +26,19 @@ CLEARLY = 0.9
 
 def sizes_between_edges(data: Array, noise: Noise) -> Array | float:
     """Deviations, for `fresh_noise`."""
-    plain = noise_sizes(data, noise)
     if not noise.even:
-        return plain
+        return noise_sizes(data, noise)
     rings = data.reshape(-1, *data.shape[-2:])
     levels = np.abs(_local_mean(rings))
     roughness = [_roughness(rings, *orders) for orders in ORDERS]
     variances = np.array(
         [_variances(level, np.array(rough), noise.dominant) for level, *rough in zip(levels, *roughness, strict=True)]
     )
-    lower = variances.mean() < CLEARLY**2 * np.square(plain).mean()
-    return np.sqrt(variances).reshape(data.shape) if lower or not noise.dominant else plain
+    if noise.dominant:
+        plain = noise_sizes(data, noise)
+        if variances.mean() >= CLEARLY**2 * np.square(plain).mean():
+            return plain
+    return np.sqrt(variances).reshape(data.shape)
 
 
 def _variances(level: Array, roughness: Array, dominant: bool) -> Array:
