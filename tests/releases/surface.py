@@ -1,4 +1,4 @@
-"""What programs can depend on, as JSON. `python tests/releases/surface.py > tests/releases/VERSION.json` pins it."""
+"""What programs can depend on, as JSON. `python tests/releases/surface.py > tests/releases/releaseN.json` pins it."""
 
 import dataclasses
 import inspect
@@ -31,6 +31,14 @@ LINES = [
     "invert absent.npy",
     "invert smiley.data.npy --no-such-flag",
     "--version",
+    "repair smiley.data.npy --report repair.json",
+    "events simulate --phantom spots --events 400 --blur 5 --seed 0",
+    "events info spots.events.npy --source 0,0,0 --json",
+    "events convert spots.events.npy --window 600:700 -o run.csv",
+    "events image run.csv --box 60 --size 8 --iterations 2 --report image.json",
+    "events image run.csv --far --size 8 --iterations 2 --format npz --report sky.json",
+    "events bin run.csv --tolerance 40 --vertices 8 --angles 9 --report bin.json",
+    "events image absent.csv",
 ]
 
 
