@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.events.binning import Binned, Binning, bin_events
-from ..core.events.cones import Resolution
-from ..core.events.cuts import Cuts, Selection, select
-from ..core.events.imaging import EventImage, Imaging, make_image
-from ..core.events.simulation import Exposure, simulate_events
+from ..core.events.hits.cuts import Cuts, Selection, select
+from ..core.events.imaging.cones import Resolution
+from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
+from ..core.events.simulation.layers import Exposure, simulate_events
 from ..core.events.summary import parse_point, summarise
 from ..errors import InputError, about
 from ..formats import events as event_files

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.events.imaging import EventImage
+from ..core.events.imaging.reconstruction import EventImage
 from .drawing import grid
 
 MARK: dict[str, Any] = {"marker": "+", "color": "cyan", "markersize": 12, "linestyle": ""}

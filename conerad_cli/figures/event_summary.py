@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.events.cuts import Selection
+from ..core.events.hits.cuts import Selection
 from ..core.events.kinematics import E1, E2, FIRST, SECOND
 from ..core.events.summary import SAMPLE, angular_misses
 from .drawing import grid

@@ -38,7 +38,7 @@ def bin(
         conerad events bin run.csv --tolerance 3 -o - | conerad invert - --method tv -o run.nii
     """
     from ...core.events.binning import Binning, bin_events
-    from ...core.events.cuts import Cuts
+    from ...core.events.hits.cuts import Cuts
     from ...formats.events.listing import Reading
     from ...record import Record
     from ...shell.batch import Naming

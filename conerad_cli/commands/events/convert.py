@@ -31,7 +31,7 @@ def convert(
         conerad events convert run.root -o run.csv
         conerad events convert part*.tra.gz --window 600:730 -o peak.npy
     """
-    from ...core.events.cuts import Cuts
+    from ...core.events.hits.cuts import Cuts
     from ...formats.events.listing import Reading
     from ...shell.sources import sources
     from ...shell.targets import check_targets, events_target

@@ -10,7 +10,7 @@ from ...shell.panels import CAMERA, METHOD, REGION
 from . import shared
 
 if TYPE_CHECKING:
-    from ...core.events.imaging import EventImage
+    from ...core.events.imaging.reconstruction import EventImage
     from ...record import Record
 
 
@@ -63,9 +63,9 @@ def image(
         conerad events image run.root --energy 662 --window 600:730 --box 60 -o run.nii
         conerad events image sky.tra.gz --far --report sky.json
     """
-    from ...core.events.cones import Resolution
-    from ...core.events.cuts import Cuts
-    from ...core.events.imaging import Imaging, make_image
+    from ...core.events.hits.cuts import Cuts
+    from ...core.events.imaging.cones import Resolution
+    from ...core.events.imaging.reconstruction import Imaging, make_image
     from ...formats.events.listing import Reading
     from ...shell.batch import Naming
     from ...shell.sources import sources

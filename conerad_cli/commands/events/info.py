@@ -33,7 +33,7 @@ def info(
         conerad events info run.tra.gz --plot run.png
         conerad events info run.root --energy 662 --source 0,0,0 --json
     """
-    from ...core.events.cuts import Cuts
+    from ...core.events.hits.cuts import Cuts
     from ...core.events.summary import parse_point, summarise
     from ...formats.events.listing import Reading
     from ...shell.sources import sources
@@ -59,7 +59,7 @@ def info(
 
 
 def _rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
-    from ...core.events.cuts import REASONS
+    from ...core.events.hits.cuts import REASONS
 
     counts = {"events with no second hit": figures["unpaired"], "pairs of hits": figures["pairs"]}
     counts |= {f"dropped: {REASONS[reason][0]}": count for reason, count in figures["dropped"].items()}

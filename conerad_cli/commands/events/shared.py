@@ -9,7 +9,7 @@ from ...shell import console
 from ...shell.panels import CUTS, FILES, READING
 
 if TYPE_CHECKING:
-    from ...core.events.cuts import Cuts, Selection
+    from ...core.events.hits.cuts import Cuts, Selection
     from ...formats.events.listing import Reading
     from ...shell.sources import Source
 
@@ -41,7 +41,7 @@ def name_of(inputs: "list[Source]") -> str:
 
 def selected(inputs: "list[Source]", reading: "Reading", cuts: "Cuts", only_asked: bool = False) -> "Selection":
     """Read an acquisition, say how, and apply the cuts."""
-    from ...core.events.cuts import select
+    from ...core.events.hits.cuts import select
     from ...formats.events import read
 
     found = read([source.name for source in inputs], reading)

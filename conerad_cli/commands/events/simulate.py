@@ -32,7 +32,7 @@ def simulate(
         conerad events simulate --phantom spots --blur 5 --seed 1 -o spots.csv.gz
         conerad events simulate scan.nii --camera panel --events 1e6 --box 100
     """
-    from ...core.events.simulation import Exposure, simulate_events
+    from ...core.events.simulation.layers import Exposure, simulate_events
     from ...shell.sources import Source
     from ...shell.targets import check_targets, events_target
 

@@ -11,7 +11,7 @@ from ...limits import MAX_SIDE, describe, require_memory
 from ..arrays import Array
 from ..geometry import Geometry
 from ..transform.blur import FWHM_PER_SIGMA
-from .cuts import Selection
+from .hits.cuts import Selection
 from .kinematics import FIRST, angles_from_axes, klein_nishina, lengths, opening_cosines, photon_energies, unit
 
 # First hits lie on a sphere if their radii vary by less than this share, and by less than this with their direction.

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ..arrays import Array
 from ..transform.blur import FWHM_PER_SIGMA
-from .cuts import LARGEST, Selection, hits
+from .hits.cuts import LARGEST, Selection, hits
 from .kinematics import E1, E2, angles_from_axes, opening_cosines
 
 SAMPLE = 2**20

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from conerad_cli.core.events import compiled
-from conerad_cli.core.events.cones import CHANCE, Resolution, cones_of
-from conerad_cli.core.events.cuts import Cuts, select
-from conerad_cli.core.events.regions import Box, Sky, parse_box
-from conerad_cli.core.events.response import Lattice, Response, Tiling
+from conerad_cli.core.events.hits.cuts import Cuts, select
+from conerad_cli.core.events.imaging.cones import CHANCE, Resolution, cones_of
+from conerad_cli.core.events.imaging.regions import Box, Sky, parse_box
+from conerad_cli.core.events.imaging.response import Lattice, Response, Tiling
 from tests.event_truth import klein_nishina, point_events
 from tests.truth import error
 

@@ -10,8 +10,8 @@ sums and cancels. Everything is in single precision, with no arccos and no exp, 
 import numpy as np
 from numpy import float32 as f32
 
-from ..arrays import Array
-from .compiled import compiled
+from ...arrays import Array
+from ..compiled import compiled
 
 TILE = 64
 """Nodes that are visited or passed over together."""

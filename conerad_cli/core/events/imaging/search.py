@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import tracked
+from ...arrays import Array
+from ...parallel import tracked
 from .cones import VERTEX, Cones
 from .methods import Iteration, subsets
 from .regions import Box

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import require_number
-from ..arrays import Array
-from ..transform.blur import FWHM_PER_SIGMA
-from .cuts import Selection
-from .kinematics import ELECTRON, FIRST, SECOND, lengths, opening_cosines, photon_energies
+from ....errors import require_number
+from ...arrays import Array
+from ...transform.blur import FWHM_PER_SIGMA
+from ..hits.cuts import Selection
+from ..kinematics import ELECTRON, FIRST, SECOND, lengths, opening_cosines, photon_energies
 
 VERTEX, AXIS, COSINE, SINE, VARIANCE, ENERGY, CHANCE = slice(0, 3), slice(3, 6), 6, 7, 8, 9, 10
 """The columns. VARIANCE is that of psi, ENERGY is in electron masses, and CHANCE is an outlier's density of psi."""

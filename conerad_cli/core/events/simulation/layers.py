@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, require_choice, require_number, require_positive, require_whole
-from ...limits import require_memory
-from ..arrays import Array
-from ..parallel import tracked
-from ..transform.blur import FWHM_PER_SIGMA
-from .cuts import LARGEST
-from .kinematics import kept_share, klein_nishina, unit
-from .regions import parse_box
+from ....errors import InputError, require_choice, require_number, require_positive, require_whole
+from ....limits import require_memory
+from ...arrays import Array
+from ...parallel import tracked
+from ...transform.blur import FWHM_PER_SIGMA
+from ..hits.cuts import LARGEST
+from ..imaging.regions import parse_box
+from ..kinematics import kept_share, klein_nishina, unit
 
 PHOTONS = 2**16
 # A thin layer scatters in proportion to the path through it. This is the longest path, in thicknesses.
@@ -90,7 +90,7 @@ def simulate_events(image: Array | None, phantom: str | None, settings: Exposure
     walls, random = parse_box(settings.box), np.random.default_rng(settings.seed)
     sides = np.diff(walls)[:, 0]
     if image is None:
-        from ..phantoms.catalogue import phantom_image
+        from ...phantoms.catalogue import phantom_image
 
         image = phantom_image(str(phantom), PHANTOM_SIDE, 3 if PHANTOM_SIDE * sides[2] > 4 * sides.max() else 2)
     if image.max() <= 0 or image.min() < -1e-3 * image.max():

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import tracked
+from ...arrays import Array
+from ...parallel import tracked
 from .denoising import Denoiser
 from .regions import Sky
 from .response import Projection, Response

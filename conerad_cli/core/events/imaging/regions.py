@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...limits import MAX_SIDE, describe
-from ..arrays import Array
-from .cuts import LARGEST
+from ....errors import InputError
+from ....limits import MAX_SIDE, describe
+from ...arrays import Array
+from ..hits.cuts import LARGEST
 
 SIZE = 64
 # The least voxel in mm. Its square must stay well within single precision.

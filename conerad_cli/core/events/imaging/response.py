@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import each, pool_size
-from ..splines import spline_matrix
+from ...arrays import Array
+from ...parallel import each, pool_size
+from ...splines import spline_matrix
+from ..kinematics import lengths
 from .cones import VARIANCE, VERTEX, Cones
 from .kernel import TILE, project
-from .kinematics import lengths
 from .regions import Box, Sky
 
 # The nodes' spacing over a cone's thickness, sigma r, for the cone at this percentile. More is faster, and blurs.

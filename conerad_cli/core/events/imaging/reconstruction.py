@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, require_choice, require_number, require_positive, require_whole
-from ...limits import MAX_SIDE, describe, require_memory
-from ..arrays import Array
-from ..parallel import thread_count, workers
+from ....errors import InputError, require_choice, require_number, require_positive, require_whole
+from ....limits import MAX_SIDE, describe, require_memory
+from ...arrays import Array
+from ...parallel import thread_count, workers
+from ..hits.cuts import Selection
 from .cones import Resolution, cones_of
-from .cuts import Selection
 from .regions import SIZE, Box, Sky, as_flag, parse_box
 
 OPTIONS = {"tv": ("--lambda", "--iterations"), "mlem": ("--iterations",), "backprojection": ()}

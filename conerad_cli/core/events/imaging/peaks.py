@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import label
 
-from ..arrays import Array
+from ...arrays import Array
 from .regions import Box, Sky
 
 

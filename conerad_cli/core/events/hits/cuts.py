@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, require_number, require_positive, require_whole
-from ..arrays import Array
-from .kinematics import E1, E2, FIRST, SECOND, lengths, opening_cosines
+from ....errors import InputError, require_number, require_positive, require_whole
+from ...arrays import Array
+from ..kinematics import E1, E2, FIRST, SECOND, lengths, opening_cosines
 
 # Events that are copied at a time. A long list is never copied whole.
 CHUNK = 2**16

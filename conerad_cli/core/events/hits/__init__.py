@@ -1,0 +1,1 @@
+"""From tables to events: grouping, merging, ordering and cuts."""

@@ -1,0 +1,1 @@
+"""From cones to an image: regions, the kernel, the response, attenuation and EM."""

@@ -1,0 +1,1 @@
+"""The lines of a spectrum, their widths, and the nuclides that emit them."""
