@@ -1,4 +1,4 @@
-"""Write sample_data/events.csv.gz: three hot spots in a cylindrical camera, rounded as a detector would round them."""
+"""Write the sample lists: pairs from three hot spots in a cylindrical camera, and the cube's hits from two nuclides."""
 
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from conerad_cli.formats.events import write
 # (activity, centre in mm, radius in mm)
 SPOTS = [(1, (-22, 18, 0), 13), (1.2, (24, 18, 0), 9), (0.7, (0, -24, 0), 16)]
 HALF, EVENTS = 60, 12_000
+POINTS, PHOTONS = ["Cs-137@40,60", "Co-60@75,220"], 6000
 
 
 def main() -> None:
@@ -20,6 +21,9 @@ def main() -> None:
     rows = events.simulate(volume, camera="cylinder", events=EVENTS, box=HALF, blur=4, seed=0)
     with (Path(__file__).parents[1] / "sample_data" / "events.csv.gz").open("wb") as stream:
         write(stream, [rows.round(1)], EVENTS, "csv.gz")
+    hits = events.simulate(camera="cube", source=POINTS, background=0.5, events=PHOTONS, seed=0)
+    with (Path(__file__).parents[1] / "sample_data" / "hits.csv.gz").open("wb") as stream:
+        write(stream, [np.array(hits.tolist())], len(hits), "csv.gz", hits.dtype.names)
 
 
 if __name__ == "__main__":

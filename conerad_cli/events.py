@@ -3,9 +3,9 @@
 An event is x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, with the scatter first. Only `read` opens a file.
 """
 
+from .api.event_list import EventList
 from .api.events import bin, image, info, read, simulate
 from .core.events.binning import Binned
 from .core.events.imaging.reconstruction import EventImage
-from .formats.events.listing import EventList
 
 __all__ = ["Binned", "EventImage", "EventList", "bin", "image", "info", "read", "simulate"]

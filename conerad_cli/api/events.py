@@ -4,23 +4,24 @@ import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.events.binning import Binned, Binning, bin_events
+from ..core.events.hits.assembly import Assembly
 from ..core.events.hits.cuts import Cuts, Selection, select
 from ..core.events.imaging.cones import Resolution
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
-from ..core.events.simulation.layers import Exposure, simulate_events
+from ..core.events.simulation.exposure import Exposure, simulate_events
 from ..core.events.summary import parse_point, summarise
-from ..errors import InputError, about
+from ..errors import about
 from ..formats import events as event_files
-from ..formats.events.listing import EventList, Reading
-from ..limits import describe
+from ..formats.events.listing import Reading
 from .arguments import taken, warn
+from .event_list import EventList, as_events, event_list
 
 Name = str | os.PathLike[str]
+Span = str | Sequence[float]
 Walls = float | str | Sequence[Sequence[float]]
 
 
@@ -30,28 +31,48 @@ def read(
     columns: str | Sequence[str] | None = None,
     length_unit: str | None = None,
     energy_unit: str | None = None,
+    time_unit: str | None = None,
     key: str | None = None,
+    coincidence: float | None = None,
+    merge: float | None = None,
+    order: str = "auto",
+    frame: str = "camera",
 ) -> EventList:
-    """Read the events of one acquisition: text, .npy, CoReSi's text, MEGAlib's .tra or GATE's ROOT, gzipped or not.
+    """Read the hits, events or cones of one acquisition, in any format that docs/events.md lists.
 
     Parameters
     ----------
     files : path, or sequence of paths
     columns : str or sequence of str, optional
-        The columns by position, as in "e1,x1,y1,z1,e2,x2,y2,z2", with "-" for one to skip.
+        Each column's name in the file's order, as in "event,x,y,z,e", with "-" for one to skip.
     length_unit : {"mm", "cm", "m"}, optional
     energy_unit : {"keV", "MeV"}, optional
         By default those that the file states; otherwise mm, and keV unless the energies are below 20.
+    time_unit : {"s", "ms", "us", "ns", "ps"}, optional
     key : str, optional
-        The tree of a ROOT file.
+        The table, tree or sheet to read, in a file with several.
+    coincidence : float, optional
+        Hits with no event numbers are one event if they follow within this many ns. By default the times show it.
+    merge : float, optional
+        Hits closer than this many mm become one. By default 0.5 for rows of hits, and 0 for rows of events.
+    order : {"auto", "file", "physics"}
+        "auto" orders rows of hits by physics, and lets `find` and `image` test the order of a list of events.
+    frame : {"camera", "sky"}
+        "sky" applies the camera's pointing, for the far field in galactic coordinates.
 
     Returns
     -------
     EventList
         `.array` is (n, 8), in mm and keV.
     """
-    names = [files] if isinstance(files, str | bytes | os.PathLike) else files
-    found = event_files.read(list(map(os.fsdecode, names)), Reading(columns, length_unit, energy_unit, key))
+    names = list(map(os.fsdecode, [files] if isinstance(files, str | bytes | os.PathLike) else files))
+    reading = Reading(
+        columns=columns, length_unit=length_unit, energy_unit=energy_unit, time_unit=time_unit, key=key, frame=frame
+    )
+    assembly = Assembly(coincidence=coincidence, merge=merge, order=order, frame=frame)
+    tables = event_files.read(names, reading)
+    with about(", ".join(names[:3])):
+        found = event_list(tables, assembly)
     warn(found.warnings)
     return found
 
@@ -61,7 +82,10 @@ def info(
     *,
     source: str | Sequence[float] | None = None,
     energy: float | None = None,
-    window: str | Sequence[float] | None = None,
+    window: Span | Sequence[Span] | None = None,
+    nuclide: str | Sequence[str] | None = None,
+    hits: int | Span | None = None,
+    time: Span | None = None,
     min_distance: float | None = None,
     reorder: bool = False,
     limit: int | None = None,
@@ -73,7 +97,7 @@ def info(
     events : EventList or array_like of shape (n, 8)
     source : sequence of float, optional
         x, y and z of a point source, in mm.
-    energy, window, min_distance, reorder, limit
+    energy, window, nuclide, hits, time, min_distance, reorder, limit
         As for `image`.
 
     Returns
@@ -81,7 +105,17 @@ def info(
     dict
         What ``conerad events info --json`` prints.
     """
-    selection = _selected(events, Cuts(energy, window, min_distance, reorder, limit))
+    cuts = Cuts(
+        energy=energy,
+        window=window,
+        nuclide=nuclide,
+        hits=hits,
+        time=time,
+        min_distance=min_distance,
+        reorder=reorder,
+        limit=limit,
+    )
+    selection = _selected(events, cuts)
     warn(selection.doubts())
     return summarise(selection, None if source is None else parse_point(source))
 
@@ -99,7 +133,10 @@ def image(
     blur: float | None = None,
     position_error: float | None = None,
     energy: float | None = None,
-    window: str | Sequence[float] | None = None,
+    window: Span | Sequence[Span] | None = None,
+    nuclide: str | Sequence[str] | None = None,
+    hits: int | Span | None = None,
+    time: Span | None = None,
     min_distance: float | None = None,
     reorder: bool = False,
     limit: int | None = None,
@@ -127,8 +164,12 @@ def image(
         long-tailed blur of a usual camera.
     energy : float, optional
         The photons' energy in keV. By default e1 + e2.
-    window : pair of float, optional
-        Keep the events whose e1 + e2 lies in this range.
+    window : pair of float, or sequence of pairs, optional
+        Keep the events whose e1 + e2 lies in one of these ranges.
+    nuclide : str or sequence of str, optional
+        Keep the lines of a nuclide such as "Cs-137", as wide as the spectrum shows them. They add to the windows.
+    hits, time : pair, optional
+        Keep the events with this many hits, and those within these seconds from the first event.
     min_distance : float, optional
         Keep the events whose hits are at least this many mm apart.
     reorder : bool
@@ -145,7 +186,17 @@ def image(
     """
     resolution = Resolution(blur, position_error)
     settings = Imaging(box, far, size, voxel, method, None if lam == "auto" else lam, iterations, resolution, threads)
-    selection = _selected(events, Cuts(energy, window, min_distance, reorder, limit))
+    cuts = Cuts(
+        energy=energy,
+        window=window,
+        nuclide=nuclide,
+        hits=hits,
+        time=time,
+        min_distance=min_distance,
+        reorder=reorder,
+        limit=limit,
+    )
+    selection = _selected(events, cuts)
     with about("events"):
         result = make_image(selection, settings)
     warn(result.warnings)
@@ -162,8 +213,12 @@ def simulate(
     energy: float = Exposure.energy,
     blur: float = Exposure.blur,
     seed: int | None = None,
+    source: str | Sequence[str] | None = None,
+    background: float = 0,
+    resolution: float | None = None,
+    threshold: float | None = None,
 ) -> Array:
-    """Follow photons one by one from an object through a camera of two thin layers.
+    """Follow photons one by one through a camera of two thin layers, or through a thick crystal.
 
     Parameters
     ----------
@@ -171,7 +226,7 @@ def simulate(
         The activity, as a volume or as an image in the box's middle plane.
     phantom : str, optional
         A phantom's name, in place of an image.
-    camera : {"sphere", "cylinder", "panel"}
+    camera : {"sphere", "cylinder", "panel", "cube"}
     events : int
         How many events to detect.
     box : float or three pairs
@@ -179,13 +234,31 @@ def simulate(
     energy, blur : float
         The photons' energy in keV, and the FWHM of a Gaussian in the Compton angle, in degrees.
     seed : int, optional
+    source : str or sequence of str, optional
+        For the cube, points in place of an image: "Cs-137@35,60" in degrees, or "511@0,20,100" in mm. A last
+        "@0.5" gives the strength, which is 1 otherwise.
+    background : float
+        For the cube, the strength of a continuum and of K-40 from all sides.
+    resolution, threshold : float, optional
+        The cube's FWHM at 662 keV in percent, 1.2 by default, and the least energy that a pixel sees, 30 keV.
 
     Returns
     -------
     ndarray
-        (events, 8).
+        (events, 8) or, for the cube, a row with named fields for each hit. The other functions take both.
     """
-    settings = Exposure(camera, events, box, energy, blur, seed)
+    settings = Exposure(
+        camera=camera,
+        events=events,
+        box=box,
+        energy=energy,
+        blur=blur,
+        seed=seed,
+        source=source,
+        background=background,
+        resolution=resolution,
+        threshold=threshold,
+    )
     return simulate_events(None if image is None else taken("image", image, "image").array, phantom, settings)
 
 
@@ -197,7 +270,10 @@ def bin(
     angles: int = Binning.angles,
     blur: float = Binning.blur,
     energy: float | None = None,
-    window: str | Sequence[float] | None = None,
+    window: Span | Sequence[Span] | None = None,
+    nuclide: str | Sequence[str] | None = None,
+    hits: int | Span | None = None,
+    time: Span | None = None,
     min_distance: float | None = None,
     reorder: bool = False,
     limit: int | None = None,
@@ -213,7 +289,7 @@ def bin(
         M and N + 1.
     blur : float
         The camera's FWHM in the Compton angle, in degrees.
-    energy, window, min_distance, reorder, limit
+    energy, window, nuclide, hits, time, min_distance, reorder, limit
         As for `image`.
 
     Returns
@@ -221,25 +297,23 @@ def bin(
     Binned
     """
     settings = Binning(tolerance, vertices, angles, blur)
-    selection = _selected(events, Cuts(energy, window, min_distance, reorder, limit))
+    cuts = Cuts(
+        energy=energy,
+        window=window,
+        nuclide=nuclide,
+        hits=hits,
+        time=time,
+        min_distance=min_distance,
+        reorder=reorder,
+        limit=limit,
+    )
+    selection = _selected(events, cuts)
     with about("events"):
         result = bin_events(selection, settings)
     warn(result.warnings)
     return result
 
 
-def _selected(events: Any, cuts: Cuts) -> Selection:
-    if isinstance(events, EventList):
-        return select(events.array, cuts, events.unpaired)
-    if isinstance(events, str | os.PathLike):
-        raise InputError("events: it is a file's name. Give what events.read makes of that.")
-    try:
-        array = np.asarray(events)
-    except ValueError:
-        raise InputError("events: its rows differ in length. Give an (n, 8) array.") from None
-    if array.ndim != 2 or array.shape[1] != 8 or array.dtype.kind not in "iuf":
-        raise InputError(
-            f"events: it holds {describe(array.shape)} values of {array.dtype}. "
-            "Give (n, 8) numbers, as x1, y1, z1, e1, x2, y2, z2, e2."
-        )
-    return select(array.astype(float, copy=False), cuts)
+def _selected(events: Any, cuts: Cuts, order: str = "auto") -> Selection:
+    with about("events"):
+        return select(as_events(events, order), cuts)

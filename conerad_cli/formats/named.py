@@ -20,6 +20,7 @@ class Named(NamedTuple):
     shape: tuple[int, ...]
     load: Callable[[], Array]
     unit: str = ""
+    fields: tuple[str, ...] = ()
 
     @property
     def is_matrix(self) -> bool:

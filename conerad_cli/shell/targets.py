@@ -111,9 +111,9 @@ class Target:
             if needed := f"{flags}{' --stack' * record.stack}".strip():
                 console.warn(f"{self}: this format keeps no record. Give invert these flags: {needed}")
 
-    def save_events(self, runs: Iterable[Array], count: int) -> None:
+    def save_events(self, runs: Iterable[Array], count: int, names: Sequence[str] = ()) -> None:
         with self.opened() as stream:
-            event_files.write(stream, runs, count, self.extension)
+            event_files.write(stream, runs, count, self.extension, names)
 
     def save_figure(self, figure: "Figure") -> None:
         from ..figures.drawing import save

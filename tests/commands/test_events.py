@@ -111,7 +111,13 @@ def test_data_with_eight_angles_is_no_list(conerad):
         ("convert run.csv -o run.csv", "also an input"),
         ("convert run.csv -o a.png", "no format for event lists"),
         ("simulate", "--phantom"),
-        ("simulate --phantom ball --camera cube", "--camera"),
+        ("simulate --phantom ball --camera dome", "--camera"),
+        ("simulate --source Cs-137@1,2", "--camera cube"),
+        ("simulate --camera cube --source Cs-137", "--source must be"),
+        ("simulate --camera cube --source Cs-137@0,0 --threshold 700", "sees no events"),
+        ("info run.csv --nuclide Kryptonite", "It knows"),
+        ("info run.csv --time 0:1", "no times"),
+        ("info run.csv --frame sky", "where the camera pointed"),
     ],
 )
 def test_bad_input_gets_one_error_and_changes_nothing(conerad, folder, command, message):

@@ -9,21 +9,15 @@ from ...shell.panels import CAMERA, METHOD
 from . import shared
 
 
+@shared.reads_list
 def bin(
     files: shared.Files,
     tolerance: Annotated[float, METHOD(metavar="DEGREES", help="Keep axes this close to a radius.")] = 5,
     vertices: Annotated[int, METHOD(metavar="M", help="Vertices around the equator.")] = 48,
     angles: Annotated[int, METHOD(metavar="N+1", help="Opening angles.")] = 65,
     blur: Annotated[float, CAMERA(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.")] = 0,
-    columns: shared.Columns = None,
-    length_unit: shared.LengthUnit = None,
-    energy_unit: shared.EnergyUnit = None,
-    key: shared.Tree = None,
-    energy: shared.Energy = None,
-    window: shared.Window = None,
-    min_distance: shared.MinDistance = None,
-    reorder: shared.Reorder = False,
-    limit: shared.Limit = None,
+    *,
+    listing: shared.ListOptions,
     output: options.Output = None,
     form: options.Format = None,
     plot: options.Plot = None,
@@ -38,21 +32,18 @@ def bin(
         conerad events bin run.csv --tolerance 3 -o - | conerad invert - --method tv -o run.nii
     """
     from ...core.events.binning import Binning, bin_events
-    from ...core.events.hits.cuts import Cuts
-    from ...formats.events.listing import Reading
     from ...record import Record
     from ...shell.batch import Naming
     from ...shell.sources import sources
     from ...shell.targets import check_targets, figure_target, report_target
 
-    reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
     settings = Binning(tolerance, vertices, angles, blur)
     inputs, figure, log = sources(files), figure_target(plot), report_target(report)
     target = Naming("data", output, None, form, False, usual="npz").target(inputs[0])
     target.require_fit((vertices // 2, vertices, angles), "data")
     check_targets([target, figure, log], inputs)
 
-    name, selection = shared.name_of(inputs), shared.selected(inputs, reading, cuts)
+    name, selection = shared.name_of(inputs), listing.selected(inputs)
     with about(name):
         result = bin_events(selection, settings)
     console.remark(name, result.notices, result.warnings)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ...record import Record
 
 
+@shared.reads_list
 def image(
     files: shared.Files,
     box: Annotated[
@@ -39,15 +40,8 @@ def image(
     position_error: Annotated[
         float | None, CAMERA(metavar="MM", help="A hit's deviation.", show_default="0.7; 0 with --blur")
     ] = None,
-    columns: shared.Columns = None,
-    length_unit: shared.LengthUnit = None,
-    energy_unit: shared.EnergyUnit = None,
-    key: shared.Tree = None,
-    energy: shared.Energy = None,
-    window: shared.Window = None,
-    min_distance: shared.MinDistance = None,
-    reorder: shared.Reorder = False,
-    limit: shared.Limit = None,
+    *,
+    listing: shared.ListOptions,
     output: options.Output = None,
     form: options.Format = None,
     plot: options.Plot = None,
@@ -63,15 +57,12 @@ def image(
         conerad events image run.root --energy 662 --window 600:730 --box 60 -o run.nii
         conerad events image sky.tra.gz --far --report sky.json
     """
-    from ...core.events.hits.cuts import Cuts
     from ...core.events.imaging.cones import Resolution
     from ...core.events.imaging.reconstruction import Imaging, make_image
-    from ...formats.events.listing import Reading
     from ...shell.batch import Naming
     from ...shell.sources import sources
     from ...shell.targets import check_targets, figure_target, report_target
 
-    reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
     strength, resolution = options.number_or_auto("--lambda", lam), Resolution(blur, position_error)
     settings = Imaging(box, far, size, voxel, method, strength, iterations, resolution, threads)
     inputs, figure, log = sources(files), figure_target(plot), report_target(report)
@@ -79,12 +70,12 @@ def image(
     target.require_fit((2, 2, 2) if region is None else tuple(side for side in region.shape if side > 1), "image")
     check_targets([target, figure, log], inputs)
 
-    name, selection = shared.name_of(inputs), shared.selected(inputs, reading, cuts)
+    name, selection = shared.name_of(inputs), listing.selected(inputs)
     with about(name):
         result = make_image(selection, settings)
     console.remark(name, result.notices, result.warnings)
     made = options.stated(far=far, method=result.method, lam=strength, iterations=iterations, **asdict(resolution))
-    made |= options.stated(energy=energy, window=window, min_distance=min_distance, reorder=reorder, limit=limit)
+    made |= listing.stated_cuts()
     target.save(result.image, _record(result, {"command": "events image", **made}))
     if figure:
         from ...figures.event_image import event_image_figure

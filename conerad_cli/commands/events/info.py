@@ -8,45 +8,36 @@ from ...shell.panels import METHOD
 from . import shared
 
 
+@shared.reads_list
 def info(
     files: shared.Files,
     source: Annotated[
         str | None, METHOD(metavar="X,Y,Z", help="A point source, in mm, for the angular resolution.")
     ] = None,
-    columns: shared.Columns = None,
-    length_unit: shared.LengthUnit = None,
-    energy_unit: shared.EnergyUnit = None,
-    key: shared.Tree = None,
-    energy: shared.Energy = None,
-    window: shared.Window = None,
-    min_distance: shared.MinDistance = None,
-    reorder: shared.Reorder = False,
-    limit: shared.Limit = None,
+    *,
+    listing: shared.ListOptions,
     as_json: options.Json = False,
     plot: options.Plot = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Count the events, and show the camera's extent, the energy peaks and the angular resolution.
+    """Count the events, and show how their hits were grouped, the camera's extent, the lines and the rate.
 
     Examples:
 
         conerad events info run.tra.gz --plot run.png
         conerad events info run.root --energy 662 --source 0,0,0 --json
     """
-    from ...core.events.hits.cuts import Cuts
     from ...core.events.summary import parse_point, summarise
-    from ...formats.events.listing import Reading
     from ...shell.sources import sources
     from ...shell.tables import print_table
     from ...shell.targets import STDOUT, check_targets, figure_target
 
-    reading, cuts = Reading(columns, length_unit, energy_unit, key), Cuts(energy, window, min_distance, reorder, limit)
     inputs, figure, point = sources(files), figure_target(plot), None if source is None else parse_point(source)
     check_targets([STDOUT, figure], inputs)
-    name, selection = shared.name_of(inputs), shared.selected(inputs, reading, cuts)
+    name, selection = shared.name_of(inputs), listing.selected(inputs)
     with about(name):
         selection.require_events()
-    figures = summarise(selection, point)
+        figures = summarise(selection, point)
     console.remark(name, warnings=selection.doubts())
     if figure:
         from ...figures.event_summary import event_summary_figure
@@ -61,12 +52,28 @@ def info(
 def _rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     from ...core.events.hits.cuts import REASONS
 
-    counts = {"events with no second hit": figures["unpaired"], "pairs of hits": figures["pairs"]}
+    counts = {"events marked as bad": figures["flagged"], "events with no second hit": figures["unpaired"]}
+    counts |= {"events with two hits or more": figures["pairs"]}
+    counts |= {
+        f"  with {size} hits": count for size, count in figures["by_hits"].items() if len(figures["by_hits"]) > 1
+    }
     counts |= {f"dropped: {REASONS[reason][0]}": count for reason, count in figures["dropped"].items()}
     counts |= {"kept": figures["kept"], "of those, reordered": figures["reordered"]}
-    rows = [(label, f"{count:,}") for label, count in counts.items() if count]
-    rows += [
-        (f"{axis} (mm)", "{:.5g} to {:.5g}".format(*ends)) for axis, ends in zip("xyz", figures["extent"], strict=True)
-    ]
-    rows.append(("energy peaks (keV)", ", ".join(f"{energy:.4g}" for energy in figures["energy_peaks"]) or "none"))
-    return rows + [("ARM (degrees FWHM)", f"{figures[key]:.3g}") for key in ["arm_fwhm"] if key in figures]
+    rows = [("hits grouped", figures["grouping"])] * bool(figures["grouping"])
+    rows += [("hits ordered", "by physics" if figures["order"] == "physics" else "as in the file")]
+    rows += [(label, f"{count:,}") for label, count in counts.items() if count]
+    for axis, ends in zip("xyz", figures["extent"] or (), strict=False):
+        rows.append((f"{axis} (mm)", "{:.5g} to {:.5g}".format(*ends)))
+    for line in figures["lines"]:
+        label = f"line at {line['energy']:g} keV" + f", {line['nuclide'] or 'an escape peak'}" * bool(
+            line["nuclide"] or line["escape"]
+        )
+        rows.append((label, f"{line['events']:,} events, {line['fwhm']:g} keV FWHM"))
+    if not figures["lines"]:
+        rows.append(("lines", "none"))
+    if rate := figures.get("rate"):
+        rows.append(("duration (s)", f"{figures['duration']:.4g}"))
+        rows.append(("events a second", f"{sum(rate) / len(rate):.4g}, from {min(rate):.4g} to {max(rate):.4g}"))
+    if "arm_fwhm" in figures:
+        rows.append(("angular resolution measure, ARM (degrees FWHM)", f"{figures['arm_fwhm']:.3g}"))
+    return rows

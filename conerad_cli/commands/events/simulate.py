@@ -16,7 +16,24 @@ def simulate(
     phantom: Annotated[str | None, OBJECT(metavar="NAME", help="A phantom in place of an image.")] = None,
     box: Annotated[str, OBJECT(metavar="WALLS", help="In mm: a half side, or x0:x1,y0:y1,z0:z1.")] = "60",
     energy: Annotated[float, OBJECT(metavar="KEV", help="The photons' energy.")] = 662,
-    camera: Annotated[str, CAMERA(metavar="NAME", help="sphere, cylinder or panel.")] = "sphere",
+    source: Annotated[
+        list[str] | None,
+        OBJECT(metavar="LINES@PLACE", help="For the cube, a point: Cs-137@35,60 in degrees, or 511@0,20,100 in mm."),
+    ] = None,
+    background: Annotated[
+        float, OBJECT(metavar="STRENGTH", help="For the cube, photons from all sides; a source has 1.")
+    ] = 0,
+    attenuation_map: shared.AttenuationMap = None,
+    attenuation_unit: shared.AttenuationUnit = "1/cm",
+    camera: Annotated[
+        str, CAMERA(metavar="NAME", help="sphere, cylinder or panel, for pairs; cube, for raw hits.")
+    ] = "sphere",
+    resolution: Annotated[
+        float | None, CAMERA(metavar="PERCENT", help="The cube's FWHM in energy, at 662 keV.", show_default="1.2")
+    ] = None,
+    threshold: Annotated[
+        float | None, CAMERA(metavar="KEV", help="The least that the cube's pixels see.", show_default="30")
+    ] = None,
     events: Annotated[int, CAMERA(metavar="N", help="Events to detect.", parser=options.whole)] = 100_000,
     blur: Annotated[float, CAMERA(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.")] = 0,
     seed: Annotated[int | None, CAMERA(metavar="S", help="Make the list repeatable.")] = None,
@@ -31,18 +48,34 @@ def simulate(
 
         conerad events simulate --phantom spots --blur 5 --seed 1 -o spots.csv.gz
         conerad events simulate scan.nii --camera panel --events 1e6 --box 100
+        conerad events simulate --camera cube --source Cs-137@35,60 --source Co-60@70,200@0.5 -o hits.csv
     """
-    from ...core.events.simulation.layers import Exposure, simulate_events
+    from numpy.lib.recfunctions import structured_to_unstructured
+
+    from ...core.events.simulation.exposure import Exposure, simulate_events
     from ...shell.sources import Source
     from ...shell.targets import check_targets, events_target
 
-    settings, source = Exposure(camera, events, box, energy, blur, seed), Source(image or phantom or "-")
+    settings = Exposure(
+        camera=camera,
+        events=events,
+        box=box,
+        energy=energy,
+        blur=blur,
+        seed=seed,
+        source=source,
+        background=background,
+        resolution=resolution,
+        threshold=threshold,
+    )
     settings.require_one_source(image is not None, phantom)
-    ending = f"events.{(form or 'npy').lower().lstrip('.')}"
-    target = events_target(output or ("-" if image and source.is_stream else source.renamed(ending)), form)
-    check_targets([target], [source] if image else [])
-    activity = source.load("image", key).array if image else None
-    with about(source) if image else nullcontext():
-        found = simulate_events(activity, phantom, settings)
-    target.save_events((found[start : start + 2**16] for start in range(0, events, 2**16)), events)
-    console.info(f"{source}: {events:,} events in a {camera}, wrote {target}")
+    origin, ending = Source(image or phantom or camera), f"events.{(form or 'npy').lower().lstrip('.')}"
+    target = events_target(output or ("-" if image and origin.is_stream else origin.renamed(ending)), form)
+    check_targets([target], [Source(name) for name in (image, attenuation_map) if name])
+    activity, body = origin.load("image", key).array if image else None, None
+    with about(origin) if image else nullcontext():
+        found = simulate_events(activity, phantom, settings, body)
+    names = found.dtype.names or ()
+    rows = structured_to_unstructured(found) if names else found
+    target.save_events((rows[start : start + 2**16] for start in range(0, len(rows), 2**16)), len(rows), names)
+    console.info(f"{origin}: {events:,} events in a {camera}, wrote {target}")

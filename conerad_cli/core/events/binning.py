@@ -104,6 +104,7 @@ def fit_sphere(points: Array) -> tuple[Array, float]:
 def bin_events(selection: Selection, settings: Binning) -> Binned:
     """Histogram by vertex and angle, over Klein and Nishina's law and each cell's size. That has the weight -1."""
     selection.require_events()
+    selection.require_places("Use conerad events image --far")
     centre, radius = fit_sphere(selection.sample()[:, FIRST])
     rings, vertices, angles = settings.shape
     data, binned, squared_tilts = np.zeros(settings.shape), 0, 0.0

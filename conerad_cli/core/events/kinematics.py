@@ -6,6 +6,8 @@ from ..arrays import Array
 
 ELECTRON = 510.999
 """The electron's rest energy."""
+DOPPLER = 0.012 * 662
+"""The electrons' motion blurs a cosine by about this many keV, times sqrt(2 (1 - cos)), over the energy that leaves."""
 FIRST, E1, SECOND, E2 = slice(0, 3), 3, slice(4, 7), 7
 """Where an event holds its two hits and their energies."""
 
@@ -27,6 +29,15 @@ def klein_nishina(cosine: Array, energy: Array | float) -> Array:
     return kept * (kept * (kept - 1 + cosine**2) + 1) / 2
 
 
+def total_klein_nishina(energy: Array) -> Array:
+    """The cross-section over all angles, relative to Thomson's."""
+    k = energy / ELECTRON
+    log = np.log1p(2 * k)
+    return 0.75 * (
+        (1 + k) / k**2 * (2 * (1 + k) / (1 + 2 * k) - log / k) + log / (2 * k) - (1 + 3 * k) / (1 + 2 * k) ** 2
+    )
+
+
 def photon_energies(events: Array, energy: float | None) -> Array:
     """E for each event: the stated energy, or else all that the photon left."""
     return events[:, E1] + events[:, E2] if energy is None else np.full(len(events), float(energy))
@@ -43,6 +54,11 @@ def lengths(vectors: Array) -> Array:
 
 def unit(vectors: Array) -> Array:
     return vectors / np.maximum(lengths(vectors), np.finfo(float).tiny)[:, None]
+
+
+def towards(polar: Array | float, azimuth: Array | float) -> Array:
+    """Unit vectors at these angles from +z and about it, in radians."""
+    return np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], -1)
 
 
 def angles_from_axes(events: Array, point: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What an event list shows without an image: the camera's extent, the spectrum's peaks and the angular resolution."""
+"""What an event list shows without an image: the camera's extent, the spectrum's lines and the angular resolution."""
 
 from typing import Any
 
@@ -8,13 +8,12 @@ from ...errors import InputError
 from ..arrays import Array
 from ..transform.blur import FWHM_PER_SIGMA
 from .hits.cuts import LARGEST, Selection, hits
-from .kinematics import E1, E2, angles_from_axes, opening_cosines
+from .kinematics import angles_from_axes, opening_cosines
 
 SAMPLE = 2**20
-# The spectrum is smoothed over each of these shares of the energy in turn, so that sharp and broad lines both show.
-WIDTHS, STEP = (0.003, 0.01, 0.03), 0.001
-# A peak rises this many deviations of the counts above its surroundings, and at least this share of its own height.
-SIGNIFICANT, PROMINENT, MOST_PEAKS = 5, 0.4, 5
+MOST_PEAKS = 5
+# The rate is given in this many equal stretches of time.
+STRETCHES = 20
 
 
 def parse_point(point: Any) -> Array:
@@ -28,14 +27,36 @@ def parse_point(point: Any) -> Array:
     return found
 
 
-def summarise(selection: Selection, source: Array | None) -> dict[str, Any]:
-    """The figures of `events info`, ready for JSON."""
-    events = selection.sample(SAMPLE)
-    ends = np.array([[places.min(0), places.max(0)] for places in map(hits, selection.chunks())]).reshape(-1, 3)
+def counted(selection: Selection) -> dict[str, Any]:
+    """What became of the events, how they were made, and when they came."""
+    events = selection.events
+    sizes, counts = np.unique(events.hit_counts(), return_counts=True)
     figures = {
         **selection.counts(),
-        "extent": np.column_stack([ends.min(0), ends.max(0)]).tolist() if len(events) else None,
-        "energy_peaks": energy_peaks(events[:, E1] + events[:, E2]) if len(events) else [],
+        "flagged": events.flagged,
+        "grouping": events.grouping,
+        "order": "physics" if events.order == "physics" else "file",
+        "by_hits": dict(zip(map(str, sizes.tolist()), counts.tolist(), strict=True)),
+    }
+    if events.times is not None and len(seconds := events.times[np.isfinite(events.times)] / 1e9):
+        duration = figures["duration"] = float(seconds.max())
+        if duration:
+            figures["rate"] = (np.histogram(seconds, STRETCHES, (0, duration))[0] * STRETCHES / duration).tolist()
+    return figures
+
+
+def summarise(selection: Selection, source: Array | None) -> dict[str, Any]:
+    """The figures of `events info`, ready for JSON."""
+    if source is not None:
+        selection.require_places("Drop --source")
+    events, lines = selection.sample(SAMPLE), selection.lines()
+    ends = np.array([[places.min(0), places.max(0)] for places in map(hits, selection.chunks())]).reshape(-1, 3)
+    has_extent = len(events) and selection.events.has_places
+    figures = {
+        **counted(selection),
+        "extent": np.column_stack([ends.min(0), ends.max(0)]).tolist() if has_extent else None,
+        "energy_peaks": [float(f"{line.energy:.5g}") for line in lines[:MOST_PEAKS]],
+        "lines": [line.report() for line in lines],
     }
     if source is not None:
         figures["arm_fwhm"] = full_width(angular_misses(events, selection.energy, source)) if len(events) else None
@@ -45,28 +66,6 @@ def summarise(selection: Selection, source: Array | None) -> dict[str, Any]:
 def angular_misses(events: Array, energy: float | None, source: Array) -> Array:
     """The ARM: the Compton angle less the geometric angle to the source, in degrees."""
     return np.degrees(np.arccos(opening_cosines(events, energy)) - angles_from_axes(events, source))
-
-
-def energy_peaks(energies: Array) -> list[float]:
-    """The energies of the spectrum's lines, the strongest first."""
-    from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import find_peaks
-
-    logs, margin = np.log(energies), 5 * WIDTHS[-1]
-    counts, edges = np.histogram(logs, np.arange(logs.min() - margin, logs.max() + margin, STEP))
-    found: dict[float, float] = {}
-    for width in WIDTHS[::-1]:
-        # Scaled so that its variance equals its value.
-        smooth = gaussian_filter1d(counts.astype(float), width / STEP) * (2 * np.sqrt(np.pi) * width / STEP)
-        places, shapes = find_peaks(smooth, prominence=0, wlen=20 * width / STEP)
-        for place, rise in zip(places, shapes["prominences"], strict=True):
-            centre = edges[place] + STEP / 2
-            clear = rise > max(SIGNIFICANT * np.sqrt(smooth[place]), PROMINENT * smooth[place])
-            if clear and len(near := energies[np.abs(logs - centre) < 1.5 * width]):
-                # A sharper view of a line replaces the broader one.
-                found = {energy: size for energy, size in found.items() if abs(np.log(energy) - centre) > 3 * width}
-                found[float(np.median(near))] = rise
-    return [float(f"{energy:.5g}") for energy in sorted(found, key=lambda energy: -found[energy])[:MOST_PEAKS]]
 
 
 def full_width(values: Array) -> float:

@@ -54,6 +54,15 @@ def read(stream: BinaryIO, request: Request) -> Content:
     return content
 
 
+def arrays_in(file: Any) -> dict[str, Named]:
+    """The numeric datasets, and the tables of named fields."""
+    return {
+        name: Named(item.shape, partial(values_of, item), text_of(item, "units"), item.dtype.names or ())
+        for name, _, item in _walk(file, "", {file.id})
+        if isinstance(item, h5py.Dataset) and (_is_numeric(item) or (item.shape and item.dtype.names))
+    }
+
+
 def _walk(group: Any, path: str, above: set[Any]) -> Iterator[tuple[str, Any, Any]]:
     """Each name, with its link and, for a hard link, its item. Other links could lead to other files."""
     for name in group:

@@ -29,6 +29,11 @@ Element = tuple[int, memoryview]
 
 
 def read(stream: BinaryIO, request: Request) -> Content:
+    arrays = arrays_in(stream)
+    return content_of(arrays, choose(arrays, request.key))
+
+
+def arrays_in(stream: BinaryIO) -> dict[str, Named]:
     order, arrays = {b"IM": "<", b"MI": ">"}[stream.read(128)[126:]], dict[str, Named]()
     start, end = 128, stream.seek(0, 2)
     while start < end:
@@ -39,7 +44,7 @@ def read(stream: BinaryIO, request: Request) -> Content:
         body = partial(_variable, stream, order, start + 8, length, kind == COMPRESSED)
         arrays.update(_walk(body(HEAD), partial(body, None), order, None))
         start += 8 + length
-    return content_of(arrays, choose(arrays, request.key))
+    return arrays
 
 
 def _variable(stream: BinaryIO, order: str, start: int, length: int, packed: bool, most: int | None) -> memoryview:

@@ -16,8 +16,12 @@ CLASSES = {"double", "single", "logical"} | {f"{u}int{bits}" for u in ("", "u") 
 
 def read(stream: BinaryIO, request: Request) -> Content:
     with h5py.File(stream, "r") as file:
-        arrays = dict(_walk(file, "", set()))
+        arrays = arrays_in(file)
         return content_of(arrays, choose(arrays, request.key))
+
+
+def arrays_in(file: Any) -> dict[str, Named]:
+    return dict(_walk(file, "", set()))
 
 
 def _walk(item: Any, name: str, seen: set[Any]) -> Iterator[tuple[str, Named]]:

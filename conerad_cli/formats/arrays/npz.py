@@ -11,23 +11,14 @@ from ...record import KEY, Record, parse
 from ..checksum import attach, sealed
 from ..content import Array, Content, Request
 from ..named import Named, choose, content_of
-from .npy import read_array, read_header
+from .npy import Header, read_array, read_header
 
 
 def read(stream: BinaryIO, request: Request) -> Content:
     with ZipFile(stream) as archive:
-        headers = {}
-        for member in archive.namelist():
-            with archive.open(member) as part:  # opening checks the name against its second copy
-                if member.endswith(".npy"):
-                    headers[member.removesuffix(".npy")] = read_header(part)
+        headers, load = _headers(archive), partial(_load, archive)
         if not headers:
             raise InputError("it is a zip archive with no NumPy arrays in it. Save a spreadsheet as CSV.")
-
-        def load(name: str) -> Array:
-            with archive.open(f"{name}.npy") as part:
-                return read_array(part)
-
         arrays = {
             name: Named(shape, partial(load, name))
             for name, (shape, _, kind) in headers.items()
@@ -45,6 +36,29 @@ def read(stream: BinaryIO, request: Request) -> Content:
             else:
                 content.notices.append(f"its record is for its array {record.kind}, and is not applied to {name}.")
         return content
+
+
+def arrays_in(archive: ZipFile) -> dict[str, Named]:
+    """The numeric arrays, and the tables of named fields."""
+    return {
+        name: Named(shape, partial(_load, archive, name), fields=kind.names or ())
+        for name, (shape, _, kind) in _headers(archive).items()
+        if kind.kind in "biufc" or kind.names
+    }
+
+
+def _headers(archive: ZipFile) -> dict[str, Header]:
+    headers = {}
+    for member in archive.namelist():
+        with archive.open(member) as part:  # opening checks the name against its second copy
+            if member.endswith(".npy"):
+                headers[member.removesuffix(".npy")] = read_header(part)
+    return headers
+
+
+def _load(archive: ZipFile, name: str) -> Array:
+    with archive.open(f"{name}.npy") as part:
+        return read_array(part)
 
 
 def write(stream: BinaryIO, array: Array, record: Record) -> None:

@@ -1,10 +1,12 @@
-"""Event lists, from bytes to rows of x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, and back.
+"""Event lists, from bytes to tables in mm, keV and ns, and from events back to bytes.
 
 Each format is a module with `read(stream, collector)`, which hands over its rows a few at a time.
 """
 
 import gzip
+import re
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -13,55 +15,66 @@ from ..streams import as_damage, opened, peeked, unpacked
 
 if TYPE_CHECKING:
     from ..content import Array
-    from .listing import Collector, EventList, Reading
+    from .listing import Collector, Reading
 
 EXTENSIONS = ("npy", "csv", "tsv", "txt", "npy.gz", "csv.gz", "tsv.gz", "txt.gz")
 """What is written."""
+# The first bytes, the title and the module of each binary format.
+BINARY = [
+    (rb"root\0", "ROOT", "root"),
+    (rb"\x93NUMPY", ".npy", "matrix"),
+    (rb"PAR1", "Parquet", "parquet"),
+    (rb"\xd0\xcf\x11\xe0", "Excel", "excel"),
+    (rb"PK(\x03\x04|\x05\x06)", ".npz or Excel", "containers"),
+    (rb".{124}(\0[\x01\x02]IM|[\x01\x02]\0MI)", "MAT", "containers"),
+    (rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n", "HDF5", "containers"),
+]
 
 
-def read(names: Sequence[str], reading: "Reading") -> "EventList":
-    """The events of one acquisition, from files or "-", which may be gzipped."""
+def read(names: Sequence[str], reading: "Reading") -> "Collector":
+    """The tables of one acquisition, and remarks on them, from files or "-", which may be gzipped."""
     from .listing import Collector
 
-    collector = Collector(reading)
+    collector, given = Collector(reading), dict[int, Path]()
     for name in names:
         shown = "stdin" if name == "-" else name
-        with about(shown), opened(name) as stream, collector.file(shown):
-            _read(stream, collector, Path(name))
-    return collector.finish()
+        with about(shown), opened(name) as stream, collector.file(shown, Path(name)):
+            _read(stream, collector)
+        given |= {id(table): Path(name) for table in collector.tables if id(table) not in given}
+    if collector.followed:  # a pattern such as run*.tra also lists the files that the first names as its next
+        collector.tables = [table for table in collector.tables if given[id(table)].resolve() not in collector.followed]
+    return collector
 
 
-def _read(stream: BinaryIO, collector: "Collector", path: Path) -> None:
+def _read(stream: BinaryIO, collector: "Collector") -> None:
     from ..text.event_signs import is_megalib
     from ..text.lines import encoding_of
-    from . import matrix, megalib, root, text
 
     with as_damage("gzip"):
         head, stream = peeked(unpacked(stream, collector.warnings))
     if not head:
         raise InputError("it is empty. Make it again.")
-    if head.startswith(root.SIGNATURE):
-        with as_damage("ROOT"):
-            root.read(stream, collector)
+    if known := [(title, module) for signature, title, module in BINARY if re.match(signature, head, re.DOTALL)]:
+        title, module = known[0]
     elif encoding := encoding_of(head):
-        with as_damage("text"):
-            if is_megalib(head.decode(encoding, "replace")):
-                megalib.read(stream, collector, path)
-            else:
-                text.read(stream, collector)
+        title, module = "text", "megalib" if is_megalib(head.decode(encoding, "replace")) else "text"
     else:
-        with as_damage(".npy"):
-            matrix.read(stream, collector, head)
+        raise InputError(
+            "it is no event list that conerad knows. Give text, .npy, .npz, MAT, HDF5, ROOT, Parquet, Excel, "
+            "or MEGAlib's .tra, .sim or .evta."
+        )
+    with as_damage(title):
+        import_module(f".{module}", __name__).read(stream, collector)
 
 
-def write(stream: BinaryIO, events: Iterable["Array"], count: int, extension: str) -> None:
-    """Write `count` events, which come in runs: (n, 8) .npy, or text with a header."""
+def write(stream: BinaryIO, runs: Iterable["Array"], count: int, extension: str, names: Sequence[str] = ()) -> None:
+    """Write `count` rows, which come in runs, as .npy or as text. They are pairs unless their columns have `names`."""
     from . import matrix, text
 
     if extension.endswith(".gz"):
         with gzip.GzipFile("", "wb", compresslevel=4, fileobj=stream, mtime=0) as packed:
-            write(packed, events, count, extension.removesuffix(".gz"))  # type: ignore[arg-type]
+            write(packed, runs, count, extension.removesuffix(".gz"), names)  # type: ignore[arg-type]
     elif extension == "npy":
-        matrix.write(stream, events, count)
+        matrix.write(stream, runs, count, names)
     else:
-        text.write(stream, events, "," if extension == "csv" else "\t")
+        text.write(stream, runs, "," if extension == "csv" else "\t", names)

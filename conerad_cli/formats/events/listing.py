@@ -1,137 +1,193 @@
-"""What the readers are told, and how their rows become one list in our units."""
+"""What the readers are told, and how their rows become tables in our units."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
-from ...errors import require_choice
+from ...errors import InputError, require_choice
 from ...limits import require_memory
+from ...tables import HIT, PAIR, Table
 from ..content import Array
-from ..text.event_columns import ENERGY_UNITS, LENGTH_UNITS, NAMES, UNITS, parse_columns, units_of
+from ..text.column_names import SIZES, UNITS, measure_of, sizes_of
+from ..text.event_columns import GROUPING, Layout, hit_roles, parse_columns
 
-# A median e1 + e2 below this is in MeV: no Compton camera works at so few keV.
+# A median energy below this is in MeV: no Compton camera works at so few keV.
 MEV_BELOW = 20
-# Events in one piece of a growing list. The system takes pieces this large back as soon as they are freed.
-PIECE = 2**20
+# Times further apart than this on average are in ns: no camera sees less than a hit in ten seconds.
+NANOSECONDS_ABOVE = 10
+# Rows between checks of the memory, and rows that show which unit is meant.
+CHECKED = 2**20
 CUT_SHORT = "it stops inside its last event, which was left out."
+FLAGS = {"lengths": "length_unit", "energies": "energy_unit", "times": "time_unit"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reading:
     """What the user says about a file."""
 
     columns: str | Sequence[str] | None = None
     length_unit: str | None = None
     energy_unit: str | None = None
+    time_unit: str | None = None
     key: str | None = None
+    frame: str = "camera"
 
     def __post_init__(self) -> None:
+        require_choice("--frame", self.frame, ["camera", "sky"])
         if self.columns is not None:
             object.__setattr__(self, "columns", parse_columns(self.columns))
-        for name, known in [("length_unit", LENGTH_UNITS), ("energy_unit", ENERGY_UNITS)]:
+        for measure, name in FLAGS.items():
             if (unit := getattr(self, name)) is not None:
                 object.__setattr__(self, name, UNITS.get(str(unit).lower(), unit))
-                require_choice(f"--{name.replace('_', '-')}", getattr(self, name), known)
-
-
-@dataclass(frozen=True, eq=False)
-class EventList:
-    """The events of an acquisition. NumPy takes it for its `array`.
-
-    Attributes
-    ----------
-    array : ndarray
-        (n, 8): x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, with the scatter first.
-    unpaired : int
-        The events that were left out because they have no second hit.
-    notices, warnings : list of str
-        How the files were read, and reasons to doubt that.
-    """
-
-    array: Array = field(repr=False)
-    unpaired: int = 0
-    notices: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def __len__(self) -> int:
-        return len(self.array)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.array, dtype, copy=copy)
+                require_choice(f"--{name.replace('_', '-')}", getattr(self, name), SIZES[measure])
 
 
 class Collector:
-    """Gathers rows in the order of `NAMES`. A reader sets `units` for its file, and may add remarks on it."""
+    """The tables of an acquisition. A reader starts one for its layout, adds rows to it, and may remark on its file."""
 
     def __init__(self, reading: Reading) -> None:
-        self.reading, self.unpaired = reading, 0
-        self.units: Sequence[str | None] = ()
+        self.reading, self.path = reading, Path()
+        self.tables: list[Table] = []
         self.notices: list[str] = []
         self.warnings: list[str] = []
-        self._pieces: list[Array] = []
-        self._count = 0
-        self._remarks: tuple[list[str], list[str]] = [], []
+        self.has_pointing = False
+        self.followed: set[Path] = set()
+        """Files that were read because another named them as its next."""
+        self._open: list[Rows] = []
 
     @contextmanager
-    def file(self, name: str) -> Iterator[None]:
-        """Bring the rows that are added inside to mm and keV."""
-        start, unpaired = self._count, self.unpaired
-        self.units, self.notices, self.warnings = (None,) * 8, [], []
+    def file(self, name: str, path: Path) -> Iterator[None]:
+        """Finish the tables that are started inside, and put the file's name before the remarks."""
+        self.path, self.has_pointing, earlier = path, False, (self.notices, self.warnings)
+        self.notices, self.warnings = [], []
         yield
-        if self.unpaired > unpaired:
-            self.notices.append(f"left out {self.unpaired - unpaired:,} events that have no second hit.")
-        if parts := list(self._filled(start)):
-            factors = self._factors(parts[0])
-            for part in parts:
-                with np.errstate(over="ignore"):
-                    part *= factors
-        for kept, texts in zip(self._remarks, (self.notices, self.warnings), strict=True):
-            kept.extend(f"{name}: {text}" for text in dict.fromkeys(texts))
+        if self.reading.frame == "sky" and not self.has_pointing:
+            raise InputError("it does not say where the camera pointed, which --frame sky needs. Drop that.")
+        while self._open:
+            self.tables.append(self._open.pop(0).finish(name))
+        self.notices, self.warnings = (
+            kept + [f"{name}: {text}" for text in dict.fromkeys(texts)]
+            for kept, texts in zip(earlier, (self.notices, self.warnings), strict=True)
+        )
 
-    def add(self, rows: Array) -> None:
-        """Rows whose second hit is all NaN or all zero have none."""
-        single = ~np.nan_to_num(rows[:, 4:], nan=0).any(1) | np.isnan(rows[:, 4:7]).all(1)
-        self.unpaired += int(single.sum())
-        rows = rows[~single]
-        while len(rows):
-            if not (used := self._count % PIECE):
-                require_memory(64 * PIECE + 80 * self._count, "a list this long", "Split it")
-                self._pieces.append(np.empty((PIECE, 8)))
-            part, rows = rows[: PIECE - used], rows[PIECE - used :]
-            self._pieces[-1][used : used + len(part)] = part
-            self._count += len(part)
+    def start(self, layout: Layout) -> "Rows":
+        if layout.kind == "hits" and not {"event", "t"} & set(layout.places):
+            raise InputError(
+                "its rows are single hits, with neither event numbers nor times to say which belong together. "
+                "Export one of those too; if a column already holds it, call that event or t in --columns."
+            )
+        self._open.append(Rows(layout, self))
+        return self._open[-1]
 
-    def finish(self) -> EventList:
-        array = np.empty((self._count, 8))
-        for start in range(0, self._count, PIECE):
-            array[start : start + PIECE] = self._pieces.pop(0)[: self._count - start]
-        return EventList(array, self.unpaired, *self._remarks)
 
-    def _filled(self, start: int) -> Iterator[Array]:
-        for index, piece in enumerate(self._pieces):
-            if len(part := piece[max(start - index * PIECE, 0) : self._count - index * PIECE]):
-                yield part
+class Rows:
+    """One growing table. Columns grow in place, so a long list is never held twice."""
 
-    def _factors(self, sample: Array) -> list[float]:
+    def __init__(self, layout: Layout, collector: Collector) -> None:
+        self.unpaired = self.flagged = 0
+        self.origins: dict[str, int] = {}
+        """What was taken off the times and event numbers, in the file's units, so that doubles hold them exactly."""
+        self._layout, self._collector = layout, collector
+        self._columns: dict[str, bytearray] = {}
+        self._count = self._events = 0
+        self._numbers = [number for number in range(len(layout.places)) if f"e{number}" in layout.places]
+
+    def add(self, columns: Mapping[str, Array]) -> None:
+        """Add rows, as an array for each role. One that only some calls have is NaN elsewhere."""
+        columns = {role: self._as_doubles(role, values) for role, values in columns.items()}
+        if self._layout.kind == "pairs":
+            columns = self._paired(columns)
+        length = len(next(iter(columns.values())))
+        if (self._count + length) // CHECKED > self._count // CHECKED:
+            require_memory(10 * len(columns) * (self._count + CHECKED), "a list this long", "Split it")
+        for role in dict.fromkeys([*self._columns, *columns]):
+            if role not in self._columns:
+                self._columns[role] = bytearray(np.full(self._count, np.nan).data)
+            self._columns[role] += np.ascontiguousarray(columns.get(role, np.full(length, np.nan))).data
+        self._count += length
+
+    def _as_doubles(self, role: str, values: Array) -> Array:
+        if role in ("t", "event") and values.dtype.kind in "iu" and len(values):
+            values = values.astype(np.int64)
+            values = values - self.origins.setdefault(role, int(values[0]))
+        return values.astype(float, copy=False)
+
+    def _paired(self, columns: dict[str, Array]) -> dict[str, Array]:
+        """Rows with two hits or more. Those of a wider table become a row for each hit."""
+        if not self._events and self._numbers[0] == 0 and len(columns["e0"]):
+            later = sum(np.nan_to_num(columns[f"e{number}"]) for number in self._numbers[1:])
+            if np.mean(columns["e0"] > 0.9 * later) > 0.95:  # it holds at least all that the hits left
+                self._numbers.pop(0)
+                self._collector.notices.append("took x0, y0, z0 and e0 as the source's, and not as a hit (--columns).")
+        hits = np.array([[columns[role] for role in hit_roles(number)] for number in self._numbers])
+        # A second hit that is all NaN or all zero is none.
+        paired = ((hits[1] != 0) & ~np.isnan(hits[1])).any(0) & ~np.isnan(hits[1, :3]).all(0)
+        self.unpaired += int((~paired).sum())
+        numbers, self._events = self._events + np.arange(len(paired)), self._events + len(paired)
+        times = {role: columns[role] for role in ["t"] if role in columns}
+        if len(hits) == 2:
+            found = dict(zip(PAIR, hits.reshape(8, -1), strict=True)) | times
+            return found if paired.all() else {role: values[paired] for role, values in found.items()}
+        present = paired & ((hits[:, 3] > 0) | (np.arange(len(hits)) < 2)[:, None])
+        rows, slots = np.nonzero(present.T)
+        shared = {role: values[rows] for role, values in (times | {"event": numbers.astype(float)}).items()}
+        return dict(zip(HIT, hits[slots, :, rows].T, strict=True)) | shared
+
+    def finish(self, name: str) -> Table:
+        layout, wide = self._layout, self._layout.kind == "pairs" and len(self._numbers) > 2
+        columns: dict[str, Array] = {role: np.frombuffer(values) for role, values in self._columns.items()}
+        self._columns = {}
+        if "cosine" in columns:
+            columns["angle"] = np.arccos(columns.pop("cosine").clip(-1, 1))
+        if layout.kind == "cones":
+            columns = {role.removesuffix("1"): values for role, values in columns.items()}
+        factors: dict[str, float] = self._factors(columns) if self._count else {}
+        for role, factor in factors.items():
+            with np.errstate(over="ignore"):
+                columns[role] *= factor
+        for role in set(GROUPING) & set(columns):
+            if not (np.abs(columns[role]) < 2.0**62).all() or (columns[role] % 1).any():
+                raise InputError(f"some of its {role} numbers are missing or not whole. Mend them, or check --columns.")
+            columns[role] = columns[role].astype(np.int64) + self.origins.get(role, 0)
+        if self.unpaired:
+            self._collector.notices.append(f"left out {self.unpaired:,} events that have no second hit.")
+        start = self.origins.get("t", 0) * Fraction(str(factors.get("t", 1)))
+        kind = "hits" if wide else layout.kind
+        return Table(name, kind, columns, layout.ordered or wide, start, self.unpaired, self.flagged)
+
+    def _factors(self, columns: dict[str, Array]) -> dict[str, float]:
         """Each column's size in our units: by the flags, its own unit, that of its kind, or else the usual one."""
-        totals = sample[:, 3] + sample[:, 7]
-        totals = totals[np.isfinite(totals)]
-        small = len(totals) and np.median(totals) < MEV_BELOW
-        units, assumed = dict(zip(NAMES, self.units, strict=True)), []
-        for kind, flag, given, usual in [
-            ("lengths", "--length-unit", self.reading.length_unit, "mm"),
-            ("energies", "--energy-unit", self.reading.energy_unit, "MeV" if small else "keV"),
-        ]:
-            names = [name for name in NAMES if usual in units_of(name)]
-            stated = next(filter(None, map(units.get, names)), None)
+        factors, assumed, units = {}, [], self._layout.units
+        for measure in SIZES:
+            if not (roles := [role for role in columns if measure_of(role) == measure]):
+                continue
+            given = getattr(self._collector.reading, FLAGS.get(measure, ""), None)
+            flag = f"--{FLAGS.get(measure, '').replace('_', '-')}"
+            stated = next((unit for role, unit in units.items() if measure_of(role) == measure), None)
+            usual = _usual_unit(measure, [columns[role][:CHECKED] for role in roles])
             if given and stated and given != stated:
-                self.warnings.append(f"{flag} {given} overrides the file, whose {kind} are in {stated}.")
+                self._collector.warnings.append(f"{flag} {given} overrides the file, whose {measure} are in {stated}.")
             if not given and not stated:
-                assumed.append(f"{kind} as {usual} ({flag})")
-            units |= {name: given or units[name] or stated or usual for name in names}
+                assumed.append(f"{measure} as {usual}" + f" ({flag})" * (measure in FLAGS))
+            factors |= {role: sizes_of(role)[given or units.get(role) or stated or usual] for role in roles}
         if assumed:
-            self.notices.append(f"took its {' and its '.join(assumed)}.")
-        return [units_of(name)[str(unit)] for name, unit in units.items()]
+            self._collector.notices.append(f"took its {' and its '.join(assumed)}.")
+        return factors
+
+
+def _usual_unit(measure: str, columns: list[Array]) -> str:
+    """The unit that values of this size are likely to have."""
+    with np.errstate(all="ignore"):
+        values = np.sum(columns, axis=0)
+    values = values[np.isfinite(values)]
+    if measure == "energies":
+        return "MeV" if (values > 0).any() and np.median(values[values > 0]) < MEV_BELOW else "keV"
+    if measure == "times":
+        return "ns" if len(values) and np.ptp(values) > NANOSECONDS_ABOVE * len(values) else "s"
+    if measure == "angles":
+        return "deg" if values.max(initial=0) > 2 * np.pi else "rad"
+    return "mm"

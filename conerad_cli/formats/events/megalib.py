@@ -1,86 +1,221 @@
-"""MEGAlib's .tra, in cm and keV.
+"""MEGAlib's .tra, .sim and .evta, in cm, keV and s. SE starts an event, and each line starts with a key.
 
-SE starts an event, and "ET CO" marks a Compton event. CE has the scattered photon's energy, its error and then the
-electron's, which is e1. CD has the first hit, its errors, the second hit, and more. IN includes another file.
+In a .tra, "ET CO" marks a Compton event. CE has the scattered photon's energy, its error, the electron's energy, which
+is e1, and its error. CD has the first hit, its errors, the second hit and its errors. CH lists all hits. In the other
+two, each HT or HTsim line is a hit. TI is the time, and BD marks a bad event. RX and RZ are the camera's axes in the
+world, and GX and GZ their galactic longitude and latitude. IN includes another file, and NF names the next one.
 """
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, about
+from ...tables import HIT
 from ..streams import opened, unpacked
+from ..text.event_columns import Layout
 from ..text.lines import blocks
-from .listing import CUT_SHORT, Collector
+from .listing import CUT_SHORT, Collector, Rows
+from .pointing import Turning, direction, rotated
 
-KEYS = {"SE", "ET", "CE", "CD", "IN"}
-DEEPEST = 50
+KEYS = {"ET", "CE", "CD", "TI", "BD", "RX", "RZ", "GX", "GZ"}
+UNITS = {"x": "cm", "e": "keV", "t": "s"}
+ROLES = (*HIT, "place_error", "energy_error")
+# For the versions of .evta whose hits state their errors, the field that has the first.
+FIRST_ERROR = {"200": 5, "201": 6}
+HITS_AT_ONCE = 2**15
+Hit = tuple[float, ...]
+"""The values of `ROLES`."""
 
 
-def read(stream: BinaryIO, collector: Collector, path: Path, within: tuple[Path, ...] = ()) -> None:
+class Event(NamedTuple):
+    line: int
+    keys: dict[str, str]
+    """The text after each key."""
+    hits: list[str]
+    """The text of its CH, HT and HTsim lines."""
+
+
+def read(stream: BinaryIO, collector: Collector) -> None:
     if collector.reading.columns:
-        raise InputError("it is MEGAlib's .tra, which has no columns. Drop --columns.")
-    collector.units = ("cm", "cm", "cm", "keV") * 2
-    rows: list[list[float]] = []
-
-    def flush() -> None:
-        collector.add(np.array(rows).reshape(-1, 8))
-        rows.clear()
-
-    for line, event, last in _events(stream):
-        if "IN" in event:
-            flush()
-            _include(event["IN"].strip(), collector, path, (*within, path.resolve()))
-        elif event.get("ET", "CO").strip() != "CO" and not (last and len(event["ET"].strip()) < 2):
-            collector.unpaired += 1
-        elif row := _compton(event):
-            rows.append(row)
-        elif last:
-            collector.notices.append(CUT_SHORT)
-        else:
-            raise InputError(f"the event at line {line} lacks a whole CE or CD line. Mend or delete it.")
-        if len(rows) > 2**14:
-            flush()
-    flush()
+        raise InputError("it is a file of MEGAlib, which has no columns. Drop --columns.")
+    reader = Reader(collector)
+    reader.read_chain(stream, collector.path, ())
+    reader.flush()
+    reader.turning.remark(collector)
 
 
-def _events(stream: BinaryIO) -> Iterator[tuple[int, dict[str, str], bool]]:
-    """Each event or include: its first line, the text after each key, and whether the file ends with it."""
-    start = 0
-    event: dict[str, str] | None = None
+class Reader:
+    """The events of a file, and of those that it names."""
+
+    def __init__(self, collector: Collector) -> None:
+        self.turning, self._collector = Turning(), collector
+        self._rows: Rows | None = None
+        self._hits: list[Hit] = []
+        self._events: list[tuple[int, float, list[float]]] = []  # the count of hits, the time, and RX, RZ, GX and GZ
+        self._count, self._version = 0, ""
+
+    def read_chain(self, stream: BinaryIO, path: Path, within: tuple[Path, ...]) -> None:
+        """Read a file and, in a loop since a run may have hundreds, those that follow it."""
+        following = self._read_file(stream, path, within := (*within, path.resolve()))
+        while following is not None:
+            if (found := _beside(path, following, within)) is None:
+                self._collector.warnings.append(
+                    f"it goes on in {following}, which is missing. It was read up to there."
+                )
+                return
+            path, within = found, (*within, found.resolve())
+            self._collector.followed.add(path.resolve())
+            with about(f"its next file {following}"), opened(str(path.absolute())) as stream:
+                following = self._read_file(unpacked(stream, self._collector.warnings), path, within)
+
+    def _read_file(self, stream: BinaryIO, path: Path, within: tuple[Path, ...]) -> str | None:
+        following = None
+        for event, last in _events(stream):
+            if "Version" in event.keys:
+                self._version = event.keys["Version"]
+            elif "NF" in event.keys:
+                following = event.keys["NF"]
+            elif name := event.keys.get("IN"):
+                if (found := _beside(path, name, within)) is None:
+                    raise InputError(
+                        f"it includes {name}, which is missing or no plain file. Put it at {path.parent / name}."
+                    )
+                with about(f"its include {name}"), opened(str(found.absolute())) as included:
+                    self.read_chain(unpacked(included, self._collector.warnings), found, within)
+            else:
+                try:
+                    self._add(event, last)
+                except (KeyError, IndexError, ValueError, ArithmeticError):
+                    if not last:
+                        raise InputError(
+                            f"the event at line {event.line} lacks a whole CE, CD or HT line, "
+                            "or has a damaged one. Mend or delete it."
+                        ) from None
+                    self._collector.notices.append(CUT_SHORT)
+        return following
+
+    def _add(self, event: Event, last: bool) -> None:
+        keys = event.keys
+        is_tra = "ET" in keys or "CE" in keys
+        if not is_tra and not event.hits:
+            if last:
+                raise ValueError("it has no hits")
+            return
+        if self._rows is None:
+            self._rows = self._collector.start(Layout("hits", {"event": 0}, UNITS, ordered=is_tra))
+        if "BD" in keys:
+            self._rows.flagged += 1
+            return
+        if (kind := keys.get("ET", "CO").strip()) != "CO" and not (last and len(kind) < 2):
+            self._rows.unpaired += 1
+            return
+        hits = _compton_hits(event) if is_tra else [self._hit(line) for line in event.hits]
+        axes = [math.nan] * 10
+        for first, second, start, length in [("RX", "RZ", 0, 3), ("GX", "GZ", 6, 2)]:
+            if first in keys and second in keys:
+                axes[start : start + 2 * length] = (
+                    float(keys[key].split()[at]) for key in (first, second) for at in range(length)
+                )
+        time = math.nan
+        if "TI" in keys:
+            exact = Decimal(keys["TI"].split()[0])
+            time = float(exact - self._rows.origins.setdefault("t", int(exact)))
+        self._hits += hits
+        self._events.append((len(hits), time, axes))
+        if len(self._hits) > HITS_AT_ONCE:
+            self.flush()
+
+    def _hit(self, line: str) -> Hit:
+        fields = line.split(";")
+        x, y, z, energy = map(float, fields[1:5])
+        if (first := FIRST_ERROR.get(self._version)) is None or len(fields) < first + 4:
+            return x, y, z, energy, math.nan, math.nan
+        return x, y, z, energy, _deviation(fields[first : first + 3]), float(fields[first + 3])
+
+    def flush(self) -> None:
+        """Hand the events over, turned into the world's frame or the sky's."""
+        if self._rows is None or not self._events:
+            return
+        counts, times, axes = map(np.array, zip(*self._events, strict=True))
+        hits, owners = np.array(self._hits), np.repeat(np.arange(len(counts)), counts)
+        axes = axes[owners]
+        turned, pointed = ~np.isnan(axes[:, 0]), ~np.isnan(axes[:, 6])
+        hits[turned, :3] = rotated(hits[turned, :3], axes[turned, :3], axes[turned, 3:6])
+        x_axes, z_axes = (direction(*np.radians(axes[pointed, at : at + 2]).T) for at in (6, 8))
+        self.turning.see(x_axes, z_axes)
+        if self._collector.reading.frame == "sky":
+            hits[pointed, :3], hits[~pointed, :3] = rotated(hits[pointed, :3], x_axes, z_axes), np.nan
+        optional = {"t": times[owners], **dict(zip(ROLES[4:], hits.T[4:], strict=True))}
+        columns = {role: values for role, values in optional.items() if not np.isnan(values).all()}
+        self._rows.add(dict(zip(HIT, hits.T, strict=False)) | columns | {"event": self._count + owners})
+        self._hits, self._events, self._count = [], [], self._count + len(counts)
+
+
+def _events(stream: BinaryIO) -> Iterator[tuple[Event, bool]]:
+    """Each event, or line that stands alone, and whether the file ends inside it."""
+    event: Event | None = None
     for block in blocks(stream):
         for number, line in enumerate(block.lines, block.start):
-            if (key := line[:2]) not in KEYS or line[2:3].strip():
-                continue
-            if key in ("SE", "IN"):
+            key, text = (*line.split(None, 1), "", "")[:2]
+            if key in ("SE", "EN", "IN", "NF", "Version"):
                 if event is not None:
-                    yield start, event, False
-                start, event = number, {} if key == "SE" else None
-            if key == "IN":
-                yield number, {key: line[2:]}, False
+                    yield event, False
+                event = Event(number, {}, []) if key == "SE" else None
+                if key not in ("SE", "EN"):
+                    yield Event(number, {key: text.strip()}, []), False
             elif event is not None:
-                # The last number of a line that has no end may lack digits.
-                event[key] = line[2:] if block.ended or key == "ET" else line[2:].rpartition(" ")[0]
+                if not block.ended and key != "ET":  # the last number of a line that has no end may lack digits
+                    text = text.rpartition(";" if key.startswith("HT") else " ")[0]
+                if key in KEYS:
+                    event.keys[key] = text
+                elif key in ("CH", "HT", "HTsim"):
+                    event.hits.append(text)
     if event is not None:
-        yield start, event, True
+        yield event, True
 
 
-def _compton(event: dict[str, str]) -> list[float] | None:
-    try:
-        energies, places = event["CE"].split(), event["CD"].split()
-        return [float(part) for part in (*places[:3], energies[2], *places[6:8], places[8], energies[0])]
-    except (KeyError, IndexError, ValueError):
-        return None
+def _deviation(errors: list[str]) -> float:
+    """One deviation for the three of a place: their root mean square."""
+    return math.sqrt(sum(float(error) ** 2 for error in errors) / 3) if len(errors) == 3 else math.nan
 
 
-def _include(name: str, collector: Collector, parent: Path, within: tuple[Path, ...]) -> None:
-    spellings = [parent.parent / spelled for spelled in (name, f"{name}.gz", name.removesuffix(".gz"))]
+def _compton_hits(event: Event) -> list[Hit]:
+    """The two hits of CE and CD, and any later ones that CH lists, whose energy the second gives up."""
+    energies, places = event.keys["CE"].split(), event.keys["CD"].split()
+    later: list[Hit] = []
+    with suppress(IndexError, ValueError):  # CE and CD are whole without them
+        later = [
+            (*(float(fields[at]) for at in range(1, 5)), _deviation(fields[6:9]), float(fields[9]))
+            for fields in map(str.split, event.hits[2:])
+        ]
+    if (second := float(energies[0]) - sum(hit[3] for hit in later)) <= 0:
+        second, later = float(energies[0]), []
+    variance = max(float(energies[1]) ** 2 - sum(hit[5] ** 2 for hit in later), 0)
+    return [
+        (
+            *(float(places[at]) for at in (0, 1, 2)),
+            float(energies[2]),
+            _deviation(places[3:6]),
+            float((energies[3:] or ["nan"])[0]),
+        ),
+        (*(float(places[at]) for at in (6, 7, 8)), second, _deviation(places[9:12]), math.sqrt(variance)),
+        *later,
+    ]
+
+
+def _beside(parent: Path, name: str, within: tuple[Path, ...]) -> Path | None:
+    """The file that another names, gzipped or not, and where it was written or else beside the other."""
+    spellings = [
+        spelled for whole in (name, Path(name).name) for spelled in (whole, f"{whole}.gz", whole.removesuffix(".gz"))
+    ]
     # Only a plain file: a device or a pipe could keep us waiting.
-    if (path := next(filter(Path.is_file, spellings), None)) is None:
-        raise InputError(f"it includes {name}, which is missing or no plain file. Put it at {spellings[0]}.")
-    if path.resolve() in within or len(within) > DEEPEST:
-        raise InputError(f"it includes {name}, which so includes itself. Delete that IN line.")
-    with about(f"its include {name}"), opened(str(path.absolute())) as stream:
-        read(unpacked(stream, collector.warnings), collector, path, within)
+    path = next(filter(Path.is_file, (parent.parent / spelled for spelled in spellings)), None)
+    if path is not None and path.resolve() in within:
+        raise InputError(f"it names {name}, which so includes itself. Delete that IN or NF line.")
+    return path

@@ -1,17 +1,20 @@
-"""Event lists as text: one event on each line, with a header, with --columns, or in CoReSi's layout."""
+"""Event lists as text: an event, a hit or a cone on each line, with a header, with --columns, or in CoReSi's layout."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from functools import partial
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from itertools import chain, pairwise
 from typing import BinaryIO
 
 import numpy as np
 
 from ...errors import InputError
+from ...tables import HIT, PAIR
 from ..content import Array
-from ..text.event_columns import NAMES, Layout, expanded, layout_of, named
+from ..text.column_names import expanded, named, unit_in
+from ..text.event_columns import is_list, layout_of
 from ..text.event_signs import CORESI, HEAD, first_event, header_in, is_coresi
 from ..text.lines import Block, Row, blocks, delimiter_of
 from ..text.numerals import is_number, translation
@@ -20,18 +23,24 @@ from .listing import CUT_SHORT, Collector
 # What programs write in place of a second hit.
 ABSENT = {"", "na", "n/a", "#n/a", "null", "none"}
 BRACKETED = re.compile(r'"?[\[(]\s*([-+.\deE]+)[,;\s]+([-+.\deE]+)[,;\s]+([-+.\deE]+)\s*[\])]"?')
+# Times and event numbers with more digits than this are not read as doubles, which would round them.
+SAFE_DIGITS = 14
 
 
 def read(stream: BinaryIO, collector: Collector) -> None:
-    rest, ended = blocks(stream), True
+    read_blocks(blocks(stream), collector)
+
+
+def read_blocks(rest: Iterator[Block], collector: Collector) -> None:
     lines: list[str] = []
+    ended = True
     for block in rest:
         lines, ended = lines + block.lines, block.ended
         if len(lines) > 10 * HEAD:
             break
-    table = Table(lines, collector)
-    for block in _with_last_apart(chain([Block(table.start, lines[table.start - 1 :], ended)], rest)):
-        collector.add(table.values(block))
+    parser = Parser(lines, collector)
+    for block in _with_last_apart(chain([Block(parser.start, lines[parser.start - 1 :], ended)], rest)):
+        parser.add(block)
 
 
 def _with_last_apart(source: Iterable[Block]) -> Iterator[Block]:
@@ -52,108 +61,195 @@ def _is_header(cells: list[str]) -> bool:
     return not any(map(is_number, cells)) and len(named(expanded(cells))) > 3
 
 
-class Table:
+def _meaning(header: Sequence[str]) -> dict[str, tuple[int, str | None]]:
+    """Where each role stands, and in which unit."""
+    return {role: (places[0], unit_in(header[places[0]])) for role, places in named(header).items()}
+
+
+class Parser:
     """What the first lines show of how to read them all."""
 
     def __init__(self, lines: list[str], collector: Collector) -> None:
         self._collector, columns = collector, collector.reading.columns
         self._bracketed = any(BRACKETED.search(line) for line in lines[-HEAD:])
         self._delimiter = delimiter_of([BRACKETED.sub("0", line) for line in lines] if self._bracketed else lines)
-        rows = self._rows(Block(1, lines[: 10 * HEAD]))
+        rows = self._split(Block(1, lines[: 10 * HEAD]))
         if (first := first_event(rows)) is None:
-            raise InputError("it is text with no events in it. Give rows of numbers, with two hits on each.")
+            raise InputError("it is text with no events in it. Give rows of numbers, with a hit or an event on each.")
         self.start, rows = rows[first].line, rows[first : first + 10 * HEAD]
-        # A last row may be cut short, and rows with one hit may be shorter.
+        # A last row may be cut short, and rows with fewer hits may be shorter.
         widths = Counter(len(cells) for _, cells in rows[: max(len(rows) - 1, 1)])
-        self._width = max(widths, key=lambda width: (width >= len(NAMES), widths[width]))
-        filled = max(index + 1 for _, cells in rows for index, cell in enumerate(cells[: self._width]) if cell)
-        if self._width < len(NAMES):
-            raise InputError(
-                f"it has {self._width} columns, and an event needs {len(NAMES)}: the place and energy of two hits. "
-                "Put both hits on one line."
-            )
+        self._width = max(widths, key=lambda width: (width >= len(PAIR), widths[width]))
         header = header_in(lines[: self.start - 1], self._delimiter)
-        header = expanded(header) if self._bracketed else header
+        header = self._header = expanded(header) if self._bracketed else header
+        if "e3" in named(columns or header) or "e0" in named(columns or header):
+            self._width = max(self._width, len(columns or header))
+        filled = max(index + 1 for _, cells in rows for index, cell in enumerate(cells[: self._width]) if cell)
         if len(header) == filled - 1 and header[-1]:  # R names no index
             header = ["", *header]
-        elif len(named(header)) == len(NAMES) and not filled <= len(header) <= self._width + 1 and not columns:
+        elif is_list(header) and not filled <= len(header) <= self._width + 1 and not columns:
             raise InputError(f"its header names {len(header)} columns, but its rows have {filled}. Give --columns.")
-        self._coresi = not columns and not header and is_coresi(rows)
+        coresi = not columns and not header and is_coresi(rows)
         width = len(columns) if columns and filled <= len(columns) <= self._width else filled
-        self._layout: Layout = CORESI if self._coresi else layout_of(header, width, columns)
-        collector.units = self._layout.units
-        if self._coresi:
+        layout = CORESI if coresi else layout_of(header, width, columns)
+        if coresi:
             collector.notices.append("took its 16 columns as CoReSi's.")
+        self._places = dict(layout.places)
+        if layout.kind != "hits" or "event" in layout.places:  # there a time is not needed, and may be a date
+            self._drop_unreadable_times(rows)
+        self._rows = collector.start(layout)
+        self._short_rows = self._lengths_of_whole_hits() if layout.kind == "pairs" else set()
         self._marks = translation(self._cells(rows), self._delimiter, decimals_usual=True)
         # Plain numbers, as nearly every long list has them, go to NumPy's parser.
-        self._plain = ord(",") not in self._marks and not self._bracketed
+        self._plain, self._has_gaps = ord(",") not in self._marks and not self._bracketed, False
         self._known = any("." in cell or "," in cell for _, cells in self._cells(rows) for cell in cells)
+        self._exact = [role for role in ("t", "event") if role in self._places and self._is_long(role, rows)]
 
-    def values(self, block: Block) -> Array:
-        """The events on these lines."""
+    def _drop_unreadable_times(self, rows: list[Row]) -> None:
+        if (place := self._places.get("t")) is not None and not all(
+            is_number("".join(cells[place : place + 1])) for _, cells in rows[:1]
+        ):
+            del self._places["t"]
+
+    def _lengths_of_whole_hits(self) -> set[int]:
+        """The lengths of rows that end after some hit, and before the next one."""
+        hits = [
+            [place for role, place in self._places.items() if role[0] in HIT and role[1:] == str(number)]
+            for number in range(len(self._places))
+        ]
+        hits = [places for places in hits if places]
+        return {length for one, following in pairwise(hits) for length in range(max(one) + 1, min(following) + 1)}
+
+    def _is_long(self, role: str, rows: list[Row]) -> bool:
+        """Whether a double would round this column. If it would, its first value becomes the origin."""
+        cells = [cells[self._places[role]] for _, cells in rows[:HEAD] if len(cells) > self._places[role]]
+        with suppress(ArithmeticError, ValueError, IndexError):
+            values = [Decimal(cell.translate(self._marks)) for cell in cells[: max(len(cells) - 1, 1)]]
+            if abs(values[0]) > 1e5 and max(len(value.as_tuple().digits) for value in values) > SAFE_DIGITS:
+                self._rows.origins[role] = int(values[0])
+                return True
+        return False
+
+    def add(self, block: Block) -> None:
+        """Hand over the rows on these lines."""
         if self._plain and block.ended and block.lines:
-            try:
-                return self._quickly(block.lines)
-            except ValueError:
-                pass
+            for mended in [self._has_gaps, True][: 2 - self._has_gaps]:
+                with suppress(ValueError, ArithmeticError):
+                    columns = self._quickly(self._mended(block.lines) if mended else block.lines)
+                    self._has_gaps = mended
+                    break
+            else:
+                columns = self._slowly(block)
+        else:
+            columns = self._slowly(block)
+        self._rows.add(columns)
+
+    def _mended(self, lines: list[str]) -> list[str]:
+        """The lines with NaN for the hits that they lack."""
+        if not (mark := self._delimiter):
+            return lines
+        text = "\n".join(lines) + "\n"
+        if text.count(mark) != len(lines) * (self._width - 1):
+            lengths = (line.count(mark) + 1 for line in lines)
+            lines = [
+                line + mark * (self._width - length) if length in self._short_rows else line
+                for line, length in zip(lines, lengths, strict=True)
+            ]
+            text = "\n".join(lines) + "\n"
+        for _ in range(2):  # two gaps side by side share a delimiter
+            text = text.replace(mark * 2, f"{mark}nan{mark}")
+        return text.replace(f"{mark}\n", f"{mark}nan\n").split("\n")[:-1]
+
+    def _quickly(self, lines: list[str]) -> dict[str, Array]:
+        if self._delimiter:
+            if "".join(lines).count(self._delimiter) != len(lines) * (self._width - 1):
+                raise ValueError("the rows differ in length")
+        elif len(" ".join(lines).split()) != len(lines) * self._width:
+            raise ValueError("the rows differ in length")
+        kinds = [(role, "U40" if role in self._exact else float) for role in self._places]
+        used = list(self._places.values())
+        table = np.loadtxt(lines, kinds, None, self._delimiter, usecols=used, quotechar='"', ndmin=1)
+        return {role: self._offsets(role, table[role]) if role in self._exact else table[role] for role in self._places}
+
+    def _offsets(self, role: str, cells: Array) -> Array:
+        origin = self._rows.origins[role]
+        return np.array([float(Decimal(cell) - origin) for cell in cells.tolist()])
+
+    def _slowly(self, block: Block) -> dict[str, Array]:
+        self._refuse_other_headers(block)
         # Files that were joined repeat their header.
-        rows = [row for row in self._rows(block) if any(row.cells) and not _is_header(row.cells)]
+        rows = [row for row in self._split(block) if any(row.cells) and not _is_header(row.cells)]
         if not block.ended and rows and self._is_cut(rows[0].cells):
             self._collector.notices.append(CUT_SHORT)
-            return np.empty((0, len(NAMES)))
+            rows = []
         if not self._known:
             self._marks = translation(self._cells(rows), self._delimiter, decimals_usual=True)
-        return np.array([self._event(row) for row in rows]).reshape(-1, len(NAMES))
+        values = np.array([self._values(row) for row in rows]).reshape(-1, len(self._places))
+        return dict(zip(self._places, values.T, strict=True))
 
-    def _quickly(self, lines: list[str]) -> Array:
-        parse = partial(np.loadtxt, delimiter=self._delimiter, ndmin=2, comments=None)
-        if self._delimiter and sum(line.count(self._delimiter) for line in lines) != len(lines) * (self._width - 1):
-            raise ValueError("the rows differ in length")
-        if self._delimiter and not self._coresi:
-            return parse(lines, usecols=self._layout.places, quotechar='"')
-        table = parse(lines)
-        if table.shape[1] != self._width:
-            raise ValueError("the rows differ in length")
-        if self._coresi:
-            table[:, 10] += table[:, 15]
-        return table[:, self._layout.places]
+    def _refuse_other_headers(self, block: Block) -> None:
+        """Refuse a repeated header, or one in a comment, that puts the columns in another order or unit."""
+        for number, line in enumerate(block.lines, block.start):
+            if not re.match(r"[\s\"',;]*[^\W\d]|\s*[#%/]", line) or not self._header:
+                continue
+            if line.startswith("#column "):
+                if not block.lines[number - block.start - 1].startswith("#column ") and number > block.start:
+                    header = header_in(block.lines[number - block.start :][: len(self._header)], self._delimiter)
+                else:
+                    continue
+            else:
+                header = header_in([line], self._delimiter)
+            header = expanded(header) if self._bracketed else header
+            stated, first = _meaning(header), _meaning(self._header)
+            differs = any(
+                role not in stated or stated[role][0] != at or stated[role][1] not in (unit, None)
+                for role, (at, unit) in first.items()
+            )
+            if _is_header(header) and differs and (len(header) == len(self._header) or is_list(header)):
+                raise InputError(
+                    f"line {number} repeats the header with other columns or units. "
+                    "Give the parts that were joined as separate files."
+                )
 
-    def _rows(self, block: Block) -> list[Row]:
+    def _split(self, block: Block) -> list[Row]:
         if self._bracketed:
             joined = (self._delimiter or " ").join([r"\1", r"\2", r"\3"])
             block = block._replace(lines=[BRACKETED.sub(joined, line) for line in block.lines])
         return block.rows(self._delimiter)
 
     def _cells(self, rows: list[Row]) -> list[tuple[int, list[str]]]:
-        """The numbers that are ours, in the rows that have them all."""
-        places = self._layout.places
+        """The places and energies, in the rows that have them all."""
+        places = [place for role, place in self._places.items() if role not in ("event", "run", "thread")][: len(PAIR)]
         whole = [(line, [cells[place] for place in places]) for line, cells in rows if len(cells) > max(places)]
         return [(line, cells) for line, cells in whole if all(map(is_number, cells))]
 
     def _is_cut(self, cells: list[str]) -> bool:
-        last = max(self._layout.places)
+        last = max(self._places.values())
+        if len(cells) in self._short_rows and len(cells) >= len(PAIR):
+            return not is_number(cells[-1])
         return len(cells) <= last or (len(cells) == last + 1 and not is_number(cells[last]) and all(cells[:last]))
 
-    def _event(self, row: Row) -> list[float]:
+    def _values(self, row: Row) -> list[float]:
         line, cells = row
-        single = max(self._layout.places[:4]) < len(cells) <= min(self._layout.places[4:])
-        if not single and (
-            len(cells) <= max(self._layout.places) or any(cells[self._width :]) or (len(cells) < self._width - 1)
+        if len(cells) not in self._short_rows and (
+            len(cells) <= max(self._places.values()) or any(cells[self._width :]) or (len(cells) < self._width - 1)
         ):
             raise InputError(f"line {line} has {len(cells)} values, where most have {self._width}. Mend or delete it.")
-        event = []
-        for place in self._layout.places:
+        values = []
+        for role, place in self._places.items():
             cell = cells[place] if place < len(cells) else ""
+            plain = "nan" if cell.lower() in ABSENT else cell.translate(self._marks).replace("_", "?")
             try:
-                event.append(np.nan if cell.lower() in ABSENT else float(cell.translate(self._marks).replace("_", "?")))
-            except ValueError:
+                values.append(float(Decimal(plain) - self._rows.origins[role] if role in self._exact else plain))
+            except (ValueError, ArithmeticError):
                 raise InputError(f"line {line}, value {place + 1}: {cell[:40]!r} is not a number. Mend it.") from None
-        if self._coresi and len(cells) == self._width:
-            event[-1] += float(cells[15])
-        return event
+        return values
 
 
-def write(stream: BinaryIO, events: Iterable[Array], delimiter: str) -> None:
-    stream.write((delimiter.join(f"{name}_{'keV' if 'e' in name else 'mm'}" for name in NAMES) + "\n").encode())
-    for run in events:
-        stream.write("".join(delimiter.join(map(repr, row)) + "\n" for row in run.tolist()).encode())
+def write(stream: BinaryIO, runs: Iterable[Array], delimiter: str, names: Sequence[str]) -> None:
+    """Write a header and the rows. A column that is named event holds whole numbers."""
+    names = names or [f"{name}_{'keV' if 'e' in name else 'mm'}" for name in PAIR]
+    line = delimiter.join("%d" if name == "event" else "%r" for name in names) + "\n"
+    stream.write((delimiter.join(names) + "\n").encode())
+    for run in runs:
+        stream.write("".join(line % tuple(row) for row in run.tolist()).encode())

@@ -4,17 +4,22 @@ import re
 from collections.abc import Sequence
 
 from ...errors import InputError
-from .event_columns import UNITS, Layout, expanded, named
+from .column_names import UNITS, expanded, named
+from .event_columns import Layout, hit_roles, is_list
 from .lines import Block, Row, delimiter_of, split
 from .numerals import is_number
 
-CORESI = Layout((2, 3, 4, 5, 7, 8, 9, 10), ("mm", "mm", "mm", "keV") * 2)
+_CORESI = {role: 5 * hit + at - 3 for hit in (1, 2, 3) for at, role in enumerate(hit_roles(hit))}
+CORESI = Layout("pairs", _CORESI, {role: "keV" if role[0] == "e" else "mm" for role in _CORESI})
 # Lines in which a header, and the kind of a list, must show.
 HEAD = 200
 
 
 def is_megalib(text: str) -> bool:
-    return re.search(r"(?m)^\ufeff?(Type\s+(?i:tra)\b|SE\s*[\r\n]+\s*(ET|ID) |IN .*\.tra\b)", text) is not None
+    return (
+        re.search(r"(?m)^\ufeff?((?i:type\s+(tra|sim|evta))\b|SE\s*[\r\n]+\s*(ET|ID) |IN .*\.(tra|sim|evta)\b)", text)
+        is not None
+    )
 
 
 def is_coresi(rows: Sequence[Row]) -> bool:
@@ -27,13 +32,15 @@ def is_coresi(rows: Sequence[Row]) -> bool:
 
 def header_in(lines: Sequence[str], delimiter: str | None) -> list[str]:
     """The names in the line that has the most of ours, or else in the last with text. A row of units joins them."""
+    if geant4 := [found[1].strip() for line in lines if (found := re.match(r"#column +\S+ +(.+)", line))]:
+        return geant4
     candidates, units = [], []
     for line in lines:
         bare = re.sub(r"^\s*(#+|%+|//)\s*((?i:columns?|fields?)\s*[:=])?", "", line)
         # A header that is a comment may use other delimiters than the rows.
         for mark in dict.fromkeys([delimiter, ",", None] if bare != line else [delimiter]):
             cells = split(bare if mark else re.sub(r"\s+(?=[(\[])", "_", bare), mark)
-            if any(cells) and all(cell.strip("()[]").lower() in (*UNITS, "", "-", "s", "ns") for cell in cells):
+            if any(cells) and all(cell.strip("()[]").lower() in (*UNITS, "", "-") for cell in cells):
                 units = cells
             elif any(cells) and (bare == line or len(named(expanded(cells))) > 3):
                 candidates.append(cells)
@@ -63,5 +70,5 @@ def refuse_event_text(block: Block) -> None:
     rows = head.rows(delimiter)
     start = first_event(rows)
     header = header_in(head.lines[: None if start is None else rows[start].line - head.start], delimiter)
-    if is_megalib("\n".join(head.lines)) or len(named(expanded(header))) == 8:
+    if is_megalib("\n".join(head.lines)) or is_list(expanded(header)):
         raise InputError("it is a list of events, not a grid. Use conerad events image.")

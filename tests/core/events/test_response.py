@@ -3,6 +3,7 @@ import pytest
 
 from conerad_cli.core.events import compiled
 from conerad_cli.core.events.hits.cuts import Cuts, select
+from conerad_cli.core.events.hits.events import Events
 from conerad_cli.core.events.imaging.cones import CHANCE, Resolution, cones_of
 from conerad_cli.core.events.imaging.regions import Box, Sky, parse_box
 from conerad_cli.core.events.imaging.response import Lattice, Response, Tiling
@@ -34,7 +35,7 @@ def directly(cones, box, image, outliers, long_tails):
 @pytest.mark.parametrize(("blur", "size"), [(5, 20), (8, 40), (None, 20)])
 @pytest.mark.parametrize("exact", [False, True])
 def test_the_kernel_against_the_direct_formula(blur, size, exact):
-    cones = cones_of(select(point_events((10, -5, 0), 150, blur=5), Cuts()), Resolution(blur))
+    cones = cones_of(select(Events(pairs=point_events((10, -5, 0), 150, blur=5)), Cuts()), Resolution(blur))
     box = Box.within(parse_box("-30:40,-35:25,-20:20"), size)
     z, y, x = np.meshgrid(*box.axes(), indexing="ij")
     image = 0.1 + np.exp(-((x - 10) ** 2 + (y + 5) ** 2 + z**2) / 300)
@@ -47,7 +48,9 @@ def test_the_kernel_against_the_direct_formula(blur, size, exact):
 @pytest.mark.parametrize("region", [Box.within(parse_box(40), 33), Box.within(parse_box("0:9,-50:50,1:1")), Sky(24)])
 def test_the_back_projection_is_the_adjoint(region):
     """The sum of g t / (t . f), against f, is the sum of g. So is that of g w / (w . f)."""
-    cones = cones_of(select(point_events((10, -5, 0), 300), Cuts()), Resolution(8), isinstance(region, Sky))
+    cones = cones_of(
+        select(Events(pairs=point_events((10, -5, 0), 300)), Cuts()), Resolution(8), isinstance(region, Sky)
+    )
     image = np.random.default_rng(0).random(region.shape)
     found = Response(cones, region).project(image, 0.3, ALL)
     assert [np.vdot(found.back, image), np.vdot(found.sensitivity, image)] == pytest.approx([found.inliers] * 2, 1e-4)

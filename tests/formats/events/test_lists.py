@@ -7,7 +7,7 @@ import pytest
 import uproot
 
 from conerad_cli import ConeradWarning, InputError, events
-from conerad_cli.formats.events import listing, root
+from conerad_cli.formats.events import root
 from tests.event_truth import HEADER, as_text, point_events
 
 ROWS = point_events((5, 0, 0), 40).round(4)
@@ -72,10 +72,9 @@ def test_every_form_gives_the_same_events(read, form, packed):
     assert np.asarray(read(gzip.compress(body) if packed else body, **keywords)) == pytest.approx(ROWS)
 
 
-def test_a_long_list_crosses_blocks_and_pieces(read, monkeypatch):
-    monkeypatch.setattr(listing, "PIECE", 1000)
-    rows = np.tile(CM_MEV, (200, 1))
-    assert read(as_text(rows), length_unit="cm").array == pytest.approx(np.tile(ROWS, (200, 1)))
+def test_a_long_list_crosses_blocks(read):
+    rows = np.tile(CM_MEV, (2000, 1))
+    assert np.allclose(read(as_text(rows), length_unit="cm").array, np.tile(ROWS, (2000, 1)))
 
 
 def test_singles_are_counted(read):
@@ -109,7 +108,7 @@ def test_includes(read, tmp_path):
         (as_text(ROWS, "a,b,c,d,e,f,g,h"), {}, "no name that conerad knows"),
         (as_text(ROWS, ""), {"columns": f"-,{HEADER}"}, "8 columns, but --columns names 9"),
         (as_text(ROWS), {"columns": "x1,x1"}, "--columns repeats x1"),
-        (as_text(ROWS[:, :4], ""), {}, "needs 8"),
+        (as_text(ROWS[:, :4], ""), {}, "4 columns have no names"),
         (as_text(ROWS).replace(str(ROWS[9, 2]), "x"), {}, "line 11, value 3"),
         (as_text(ROWS).replace(str(ROWS[9, 0]), "#REF!"), {}, "line 11, value 1"),
         (npy(np.ones((9, 9))), {}, "9 x 9"),
@@ -154,7 +153,13 @@ def test_trees_of_cones(tmp_path, names):
 def test_trees_of_hits_sum_the_later_energies(tmp_path, monkeypatch):
     monkeypatch.setattr(root, "ROWS", 7)
     half = MEV[:, 4:] * [1, 1, 1, 0.5]
-    hits = dict(zip(root.HITS, np.c_[MEV[:, :4], half, half + np.array([9, 9, 9, 0])].reshape(-1, 4).T, strict=True))
+    hits = dict(
+        zip(
+            ["globalPosX", "globalPosY", "globalPosZ", "energy"],
+            np.c_[MEV[:, :4], half, half + np.array([9, 9, 9, 0])].reshape(-1, 4).T,
+            strict=True,
+        )
+    )
     hits |= {"runID": np.arange(120) // 3 % 2, "coincID": np.arange(120) // 6}
     assert events.read(rooted(tmp_path / "a.root", sequenceCoincidence=hits)).array == pytest.approx(ROWS)
 

@@ -116,6 +116,8 @@ def _widened(region: Box | Sky) -> Box | Sky:
 
 def make_image(selection: Selection, settings: Imaging) -> EventImage:
     selection.require_events()
+    if not settings.far:
+        selection.require_places("Give --far")
     from .methods import METHODS
     from .peaks import peak_in_box, peak_on_sky
     from .response import Response

@@ -1,0 +1,218 @@
+"""From the readers' tables to events: group, merge and order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from ....errors import InputError, require_choice, require_number
+from ....limits import require_memory
+from ....tables import AXIS, HIT, PAIR, Table
+from ...arrays import Array
+from ...parallel import each, tracked, workers
+from ..kinematics import kept_share, unit
+from .cuts import CHUNK, LARGEST
+from .events import ORDERED, Events, as_pairs, later_hits
+from .grouping import Groups, group
+
+ORDERS = ("auto", "file", "physics")
+MERGE = 0.5
+# A cone that states no energy or no distance between its hits gets these, in keV and mm.
+USUAL_ENERGY, USUAL_DISTANCE = 662.0, 50.0
+# Bytes that each row of hits needs beside its columns.
+PER_HIT = 90
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assembly:
+    """The settings that turn rows into events."""
+
+    coincidence: float | None = None
+    merge: float | None = None
+    order: str = "auto"
+    frame: str = "camera"
+
+    def __post_init__(self) -> None:
+        require_number("--coincidence", self.coincidence, 0)
+        require_number("--merge", self.merge, 0, LARGEST)
+        require_choice("--order", self.order, ORDERS)
+
+
+def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Events, list[str]]:
+    """The events of one acquisition, and notices on how they were made. The tables are used up."""
+    counted = {"unpaired": sum(table.unpaired for table in tables), "flagged": sum(table.flagged for table in tables)}
+    tables = [table for table in tables if len(table)]
+    start = min((table.start for table in tables if "t" in table.columns), default=0)
+    for table in tables:
+        if "t" in table.columns:
+            table.columns["t"] += float(table.start - start)
+    parts: list[Events] = []
+    notices: list[str] = []
+    for (kind, _), alike in groupby(tables, lambda table: (table.kind, table.ordered)):
+        if kind == "hits":
+            part, remarks = _from_hits(list(alike), settings)
+            parts, notices = [*parts, part], notices + remarks
+        else:
+            parts += [_from_cones(table) if kind == "cones" else _from_pairs(table, settings) for table in alike]
+    if settings.coincidence is not None and not any("time" in (part.grouping or "") for part in parts):
+        notices.append("did not use --coincidence, since the file says which hits belong together.")
+    if counted["flagged"]:
+        notices.append(f"left out {counted['flagged']:,} events that the file marks as bad.")
+    events = _joined(parts)
+    if events.times is not None and np.isfinite(events.times).any():
+        events.times[:] -= np.nanmin(events.times)
+    unpaired = counted["unpaired"] + events.unpaired
+    return with_order(
+        replace(events, unpaired=unpaired, flagged=counted["flagged"], frame=settings.frame), settings.order
+    ), notices
+
+
+def with_order(events: Events, order: str) -> Events:
+    """The events as --order asks for them."""
+    require_choice("--order", order, ORDERS)
+    if order == "file" and events.order == "physics":
+        raise InputError("its hits were put in order when they were read. Read them with --order file.")
+    if order == "auto" or order == events.order or events.is_cones:
+        return events
+    return replace(events, order="file") if order == "file" else _by_physics(events, in_place=False)
+
+
+def _by_physics(events: Events, in_place: bool) -> Events:
+    from .ordering import in_likeliest_order
+
+    pairs, later = events.pairs if in_place else events.pairs.copy(), [np.empty((0, 4))]
+    resolution = events.spectrum.resolution
+    with workers(None):
+        for start in tracked(range(0, len(events), CHUNK), "Ordering", -(-len(events) // CHUNK)):
+            hits, counts = events.hits_of(np.arange(start, min(start + CHUNK, len(events))))
+            hits = in_likeliest_order(hits, counts, resolution)
+            pairs[start : start + CHUNK] = as_pairs(hits)
+            later.append(later_hits(hits, counts))
+    return replace(events, pairs=pairs, later=np.concatenate(later), order="physics")
+
+
+def _from_pairs(table: Table, settings: Assembly) -> Events:
+    pairs = np.empty((len(table), len(PAIR)))
+    for place, role in enumerate(PAIR):
+        pairs[:, place] = table.columns.pop(role)
+    times = table.columns.get("t")
+    if not settings.merge:
+        return Events(pairs=pairs, times=times)
+    apart = ~(np.linalg.norm(pairs[:, :3] - pairs[:, 4:7], axis=1) < settings.merge)
+    return Events(pairs=pairs[apart], times=None if times is None else times[apart], unpaired=int((~apart).sum()))
+
+
+def _from_cones(table: Table) -> Events:
+    """Two hits that give each cone, so that every later stage can treat it as any other event."""
+    columns, count = table.columns, len(table)
+    vertices = np.column_stack([columns[axis] for axis in "xyz"]) if "x" in columns else np.zeros((count, 3))
+    energies, distances = columns.get("e", np.full(count, USUAL_ENERGY)), columns.get("distance", np.zeros(count))
+    with np.errstate(all="ignore"):
+        legs = (
+            unit(np.column_stack([columns[role] for role in AXIS]))
+            * np.where(distances > 0, distances, USUAL_DISTANCE)[:, None]
+        )
+        left = energies * kept_share(np.cos(columns["angle"]), energies)
+    return Events(
+        pairs=np.column_stack([vertices, energies - left, vertices - legs, left]),
+        times=columns.get("t"),
+        order="file",
+        has_places="x" in columns,
+        has_energies="e" in columns,
+        is_cones=True,
+    )
+
+
+def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Events, list[str]]:
+    from .merging import merged
+
+    require_memory(PER_HIT * sum(map(len, tables)), "grouping so many hits", "Split the list")
+    already_events = tables[0].ordered
+    keep_order = already_events or settings.order == "file"
+    reach = (0.0 if already_events else MERGE) if settings.merge is None else settings.merge
+    groups = group(tables, settings.coincidence)
+    columns = tuple(np.ascontiguousarray(groups.columns.pop(role)) for role in HIT)
+    if not already_events:
+        groups = _with_energy(groups, columns[3])
+    damaged = _set_aside_damage(groups, columns)
+
+    def work(start: int) -> Events:
+        hits, sizes = merged(columns, groups.rows, groups.starts[start : start + CHUNK + 1], float(reach), keep_order)
+        broken = damaged[start : start + CHUNK] & (sizes > 1)
+        hits[broken, 0, :3] = np.nan
+        paired = np.flatnonzero(sizes > 1)
+        hits, firsts = hits[paired], groups.starts[start + paired]
+        return Events(
+            pairs=as_pairs(hits),
+            sizes=sizes[paired],
+            later=later_hits(hits, np.minimum(sizes[paired], ORDERED)),
+            times=groups.columns["t"][groups.rows[firsts]] if "t" in groups.columns else None,
+            errors=_stated_errors(groups, firsts, keep_order and not reach),
+            grouping=None if already_events else groups.how,
+            unpaired=len(sizes) - len(paired),
+        )
+
+    with workers(None):
+        parts = each(work, range(0, len(groups.starts) - 1, CHUNK))
+    notices = groups.notices
+    columns, groups = (), groups._replace(columns={}, rows=np.empty(0))  # make room for joining the parts
+    events = _joined(parts)
+    if events.unpaired:
+        notices.append(f"left out {events.unpaired:,} events that have no second hit.")
+    return (events if keep_order else _by_physics(events, in_place=True)), notices
+
+
+def _with_energy(groups: Groups, energies: Array) -> Groups:
+    """Without the steps that left nothing, and without the events that have no others."""
+    keep = (energies > 0)[groups.rows]
+    if keep.all():
+        return groups
+    starts = np.r_[0, np.cumsum(keep)][groups.starts]
+    return groups._replace(rows=groups.rows[keep], starts=np.unique(starts))
+
+
+def _set_aside_damage(groups: Groups, columns: tuple[Array, ...]) -> Array:
+    """Which events have a value that is no usable number. Those values become harmless, for the compiled loops."""
+    bad = np.zeros(len(columns[0]), bool)
+    for values in columns:
+        wrong = ~(np.abs(values) < LARGEST)
+        values[wrong] = LARGEST
+        bad |= wrong
+    damaged = np.zeros(len(groups.starts) - 1, bool)
+    damaged[np.searchsorted(groups.starts, np.flatnonzero(bad[groups.rows]), "right") - 1] = True
+    return damaged
+
+
+def _stated_errors(groups: Groups, firsts: Array, in_file_order: bool) -> Array | None:
+    """`Events.errors`, from each event's first two rows. Where hits may change places, both get their mean."""
+    if not {"place_error", "energy_error"} & set(groups.columns):
+        return None
+    rows = groups.rows[firsts[:, None] + [0, 1]]
+    places, energies = (
+        groups.columns[role][rows] ** 2 if role in groups.columns else np.full(rows.shape, np.nan)
+        for role in ("place_error", "energy_error")
+    )
+    energies = energies if in_file_order else energies.mean(1, keepdims=True).repeat(2, 1)
+    return np.sqrt(np.column_stack([places.mean(1), energies])).astype(np.float32)
+
+
+def _joined(parts: list[Events]) -> Events:
+    if len(parts) < 2:
+        return parts[0] if parts else Events(pairs=np.empty((0, 8)))
+    if len({(part.has_places, part.has_energies, part.is_cones) for part in parts}) > 1:
+        raise InputError("some of the files hold cones, and the others something else. Give one kind at a time.")
+    timed, stated = all(part.times is not None for part in parts), any(part.errors is not None for part in parts)
+    errors = (np.full((len(part), 3), np.nan, np.float32) if part.errors is None else part.errors for part in parts)
+    return replace(
+        parts[0],
+        pairs=np.concatenate([part.pairs for part in parts]),
+        sizes=np.concatenate([part.hit_counts() for part in parts])
+        if any(part.sizes is not None for part in parts)
+        else None,
+        later=np.concatenate([part.later for part in parts]),
+        times=np.concatenate([part.times for part in parts if part.times is not None]) if timed else None,
+        errors=np.concatenate(list(errors)) if stated else None,
+        order=parts[0].order if len({part.order for part in parts}) == 1 else "untested",
+        unpaired=sum(part.unpaired for part in parts),
+    )

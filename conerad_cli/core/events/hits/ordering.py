@@ -1,0 +1,142 @@
+"""The order of an event's hits, by physics alone.
+
+Every order gets a weight: the chance of each scatter, of each leg between two hits and of the last absorption, times
+how well the angles from the energies agree with those from the places. The material is a typical heavy one, so the
+camera needs no description. docs/events.md lists the factors.
+"""
+
+from itertools import permutations
+from math import factorial
+
+import numpy as np
+
+from ...arrays import Array
+from ...parallel import in_blocks
+from ..compiled import compiled
+from ..kinematics import DOPPLER, ELECTRON, total_klein_nishina
+from .events import ORDERED
+
+# Absorption over scattering is (E / EVEN)^-STEEPNESS, as in CZT or a dense scintillator.
+EVEN, STEEPNESS = 250.0, 2.6
+# The mean free path in mm at 662 keV. A leg longer than THICKEST is taken to cross air for the rest.
+FREE_PATH, THICKEST = 25.0, 15.0
+# The deviation of a hit's place along one axis, in mm.
+PLACE_ERROR = 0.55
+# What the last hit's weight keeps where absorption is unlikely, since it may hide several interactions or an escape.
+HIDDEN = 0.3
+# What a middle hit's density keeps when its two angles disagree, since its energies may be incomplete.
+FLOOR = 0.01
+BLOCK = 2**13
+
+_ENERGIES = np.geomspace(1, 1e5, 512)
+_ABSORPTION = (_ENERGIES / EVEN) ** -STEEPNESS
+_ATTENUATION = total_klein_nishina(_ENERGIES) + _ABSORPTION * total_klein_nishina(np.array(EVEN))
+_TABLE = np.array([_ATTENUATION / np.interp(662, _ENERGIES, _ATTENUATION) / FREE_PATH, _ABSORPTION])
+_STEPS_PER_E_FOLD = (len(_ENERGIES) - 1) / np.log(_ENERGIES[-1])
+# The first n! rows are the orders of n hits.
+_ORDERS = np.array([[ORDERED - 1 - hit for hit in order[::-1]] for order in permutations(range(ORDERED))])
+_ORDER_COUNTS = np.array([factorial(count) for count in range(ORDERED + 1)])
+
+
+def order_weights(hits: Array, counts: Array, resolution: float) -> Array:
+    """For each event, the chance that hit i is its first and hit j its second, as (n, `ORDERED`, `ORDERED`).
+
+    `resolution` is the variance of an energy over that energy, in keV.
+    """
+    return _weighed(hits, counts, resolution)[0]
+
+
+def in_likeliest_order(hits: Array, counts: Array, resolution: float) -> Array:
+    """The hits, with the likeliest first two in front."""
+    return np.take_along_axis(hits, _weighed(hits, counts, resolution)[1][..., None], axis=1)
+
+
+def _weighed(hits: Array, counts: Array, resolution: float) -> tuple[Array, Array]:
+    weights, best = np.zeros((len(hits), ORDERED, ORDERED)), np.empty((len(hits), ORDERED), np.int64)
+    with np.errstate(invalid="ignore"):
+        usable = (np.abs(hits) < 1e12).all((1, 2)) & ((hits[..., 3] > 0).sum(1) == counts)
+    counts = np.where(usable, counts, 0)
+
+    def work(part: slice) -> None:
+        _weigh(hits[part], counts[part], resolution, _TABLE, _ORDERS, _ORDER_COUNTS, weights[part], best[part])
+
+    in_blocks(work, len(hits), BLOCK)
+    return weights, best
+
+
+@compiled
+def _student(square: float) -> float:
+    """Student's t with 3 degrees of freedom, relative to its peak."""
+    return 1 / (1 + square / 3) ** 2
+
+
+@compiled
+def _looked_up(values: Array, energy: float) -> float:
+    place = min(max(np.log(energy) * _STEPS_PER_E_FOLD, 0.0), len(values) - 1.001)
+    return values[int(place)] + (values[int(place) + 1] - values[int(place)]) * (place - int(place))
+
+
+@compiled
+def _weight(hits: Array, order: Array, count: int, distances: Array, resolution: float, table: Array) -> float:
+    weight, energy = 1.0, 0.0
+    for hit in range(count):
+        energy += hits[hit, 3]
+    for step in range(count - 1):
+        here, following = order[step], order[step + 1]
+        deposit, leg = hits[here, 3], distances[here, following]
+        left = max(energy - deposit, 1e-3)
+        cosine = 1 - ELECTRON * (1 / left - 1 / energy)
+        possible, kept = max(cosine, -1.0), left / energy
+        variance = resolution * (ELECTRON / energy**2) ** 2 * (deposit + left * (1 / kept**2 - 1) ** 2)
+        variance += 2 * (1 - possible) * (DOPPLER / left) ** 2 + 1e-12
+        share = 1 / (1 + energy / ELECTRON * (1 - possible))
+        weight *= share * (share * (share - 1 + possible**2) + 1) / left**2
+        weight *= np.exp(-_looked_up(table[0], left) * min(leg, THICKEST)) / (leg + PLACE_ERROR) ** 2
+        if step == 0:
+            weight *= _student((cosine - possible) ** 2 / variance) ** 2
+        else:
+            before = order[step - 1]
+            earlier = distances[before, here]
+            seen = (distances[before, following] ** 2 - earlier**2 - leg**2) / (2 * earlier * leg + 1e-12)
+            turning = 2 * PLACE_ERROR**2 * (1 / (earlier**2 + 1e-6) + 1 / (leg**2 + 1e-6))
+            variance += min(turning * (abs(1 - seen**2) + turning / 2), 1.0)
+            peak = 2 / (np.pi * np.sqrt(3 * variance))
+            weight *= peak * _student((seen - cosine) ** 2 / variance) + FLOOR
+        energy = left
+    return weight * (_looked_up(table[1], energy) + HIDDEN)
+
+
+@compiled
+def _weigh(
+    hits: Array,
+    counts: Array,
+    resolution: float,
+    table: Array,
+    orders: Array,
+    totals: Array,
+    weights: Array,
+    best: Array,
+) -> None:
+    distances, each = np.zeros((ORDERED, ORDERED)), np.zeros(len(orders))
+    for event in range(len(hits)):
+        own, count, sums, total = hits[event], counts[event], weights[event], 1e-300
+        for one in range(count):
+            for other in range(one):
+                square = 0.0
+                for axis in range(3):
+                    square += (own[one, axis] - own[other, axis]) ** 2
+                distances[one, other] = distances[other, one] = np.sqrt(square)
+        tried = totals[count] if count > 1 else 0
+        for index in range(tried):
+            each[index] = _weight(own, orders[index], count, distances, resolution, table)
+            sums[orders[index, 0], orders[index, 1]] += each[index]
+            total += each[index]
+        chosen = 0
+        for index in range(tried):
+            mine, leader = sums[orders[index, 0], orders[index, 1]], sums[orders[chosen, 0], orders[chosen, 1]]
+            if mine > leader or (mine == leader and each[index] > each[chosen]):
+                chosen = index
+        for one in range(ORDERED):
+            best[event, one] = orders[chosen, one]
+            for other in range(ORDERED):
+                sums[one, other] /= total

@@ -1,0 +1,165 @@
+"""The settings of `events simulate`, and the loop that runs until enough events are seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ....errors import InputError, require_choice, require_number, require_positive, require_whole
+from ....limits import require_memory
+from ...arrays import Array
+from ...parallel import tracked
+from ..hits.cuts import LARGEST
+from ..imaging.attenuation import Body
+from ..imaging.regions import parse_box
+from . import cube, layers
+from .points import emitted, parse_source
+
+PHANTOM_SIDE = 96
+# The cube's energy resolution, as the FWHM in percent at 662 keV, and its threshold in keV.
+RESOLUTION, THRESHOLD = 1.2, 30.0
+# A camera that sees nothing of so many batches of photons in a row never will.
+MOST_EMPTY = 20
+Starts = Callable[[np.random.Generator, int], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposure:
+    camera: str = "sphere"
+    events: int = 100_000
+    box: Any = 60
+    energy: float = 662
+    blur: float = 0
+    seed: int | None = None
+    source: Any = None
+    """The text of --source, or several."""
+    background: float = 0
+    resolution: float | None = None
+    threshold: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("--camera", self.camera, [*layers.CAMERAS, "cube"])
+        require_whole("--events", self.events, 1)
+        require_positive("--energy", self.energy)
+        require_number("--energy", self.energy, 0, 1e5)
+        require_number("--blur", self.blur, 0, 90)
+        require_whole("--seed", self.seed, 0)
+        require_number("--background", self.background, 0, 1e9)
+        require_number("--resolution", self.resolution, 0, 50)
+        require_number("--threshold", self.threshold, 0, 1e5)
+        require_number("--box", np.abs(parse_box(self.box)).max(), 0, LARGEST / 10)
+        texts = [self.source] if isinstance(self.source, str) else self.source or []
+        object.__setattr__(self, "source", [parse_source(text) for text in texts])
+        if self.camera != "cube" and (self.has_points or self.resolution is not None or self.threshold is not None):
+            raise InputError("--source, --background, --resolution and --threshold need --camera cube. Give that.")
+        if self.camera == "cube" and self.blur:
+            raise InputError("the cube's blur follows from its pixels and its --resolution. Drop --blur.")
+        per_event = 400 if self.camera == "cube" else 64
+        require_memory(per_event * self.events, f"a list of {self.events:,} events", "Lower --events")
+
+    @property
+    def has_points(self) -> bool:
+        return bool(self.source or self.background)
+
+    def require_one_source(self, has_image: bool, phantom: str | None) -> None:
+        given = has_image + (phantom is not None) + self.has_points
+        if given != 1:
+            choices = "an image, --phantom NAME or --source" if self.camera == "cube" else "an image or --phantom NAME"
+            raise InputError(f"Give {choices}{', but only one of them' * (given > 1)}.")
+
+
+def simulate_events(image: Array | None, phantom: str | None, settings: Exposure, body: Body | None = None) -> Array:
+    """The pairs of a camera of two layers, or the cube's hits. An image keeps its proportions, and fills the box."""
+    settings.require_one_source(image is not None, phantom)
+    walls, random = parse_box(settings.box), np.random.default_rng(settings.seed)
+    centre, half = walls.mean(1), np.diff(walls).max() / 2
+    if settings.has_points:
+        if body is not None:
+            raise InputError("--attenuation-map is for an image or a phantom, at one --energy. Drop it, or --source.")
+        return _hits(partial(emitted, settings.source, settings.background), np.zeros(3), settings, random)
+    if body is not None:
+        body.require_meeting(walls)
+    draw = _starts_in(_activity(image, phantom, walls), walls)
+    if settings.camera == "cube":
+        crystal = centre - [0, 0, half + 2 * cube.RADIUS]
+        return _hits(partial(_aimed, draw, crystal, settings.energy, body), crystal, settings, random)
+
+    def batch() -> Array:
+        starts = draw(random, layers.PHOTONS)
+        seen, pairs = layers.detected((starts - centre) / half, settings.camera, settings.energy, settings.blur, random)
+        pairs = pairs * np.tile([half, half, half, 1], 2) + np.tile([*centre, 0], 2)
+        return (
+            pairs if body is None else pairs[random.random(len(pairs)) < body.transmission(starts[seen], pairs[:, :3])]
+        )
+
+    events, filled = np.empty((settings.events, 8)), 0
+    for found in _batches(batch, len, settings.events):
+        found = found[: settings.events - filled]
+        events[filled : filled + len(found)], filled = found, filled + len(found)
+    return events
+
+
+def _batches(batch: Callable[[], Array], count: Callable[[Array], int], wanted: int) -> Any:
+    """Batches that are not empty, until they hold the wanted events."""
+    seen = empty = 0
+    for percent in tracked(range(1, 101), "Simulating", 100):
+        while 100 * seen < percent * wanted:
+            if len(found := batch()):
+                seen, empty = seen + count(found), 0
+                yield found
+            elif (empty := empty + 1) > MOST_EMPTY:
+                raise InputError(
+                    "the camera sees no events. Raise the energy, or lower --threshold or the attenuation."
+                )
+
+
+def _hits(emit: cube.Emitter, crystal: Array, settings: Exposure, random: np.random.Generator) -> Array:
+    resolution = RESOLUTION if settings.resolution is None else settings.resolution
+    threshold = THRESHOLD if settings.threshold is None else settings.threshold
+    batch, parts, done = partial(cube.detected, emit, resolution, threshold, random), [], 0
+    for hits in _batches(batch, lambda hits: int(hits[-1, 0]) + 1, settings.events):
+        hits = hits + np.r_[done, crystal, 0]
+        parts.append(hits[hits[:, 0] < settings.events])
+        done = int(hits[-1, 0]) + 1
+    return cube.with_times(np.concatenate(parts), random)
+
+
+def _aimed(
+    draw: Starts, crystal: Array, energy: float, body: Body | None, random: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """Photons of an extended source, of which the nearer parts send more at the crystal."""
+    starts = draw(random, count)
+    chances = cube.seen_share(starts - crystal) / cube.seen_share(np.array([[0, 0, 2 * cube.RADIUS]]))
+    kept = random.random(count) < chances
+    if body is not None:
+        kept[kept] = random.random(kept.sum()) < body.transmission(starts[kept], np.tile(crystal, (kept.sum(), 1)))
+    return starts[kept] - crystal, np.full(kept.sum(), float(energy))
+
+
+def _activity(image: Array | None, phantom: str | None, walls: Array) -> Array:
+    if image is None:
+        from ...phantoms.catalogue import phantom_image
+
+        sides = np.diff(walls)[:, 0]
+        image = phantom_image(str(phantom), PHANTOM_SIDE, 3 if PHANTOM_SIDE * sides[2] > 4 * sides.max() else 2)
+    if image.max() <= 0 or image.min() < -1e-3 * image.max():
+        raise InputError("activity must be positive somewhere and negative nowhere. Clip the image at zero.")
+    return image
+
+
+def _starts_in(image: Array, walls: Array) -> Starts:
+    """What draws places in mm by the image's activity. It is as large as the walls allow."""
+    activity = image[..., ::-1, :].T
+    counts = np.array((*activity.shape, 1)[:3])
+    voxel = (np.diff(walls)[:, 0] / counts)[: image.ndim].min()
+    if not voxel:
+        raise InputError("--box is flat along an axis on which the image is not. Give it some depth there.")
+    cumulative = np.cumsum(np.maximum(activity / activity.max(), 0))
+
+    def draw(random: np.random.Generator, count: int) -> Array:
+        cells = np.unravel_index(np.searchsorted(cumulative, random.random(count) * cumulative[-1]), counts)
+        return (np.column_stack(cells) + random.random((count, 3)) - counts / 2) * voxel * (counts > 1) + walls.mean(1)
+
+    return draw

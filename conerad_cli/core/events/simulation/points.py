@@ -1,0 +1,59 @@
+"""Point sources of given lines and places, and a background, for the cube."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from ...arrays import Array
+from ..kinematics import towards, unit
+from ..spectrum.nuclides import NUCLIDES, nuclide_named
+
+# The distance in mm of a source that has only a direction, and of the background.
+FAR = 1e6
+# The background is a continuum that falls exponentially from a least energy, in keV, with this share of K-40.
+SOFTEST, FALL, POTASSIUM = 100, 350, 0.1
+
+
+class Point(NamedTuple):
+    lines: dict[float, float]
+    place: Array
+    strength: float
+
+
+def parse_source(text: str) -> Point:
+    """A source from LINES@PLACE or LINES@PLACE@STRENGTH."""
+    try:
+        name, place, *rest = str(text).split("@")
+        values, (strength,) = np.array(place.split(","), float), map(float, rest or ["1"])
+        is_name = any(map(str.isalpha, name))
+        lines = {} if is_name else dict.fromkeys(map(float, name.split(",")), 1.0)
+        if len(values) not in (2, 3) or not (np.abs(values) <= FAR).all() or not 0 < strength < np.inf:
+            raise ValueError(text)
+        if not all(10 <= energy <= 1e5 for energy in lines):
+            raise ValueError(text)
+    except ValueError:
+        raise InputError(
+            "--source must be a nuclide or energies in keV, then @ and a direction in degrees or a place in mm, and "
+            f"may end in @ and a strength: Cs-137@35,60 or 511@0,20,100@0.5, not {text!r}."
+        ) from None
+    try:
+        lines = NUCLIDES[nuclide_named(name)] if is_name else lines
+    except InputError as error:
+        raise InputError(str(error).replace("--nuclide", "--source").replace("use --window", "give keV")) from None
+    return Point(lines, values if len(values) == 3 else FAR * towards(*np.radians(values)), strength)
+
+
+def emitted(points: Sequence[Point], background: float, random: np.random.Generator, count: int) -> tuple[Array, Array]:
+    """Starts and energies. Each source sends photons at the crystal in proportion to its strength."""
+    strengths = np.array([*(point.strength for point in points), background])
+    owners = random.choice(len(strengths), count, p=strengths / strengths.sum())
+    starts = FAR * unit(random.standard_normal((count, 3)))
+    energies = np.where(
+        random.random(count) < POTASSIUM, max(NUCLIDES["K-40"]), SOFTEST + random.exponential(FALL, count)
+    )
+    for index, point in enumerate(points):
+        own, shares = owners == index, np.array(list(point.lines.values()))
+        starts[own], energies[own] = point.place, random.choice(list(point.lines), own.sum(), p=shares / shares.sum())
+    return starts, energies

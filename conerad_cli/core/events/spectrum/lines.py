@@ -1,0 +1,193 @@
+"""The lines in the spectrum of the events' total energies: their places, widths and nuclides."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...transform.blur import FWHM_PER_SIGMA
+from .nuclides import ANNIHILATION, NUCLIDES
+
+SAMPLE = 2**20
+# The deviations that a line may have, as shares of its energy: from germanium to a scintillator at low energies.
+WIDTHS = np.geomspace(0.001, 0.1, 14)
+# A line is the band within CORE deviations. It is compared with a band on each side, between these deviations.
+CORE, SIDES = 1.5, (2.2, 4.2)
+# It must exceed both sides by this many deviations of the counts, and by this factor. An edge exceeds only one.
+SIGNIFICANT, PROMINENT = 4.5, 1.3
+# A score that grows by less than this factor from one width to the next has levelled off.
+LEVELLED = 1.15
+# A peak this many times narrower than one under it is a line of its own.
+RIPPLE = 5
+# A peak this many times wider than the camera's lines is none.
+BUMP = 4
+# A photon may leave all but a fluorescence X-ray, of up to this many keV, or all but one or two annihilation photons.
+# A peak that lies so far below a line, and has less than this share of its events, is taken for that.
+X_RAY, ESCAPING = 90, 0.12
+# The deviations on each side that a window on a line keeps.
+WINDOW = 2.5
+# The variance of an energy over that energy, in keV, if no line shows it: 2% FWHM at 662 keV.
+USUAL_RESOLUTION = (0.02 * 662 / FWHM_PER_SIGMA) ** 2 / 662
+# The share by which a calibration may be off. A line may be off by half its deviation too.
+CALIBRATION = 0.008
+# A camera may see one line of a nuclide this much less well than another, and those below VISIBLE keV not at all.
+EFFICIENCY, VISIBLE = 0.1, 150
+
+
+@dataclass(frozen=True)
+class Line:
+    """A peak of the spectrum, in keV."""
+
+    energy: float
+    sigma: float
+    events: float
+    """Above the continuum."""
+    nuclide: str | None = None
+    escape: bool = False
+    """Whether it is a stronger line's photons, less some energy that escaped. Their cones are wrong."""
+
+    @property
+    def window(self) -> tuple[float, float]:
+        # Simulations have lines of no width, which rounding still spreads.
+        reach = WINDOW * max(self.sigma, WIDTHS[0] * self.energy)
+        return self.energy - reach, self.energy + reach
+
+    def offset(self, energy: float) -> float:
+        """How far this lies from an energy of the table, where 1 is the most that still matches."""
+        return abs(self.energy - energy) / (CALIBRATION * energy + self.sigma / 2)
+
+    def may_escape_from(self, other: "Line") -> bool:
+        gap, spread = other.energy - self.energy, 2 * self.sigma + CALIBRATION * other.energy
+        by_pairs = self.energy > ANNIHILATION and min(abs(gap - ANNIHILATION), abs(gap - 2 * ANNIHILATION)) < spread
+        return (0 < gap < X_RAY and self.events < ESCAPING * other.events) or (
+            by_pairs and self.events < other.events / 2
+        )
+
+    def report(self) -> dict[str, object]:
+        figures = {"energy": round(self.energy, 1), "fwhm": float(f"{FWHM_PER_SIGMA * self.sigma:.3g}")}
+        return {**figures, "events": round(self.events), "nuclide": self.nuclide, "escape": self.escape}
+
+
+class Spectrum:
+    """The total energies of a list's events."""
+
+    def __init__(self, energies: Array) -> None:
+        self._stride = -(-len(energies) // SAMPLE) or 1
+        sample = energies[:: self._stride]
+        self.energies = np.sort(sample[(sample > 1) & (sample < 1e6)])
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """The strongest first."""
+        lines = [replace(line, events=line.events * self._stride) for line in self._named(self._peaks())]
+        return sorted(lines, key=lambda line: -line.events)
+
+    @property
+    def resolution(self) -> float:
+        """The variance of an energy over that energy, as the strongest line shows it."""
+        return self.lines[0].sigma ** 2 / self.lines[0].energy if self.lines else USUAL_RESOLUTION
+
+    def lines_of(self, nuclide: str) -> list[Line]:
+        """The lines that lie where this nuclide has one."""
+        return [line for line in self.lines if min(map(line.offset, NUCLIDES[nuclide])) < 1]
+
+    def _bands(self, centres: Array, sigmas: Array) -> tuple[Array, Array]:
+        """The counts in the core, and those that the higher side would put there."""
+        edges = centres + np.multiply.outer([-SIDES[1], -SIDES[0], -CORE, CORE, *SIDES], sigmas)
+        below, _, core, _, above = np.diff(np.searchsorted(self.energies, edges), axis=0)
+        return core, np.maximum(below, above) * 2 * CORE / (SIDES[1] - SIDES[0])
+
+    def _scores(self, centres: Array, sigmas: Array) -> Array:
+        """The deviations by which each core exceeds its higher side, or zero if it is not prominent."""
+        core, side = self._bands(centres, sigmas)
+        # The square root of a count has the deviation 1/2, and a side band is shorter than the core.
+        scores = 2 * (np.sqrt(core) - np.sqrt(side + 0.5)) / np.sqrt(1 + CORE / (SIDES[1] - SIDES[0]))
+        return np.where(core > PROMINENT * side, scores, 0)
+
+    def _peaks(self) -> list[Line]:
+        if not len(self.energies):
+            return []
+        low, high = np.log(self.energies[[0, -1]])
+        grids = [np.exp(np.arange(low, high + width, width / 2)) for width in WIDTHS]
+        centres, sigmas = (
+            np.concatenate(grids),
+            np.concatenate([grid * width for grid, width in zip(grids, WIDTHS, strict=True)]),
+        )
+        scores = self._scores(centres, sigmas)
+        # A line's score stops growing at about its own width.
+        wider = self._scores(centres, sigmas * WIDTHS[1] / WIDTHS[0])
+        found = np.flatnonzero((scores > SIGNIFICANT) & (LEVELLED * scores >= wider))
+        lines: list[Line] = []
+        tried: list[int] = []
+        for index in sorted(found, key=lambda index: (round(sigmas[index] / centres[index], 6), -scores[index])):
+            centre, sigma = centres[index], sigmas[index]
+            if any(abs(centres[other] - centre) < 2 * sigma < 2.2 * sigmas[other] for other in tried):
+                continue
+            tried.append(index)
+            line = self._fitted(centre, sigma)
+            held = [other for other in lines if abs(other.energy - line.energy) < 2 * max(other.sigma, line.sigma)]
+            # A band that holds narrower lines is no line itself, unless they are mere ripples on it.
+            ripples = sum(other.events for other in held) < line.events / 2
+            if (
+                line.events >= 1
+                and ripples
+                and all(line.sigma < RIPPLE * max(other.sigma, WIDTHS[0] * centre) for other in held)
+            ):
+                lines = [other for other in lines if other not in held] + [line]
+        # A camera's lines widen as the root of their energy. A far wider bump is an edge, or scattered photons.
+        spreads = [max(line.sigma, WIDTHS[0] * line.energy) / np.sqrt(line.energy) for line in lines]
+        strongest = max((line.events for line in lines), default=0)
+        sharpest = min(
+            (spread for spread, line in zip(spreads, lines, strict=True) if line.events > strongest / 4), default=0
+        )
+        return [
+            line
+            for spread, line in zip(spreads, lines, strict=True)
+            if spread < BUMP * sharpest and line.sigma < WIDTHS[-1] * line.energy
+        ]
+
+    def _fitted(self, centre: float, sigma: float) -> Line:
+        """A Gaussian of about this width on a sloping continuum, by EM."""
+        reach, widest = SIDES[1] * sigma, 2 * sigma
+        low, high = np.searchsorted(self.energies, [centre - reach, centre + reach])
+        near = self.energies[low : high : (high - low) // 2000 + 1]
+        rising = (near - centre + reach) / (2 * reach**2)
+        shapes, shares = np.array([rising, rising, 1 / reach - rising]), np.array([0.6, 0.2, 0.2])
+        for _ in range(40):
+            width = max(sigma, reach / 50)
+            shapes[0] = np.exp(-(((near - centre) / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
+            weights = shares[:, None] * shapes / (shares @ shapes + 1e-300) + 1e-300
+            shares, centre = weights.mean(1), np.average(near, weights=weights[0])
+            sigma = min(np.sqrt(np.average((near - centre) ** 2, weights=weights[0])), widest)
+        return Line(float(centre), float(sigma), float(shares[0] * (high - low)))
+
+    def _named(self, lines: list[Line]) -> list[Line]:
+        """Give lines to nuclides, first to the one that explains the most of them."""
+        left = [replace(line, escape=any(map(line.may_escape_from, lines))) for line in lines]
+        named = []
+        while claims := [claim for name in NUCLIDES if (claim := self._claim(name, left, lines))]:
+            _, name, own = max(claims, key=lambda claim: claim[0])
+            named += [replace(line, nuclide=name, escape=False) for line in own]
+            left = [line for line in left if line not in own]
+        return named + left
+
+    def _claim(self, name: str, free: list[Line], lines: list[Line]) -> tuple[float, str, list[Line]] | None:
+        """A score and the lines of a nuclide, unless one of its strong lines should show and does not."""
+        table = NUCLIDES[name]
+        matches = {line: energy for line in free if line.offset(energy := min(table, key=line.offset)) < 1}
+        telling = {line: energy for line, energy in matches.items() if energy != ANNIHILATION}
+        strongest = max((table[energy] for energy in table if energy > VISIBLE and energy != ANNIHILATION), default=0)
+        main = max((line for line in telling if not line.escape), key=lambda line: table[telling[line]], default=None)
+        if main is None or table[telling[main]] < strongest / 2 or table[telling[main]] < max(table.values()) / 10:
+            return None
+        for energy, intensity in table.items():
+            # A list that was cut to a window says nothing of the lines outside it.
+            if max(VISIBLE, self.energies[0]) < energy < self.energies[-1] and all(
+                line.offset(energy) > 2 for line in lines
+            ):
+                core, side = self._bands(np.array([energy]), np.array([max(main.sigma, CALIBRATION * energy / 2)]))
+                most = core[0] - side[0] + 2 * np.sqrt(core[0] + side[0] + 1)
+                if most < EFFICIENCY * main.events * intensity / table[telling[main]] and intensity > strongest / 4:
+                    return None
+        return sum(2 - line.offset(energy) for line, energy in telling.items()), name, list(matches)

@@ -1,0 +1,42 @@
+"""A camera that turns: its axes as rotations, and what to do when a file states them."""
+
+import numpy as np
+
+from ..content import Array
+from .listing import Collector
+
+# Degrees that a camera may turn before a map in its own frame is smeared.
+STEADY = 1.0
+
+
+def direction(longitude: Array, latitude: Array) -> Array:
+    """Unit vectors, from radians."""
+    return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)
+
+
+def rotated(points: Array, x_axes: Array, z_axes: Array) -> Array:
+    """Points of a right-handed camera, in the frame in which its axes are given."""
+    x_axes, z_axes = (axes / np.linalg.norm(axes, axis=1, keepdims=True) for axes in (x_axes, z_axes))
+    return points[:, :1] * x_axes + points[:, 1:2] * np.cross(z_axes, x_axes) + points[:, 2:] * z_axes
+
+
+class Turning:
+    """How far a camera's axes have moved from where they first pointed."""
+
+    def __init__(self) -> None:
+        self._first: Array | None = None
+        self._degrees = 0.0
+
+    def see(self, x_axes: Array, z_axes: Array) -> None:
+        if len(axes := np.stack([x_axes, z_axes], 1)):
+            self._first = axes[0] if self._first is None else self._first
+            cosine = np.clip((axes * self._first).sum(2).min(), -1, 1)
+            self._degrees = max(self._degrees, float(np.degrees(np.arccos(cosine))))
+
+    def remark(self, collector: Collector) -> None:
+        collector.has_pointing = self._first is not None
+        if self._degrees > STEADY and collector.reading.frame == "camera":
+            collector.warnings.append(
+                f"the camera's pointing turns by {self._degrees:.0f} degrees, which smears the sky in its own frame. "
+                "Give --far --frame sky for a map in galactic coordinates."
+            )

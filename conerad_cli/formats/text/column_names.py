@@ -1,0 +1,144 @@
+"""What a column holds, and in which unit, by the names that people give it."""
+
+import re
+from collections.abc import Sequence
+from math import pi
+from typing import NamedTuple
+
+SIZES = {
+    "lengths": {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 1e-3},
+    "energies": {"keV": 1.0, "MeV": 1000.0, "eV": 1e-3},
+    "times": {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3},
+    "angles": {"rad": 1.0, "deg": pi / 180},
+}
+"""For each kind of quantity, its units and their sizes in ours."""
+UNITS = {unit.lower(): unit for sizes in SIZES.values() for unit in sizes} | {
+    **dict.fromkeys(["\u00b5m", "\u03bcm"], "um"),
+    **dict.fromkeys(["\u00b5s", "\u03bcs"], "us"),
+    **dict.fromkeys(["sec", "seconds"], "s"),
+    "degrees": "deg",
+    "radians": "rad",
+}
+
+# The words of a hit's place or energy. Longer ones come first, since a name may run them together.
+_WORDS = {
+    "qualifier": r"total|tot|measured|meas|smeared|blurred|reco(?!il)|post|^[df]$",
+    "e": r"energ(?:y|ies|ie|ia)|edep|ene?|de(?!t|p)|e",
+    "1": r"scat(?:t(?:er(?:er|ing)?)?)?|sca|first|1st|recoil|compton|front|s",
+    "2": r"abs(?:orp(?:tion)?|orb(?:er|ed)?)?|second|2nd|rest|rear|back|a|r",
+    "place": r"pos(?:itions?)?|loc(?:ations?)?|coord(?:inate)?s?|xyz",
+    "filler": r"global|world|hits?|interaction|int|det(?:ector)?|dep(?:osit(?:ed)?)?|point|layer|in|vertex|apex",
+    "x": "x",
+    "y": "y",
+    "z": "z",
+    "number": r"\d+",
+}
+_WORD = re.compile("|".join(f"({pattern})" for pattern in _WORDS.values()))
+_NUMBERED = r"(id|no|nr|nb|num(ber)?|index|idx)?"
+# The other columns, by their names in lower case with no unit and no punctuation.
+_ROLES = {
+    "coincidence": rf"coinc(idence)?{_NUMBERED}",
+    "event": rf"[in]?(event|evt|ev|history|trigger){_NUMBERED}",
+    "run": rf"run{_NUMBERED}",
+    "thread": rf"thread{_NUMBERED}",
+    "t": r"(global|hit|event|abs)?(t|ts|time(stamp|tag)?s?)[01]?",
+    **{f"axis_{axis}": rf"(cone)?(axis|dir(ection)?|[aun]){axis}|{axis}(axis|dir)" for axis in "xyz"},
+    "angle": r"(compton|scatter(ing)?|cone|half|opening)*(angle|psi|theta|phi)",
+    "cosine": r"cos(ine)?(angle|psi|theta|phi)?",
+}
+_VECTOR = r"(cone)?(axis|dir(ection)?)"
+
+
+class Heading(NamedTuple):
+    """A column that belongs to a hit."""
+
+    quantity: str
+    """One of e, x, y and z, or xyz for a cell that holds all three."""
+    hit: int | None
+    numbered: bool
+    """Whether the hit is given by a number, and not by a word such as "scatter"."""
+    qualified: bool
+    """Whether a word such as "measured" is added. A plain name for the same thing goes before it."""
+
+
+def sizes_of(role: str) -> dict[str, float]:
+    """The units that a column of this role may have, each with its size in ours."""
+    return SIZES.get(measure_of(role), {})
+
+
+def measure_of(role: str) -> str:
+    """The key of `SIZES` for a role, or nothing for a pure number."""
+    kinds = {"lengths": r"[xyz]\d*|distance|place_error", "energies": r"e\d*|energy_error", "times": "t"}
+    return next((kind for kind, roles in (kinds | {"angles": "angle"}).items() if re.fullmatch(roles, role)), "")
+
+
+def _parts(name: str) -> list[str]:
+    """Words and numbers in lower case. The f of Geant4's "fEdep" stands alone, and "Ke V" is one word again."""
+    name = re.sub(r"^f(?=[A-Z])", "f ", name).lower()
+    return re.findall(r"[^\W\d_]+|\d+(?:st|nd)?", re.sub(r"\b([km]e) v\b", r"\1v", name))
+
+
+def unit_in(name: str) -> str | None:
+    """The unit that ends a name, as in "E1 (MeV)" and "x1_cm", or that is all of it."""
+    words = [part for part in _parts(name) if not part[0].isdigit()]
+    return UNITS.get(words[-1]) if words else None
+
+
+def _bare(name: str) -> str:
+    unit = unit_in(name)
+    return "".join(part for part in _parts(name) if part != "f" and not (unit and UNITS.get(part) == unit))
+
+
+def role_of(name: str) -> str | None:
+    """The role of a column that is no hit's place or energy."""
+    bare = _bare(name)
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, bare)), None)
+
+
+def heading(name: str) -> Heading | None:
+    """Which place or energy a column of this name holds, if every part of the name is understood."""
+    unit = unit_in(name)
+    if unit not in (*SIZES["lengths"], *SIZES["energies"]):
+        unit = None  # so that the s of "x_s" is the scatter
+    found: dict[str, str] = {}
+    for part in (part for part in _parts(name) if not (unit and UNITS.get(part) == unit)):
+        words = list(_WORD.finditer(part))
+        if "".join(word[0] for word in words) != part:
+            return None
+        found |= {list(_WORDS)[(word.lastindex or 1) - 1]: word[0] for word in words}
+    quantities = [kind for kind in "exyz" if kind in found] or ["xyz"] * ("place" in found)
+    hits = [int(kind) for kind in "12" if kind in found] or [int(found[kind]) for kind in ["number"] if kind in found]
+    if len(quantities) != 1 or len(hits) > 1 or (unit and (unit in SIZES["energies"]) != (quantities == ["e"])):
+        return None
+    return Heading(quantities[0], hits[0] if hits else None, not {"1", "2"} & set(found), "qualifier" in found)
+
+
+def components(name: str) -> list[str]:
+    """A name for each of the three values of a place or an axis; for any other column, its own."""
+    if re.fullmatch(_VECTOR, _bare(name)):
+        return [f"axis {axis}" for axis in "xyz"]
+    if (found := heading(name)) and found.quantity == "xyz":
+        return [f"{axis} {name.lower().replace('xyz', '')}" for axis in "xyz"]
+    return [name]
+
+
+def expanded(header: Sequence[str]) -> list[str]:
+    """The header with three names for each cell such as "[x, y, z]"."""
+    return [part for name in header for part in components(name)]
+
+
+def named(header: Sequence[str]) -> dict[str, list[int]]:
+    """For each role that the header has, such as x1, e or event, the columns that bear its name."""
+    headings = {place: found for place, name in enumerate(header) if (found := heading(name))}
+    # Two hits may be numbered 0 and 1. Then there is a whole hit 0, which a source's place x0, y0, z0 is not.
+    zeroth = {found.quantity for found in headings.values() if found.hit == 0}
+    shift = zeroth >= set("exyz") and not any(found.hit == 2 for found in headings.values())
+    places: dict[str, list[int]] = {}
+    for place, found in headings.items():
+        number = "" if found.hit is None else found.hit + (shift and found.numbered)
+        places.setdefault(f"{found.quantity}{number}", []).append(place)
+    places = {role: [at for at in twins if not headings[at].qualified] or twins for role, twins in places.items()}
+    for place, name in enumerate(header):
+        if role := role_of(name):
+            places.setdefault(role, []).append(place)
+    return places

@@ -1,0 +1,38 @@
+"""What a reader of event lists hands to the core: named columns in our units, with no physics applied."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+Kind = Literal["pairs", "hits", "cones"]
+HIT = ("x", "y", "z", "e")
+PAIR = ("x1", "y1", "z1", "e1", "x2", "y2", "z2", "e2")
+AXIS = ("axis_x", "axis_y", "axis_z")
+
+
+@dataclass
+class Table:
+    """The rows of one file, in mm, keV, ns and radians.
+
+    A row of "pairs" has the columns `PAIR`. A row of "hits" has `HIT`, and may have `event`, `run` and `thread`, and
+    the stated deviations `place_error` and `energy_error`. A row of "cones" has `AXIS`, which points to the source's
+    side, and `angle`; it may have a vertex `x`, `y`, `z`, the photon's energy `e`, and the `distance` between its hits.
+    Any row may have a time, `t`.
+    """
+
+    name: str
+    kind: Kind
+    columns: dict[str, NDArray[Any]]
+    ordered: bool = False
+    """Whether hits are already events: those of one event stand together, in the order that the file claims."""
+    start: Fraction = Fraction(0)
+    """The time from which `t` counts. It is kept apart because a double holds Unix time only to 240 ns."""
+    unpaired: int = 0
+    """Events with no second hit, which have no row."""
+    flagged: int = 0
+    """Events that the file marks as bad, which have no row."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
