@@ -6,10 +6,10 @@ from ..streams import seekable
 from ..text.column_names import expanded
 from ..text.event_columns import is_list
 from ..text.event_signs import HEAD, header_in
-from ..text.lines import Block
+from ..text.lines import Piece
 from .listing import Collector
 from .sheets import chosen
-from .text import read_blocks
+from .text import read_pieces
 
 
 def read(stream: BinaryIO, collector: Collector) -> None:
@@ -25,4 +25,4 @@ def read(stream: BinaryIO, collector: Collector) -> None:
         for name, lines in sheets.items()
     }
     for name in chosen(fits, collector, noun="sheet"):
-        read_blocks(iter([Block(1, sheets[name])]), collector)
+        read_pieces(iter([Piece(1, "\n".join(sheets[name]))]), collector)

@@ -20,7 +20,7 @@ MEV_BELOW = 20
 # Times further apart than this on average are in ns: no camera sees less than a hit in ten seconds.
 NANOSECONDS_ABOVE = 10
 # Rows between checks of the memory, and rows that show which unit is meant.
-CHECKED = 2**20
+CHECKED, TELLING = 2**20, 2**16
 CUT_SHORT = "it stops inside its last event, which was left out."
 FLAGS = {"lengths": "length_unit", "energies": "energy_unit", "times": "time_unit"}
 
@@ -107,7 +107,9 @@ class Rows:
         for role in dict.fromkeys([*self._columns, *columns]):
             if role not in self._columns:
                 self._columns[role] = bytearray(np.full(self._count, np.nan).data)
-            self._columns[role] += np.ascontiguousarray(columns.get(role, np.full(length, np.nan))).data
+            self._columns[role] += np.ascontiguousarray(
+                columns[role] if role in columns else np.full(length, np.nan)
+            ).data
         self._count += length
 
     def _as_doubles(self, role: str, values: Array) -> Array:
@@ -123,19 +125,21 @@ class Rows:
             if np.mean(columns["e0"] > 0.9 * later) > 0.95:  # it holds at least all that the hits left
                 self._numbers.pop(0)
                 self._collector.notices.append("took x0, y0, z0 and e0 as the source's, and not as a hit (--columns).")
-        hits = np.array([[columns[role] for role in hit_roles(number)] for number in self._numbers])
+        hits = [[columns[role] for role in hit_roles(number)] for number in self._numbers]
         # A second hit that is all NaN or all zero is none.
-        paired = ((hits[1] != 0) & ~np.isnan(hits[1])).any(0) & ~np.isnan(hits[1, :3]).all(0)
+        second = np.array(hits[1])
+        paired = (np.abs(second) > 0).any(0) & ~np.isnan(second[:3]).all(0)
         self.unpaired += int((~paired).sum())
         numbers, self._events = self._events + np.arange(len(paired)), self._events + len(paired)
         times = {role: columns[role] for role in ["t"] if role in columns}
         if len(hits) == 2:
-            found = dict(zip(PAIR, hits.reshape(8, -1), strict=True)) | times
+            found = dict(zip(PAIR, hits[0] + hits[1], strict=True)) | times
             return found if paired.all() else {role: values[paired] for role, values in found.items()}
-        present = paired & ((hits[:, 3] > 0) | (np.arange(len(hits)) < 2)[:, None])
+        wide: Array = np.array(hits)
+        present = paired & ((wide[:, 3] > 0) | (np.arange(len(hits)) < 2)[:, None])
         rows, slots = np.nonzero(present.T)
         shared = {role: values[rows] for role, values in (times | {"event": numbers.astype(float)}).items()}
-        return dict(zip(HIT, hits[slots, :, rows].T, strict=True)) | shared
+        return dict(zip(HIT, wide[slots, :, rows].T, strict=True)) | shared
 
     def finish(self, name: str) -> Table:
         layout, wide = self._layout, self._layout.kind == "pairs" and len(self._numbers) > 2
@@ -145,12 +149,13 @@ class Rows:
             columns["angle"] = np.arccos(columns.pop("cosine").clip(-1, 1))
         if layout.kind == "cones":
             columns = {role.removesuffix("1"): values for role, values in columns.items()}
-        factors: dict[str, float] = self._factors(columns) if self._count else {}
+        factors = self._factors(columns) if self._count else {}
         for role, factor in factors.items():
-            with np.errstate(over="ignore"):
-                columns[role] *= factor
+            if factor != 1:
+                with np.errstate(over="ignore"):
+                    columns[role] *= factor
         for role in set(GROUPING) & set(columns):
-            if not (np.abs(columns[role]) < 2.0**62).all() or (columns[role] % 1).any():
+            if not (np.abs(columns[role]) < 2.0**62).all() or (np.rint(columns[role]) != columns[role]).any():
                 raise InputError(f"some of its {role} numbers are missing or not whole. Mend them, or check --columns.")
             columns[role] = columns[role].astype(np.int64) + self.origins.get(role, 0)
         if self.unpaired:
@@ -161,14 +166,15 @@ class Rows:
 
     def _factors(self, columns: dict[str, Array]) -> dict[str, float]:
         """Each column's size in our units: by the flags, its own unit, that of its kind, or else the usual one."""
-        factors, assumed, units = {}, [], self._layout.units
+        factors: dict[str, float] = {}
+        assumed, units = [], self._layout.units
         for measure in SIZES:
             if not (roles := [role for role in columns if measure_of(role) == measure]):
                 continue
             given = getattr(self._collector.reading, FLAGS.get(measure, ""), None)
             flag = f"--{FLAGS.get(measure, '').replace('_', '-')}"
             stated = next((unit for role, unit in units.items() if measure_of(role) == measure), None)
-            usual = _usual_unit(measure, [columns[role][:CHECKED] for role in roles])
+            usual = given or stated or _usual_unit(measure, [columns[role][:TELLING] for role in roles])
             if given and stated and given != stated:
                 self._collector.warnings.append(f"{flag} {given} overrides the file, whose {measure} are in {stated}.")
             if not given and not stated:

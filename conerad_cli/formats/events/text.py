@@ -16,45 +16,49 @@ from ..content import Array
 from ..text.column_names import expanded, named, unit_in
 from ..text.event_columns import is_list, layout_of
 from ..text.event_signs import CORESI, HEAD, first_event, header_in, is_coresi
-from ..text.lines import Block, Row, blocks, delimiter_of
+from ..text.lines import Block, Piece, Row, delimiter_of, pieces
 from ..text.numerals import is_number, translation
 from .listing import CUT_SHORT, Collector
+from .plain_text import Shape, by_arrow, by_numpy
 
 # What programs write in place of a second hit.
 ABSENT = {"", "na", "n/a", "#n/a", "null", "none"}
 BRACKETED = re.compile(r'"?[\[(]\s*([-+.\deE]+)[,;\s]+([-+.\deE]+)[,;\s]+([-+.\deE]+)\s*[\])]"?')
 # Times and event numbers with more digits than this are not read as doubles, which would round them.
 SAFE_DIGITS = 14
+# Characters below which it does not pay to import Arrow's parser.
+SHORT = 2**16
 
 
 def read(stream: BinaryIO, collector: Collector) -> None:
-    read_blocks(blocks(stream), collector)
+    read_pieces(pieces(stream), collector)
 
 
-def read_blocks(rest: Iterator[Block], collector: Collector) -> None:
+def read_pieces(rest: Iterator[Piece], collector: Collector) -> None:
     lines: list[str] = []
-    ended = True
-    for block in rest:
-        lines, ended = lines + block.lines, block.ended
+    for piece in rest:
+        lines += piece.block().lines
         if len(lines) > 10 * HEAD:
             break
     parser = Parser(lines, collector)
-    for block in _with_last_apart(chain([Block(parser.start, lines[parser.start - 1 :], ended)], rest)):
-        parser.add(block)
+    for piece in _with_last_apart(chain([Piece(parser.start, "\n".join(lines[parser.start - 1 :]))], rest)):
+        parser.add(piece)
 
 
-def _with_last_apart(source: Iterable[Block]) -> Iterator[Block]:
-    """The same lines, with the last that holds anything in a block of its own, which is marked as not ended."""
+def _with_last_apart(source: Iterable[Piece]) -> Iterator[Piece]:
+    """The same lines, with the last that holds anything in a piece of its own, which is marked as not ended."""
     held = None
-    for block in source:
-        if any(map(str.strip, block.lines)):
+    for piece in source:
+        if piece.text and not piece.text.isspace():
             if held:
                 yield held._replace(ended=True)
-            held = block
+            held = piece
     if held:
-        last = max(index for index, line in enumerate(held.lines) if line.strip())
-        yield Block(held.start, held.lines[:last])
-        yield Block(held.start + last, held.lines[last : last + 1], ended=False)
+        lines = held.block().lines
+        last = max(index for index, line in enumerate(lines) if line.strip())
+        if last:
+            yield Piece(held.start, "\n".join(lines[:last]))
+        yield Piece(held.start + last, lines[last], ended=False)
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -99,10 +103,10 @@ class Parser:
             self._drop_unreadable_times(rows)
         self._rows = collector.start(layout)
         self._short_rows = self._lengths_of_whole_hits() if layout.kind == "pairs" else set()
-        self._marks = translation(self._cells(rows), self._delimiter, decimals_usual=True)
-        # Plain numbers, as nearly every long list has them, go to NumPy's parser.
-        self._plain, self._has_gaps = ord(",") not in self._marks and not self._bracketed, False
-        self._known = any("." in cell or "," in cell for _, cells in self._cells(rows) for cell in cells)
+        self._marks = translation(shown := self._cells(rows[:HEAD]), self._delimiter, decimals_usual=True)
+        # Plain numbers, as nearly every long list has them, go to a quick parser.
+        self._plain = ord(",") not in self._marks and not self._bracketed
+        self._known = any("." in cell or "," in cell for _, cells in shown for cell in cells)
         self._exact = [role for role in ("t", "event") if role in self._places and self._is_long(role, rows)]
 
     def _drop_unreadable_times(self, rows: list[Row]) -> None:
@@ -130,19 +134,23 @@ class Parser:
                 return True
         return False
 
-    def add(self, block: Block) -> None:
+    def add(self, piece: Piece) -> None:
         """Hand over the rows on these lines."""
-        if self._plain and block.ended and block.lines:
-            for mended in [self._has_gaps, True][: 2 - self._has_gaps]:
-                with suppress(ValueError, ArithmeticError):
-                    columns = self._quickly(self._mended(block.lines) if mended else block.lines)
-                    self._has_gaps = mended
-                    break
-            else:
-                columns = self._slowly(block)
-        else:
-            columns = self._slowly(block)
-        self._rows.add(columns)
+        columns = self._quickly(piece) if self._plain and piece.ended else None
+        self._rows.add(self._slowly(piece.block()) if columns is None else columns)
+
+    def _quickly(self, piece: Piece) -> dict[str, Array] | None:
+        shape = Shape(self._delimiter, self._width, self._places, self._exact)
+        ways = [
+            lambda: by_arrow(piece.text, shape),
+            lambda: by_numpy(piece.block().lines, shape),
+            lambda: by_numpy(self._mended(piece.block().lines), shape),
+        ]
+        for way in ways[len(piece.text) < SHORT :]:
+            with suppress(ValueError, ArithmeticError):
+                columns = way()
+                return columns | {role: self._offsets(role, columns[role]) for role in self._exact}
+        return None
 
     def _mended(self, lines: list[str]) -> list[str]:
         """The lines with NaN for the hits that they lack."""
@@ -160,19 +168,10 @@ class Parser:
             text = text.replace(mark * 2, f"{mark}nan{mark}")
         return text.replace(f"{mark}\n", f"{mark}nan\n").split("\n")[:-1]
 
-    def _quickly(self, lines: list[str]) -> dict[str, Array]:
-        if self._delimiter:
-            if "".join(lines).count(self._delimiter) != len(lines) * (self._width - 1):
-                raise ValueError("the rows differ in length")
-        elif len(" ".join(lines).split()) != len(lines) * self._width:
-            raise ValueError("the rows differ in length")
-        kinds = [(role, "U40" if role in self._exact else float) for role in self._places]
-        used = list(self._places.values())
-        table = np.loadtxt(lines, kinds, None, self._delimiter, usecols=used, quotechar='"', ndmin=1)
-        return {role: self._offsets(role, table[role]) if role in self._exact else table[role] for role in self._places}
-
     def _offsets(self, role: str, cells: Array) -> Array:
         origin = self._rows.origins[role]
+        if cells.dtype.kind == "i":
+            return (cells - origin).astype(float)
         return np.array([float(Decimal(cell) - origin) for cell in cells.tolist()])
 
     def _slowly(self, block: Block) -> dict[str, Array]:

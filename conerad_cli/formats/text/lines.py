@@ -45,6 +45,17 @@ class Block(NamedTuple):
         return [Row(number, split(line, delimiter)) for number, line in lines if line.strip()]
 
 
+class Piece(NamedTuple):
+    """A block whose lines are still joined."""
+
+    start: int
+    text: str
+    ended: bool = True
+
+    def block(self) -> Block:
+        return Block(self.start, self.text.split("\n"), self.ended)
+
+
 @dataclass(frozen=True)
 class Table:
     """Numbered lines, split only as they are looked at, since cells take many times the room of their text."""
@@ -82,23 +93,30 @@ def encoding_of(head: bytes) -> str | None:
 
 def blocks(stream: BinaryIO) -> Iterator[Block]:
     """Whole lines, with any line ending."""
+    return (piece.block() for piece in pieces(stream))
+
+
+def pieces(stream: BinaryIO) -> Iterator[Piece]:
+    """The same, before they are split."""
     head, stream = peeked(stream)
     encoding = encoding_of(head) or "utf-8"
     characters = codecs.getincrementaldecoder(encoding)("conerad" if encoding == "utf-8" else "strict")
     decoder, start, rest, more = io.IncrementalNewlineDecoder(characters, translate=True), 1, "", True
     while more:
         more = bool(body := stream.read(BLOCK))
-        *lines, rest = (rest + decoder.decode(body, not more).replace("\ufeff", "").replace("\u200b", "")).split("\n")
+        decoded = decoder.decode(body, not more).replace("\ufeff", "").replace("\u200b", "")
+        text, ending, rest = (rest + decoded).rpartition("\n")
+        count = text.count("\n") + len(ending)
         if len(rest) > LONGEST_LINE:
             raise InputError(
-                f"line {start + len(lines)} is longer than the limit of {LONGEST_LINE:,} characters. "
+                f"line {start + count} is longer than the limit of {LONGEST_LINE:,} characters. "
                 "Give one row on each line."
             )
-        if lines:
-            yield Block(start, lines)
-        start += len(lines)
+        if count:
+            yield Piece(start, text)
+        start += count
     if rest := rest.rstrip("\0\x1a"):
-        yield Block(start, [rest], ended=False)
+        yield Piece(start, rest, ended=False)
 
 
 def delimiter_of(lines: list[str]) -> str | None:

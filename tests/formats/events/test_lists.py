@@ -77,6 +77,14 @@ def test_a_long_list_crosses_blocks(read):
     assert np.allclose(read(as_text(rows), length_unit="cm").array, np.tile(ROWS, (2000, 1)))
 
 
+@pytest.mark.parametrize("delimiter", [",", "\t", " ", ", "])
+def test_gaps_in_a_long_list_are_events_with_one_hit(read, delimiter):
+    rows = np.tile(ROWS, (200, 1))
+    rows[::100, 4:] = np.nan
+    found = read(as_text(rows, HEADER.replace(",", delimiter), delimiter).replace("nan", "nan" * (delimiter == " ")))
+    assert found.unpaired == 80 and np.array_equal(found.array, rows[np.isfinite(rows[:, 4])])
+
+
 def test_singles_are_counted(read):
     rows = ROWS.copy()
     rows[::4, 4:] = np.nan

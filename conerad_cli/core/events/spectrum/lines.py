@@ -124,7 +124,7 @@ class Spectrum:
             centre, sigma = centres[index], sigmas[index]
             if any(abs(centres[other] - centre) < 2 * sigma < 2.2 * sigmas[other] for other in tried):
                 continue
-            tried.append(index)
+            tried.append(int(index))
             line = self._fitted(centre, sigma)
             held = [other for other in lines if abs(other.energy - line.energy) < 2 * max(other.sigma, line.sigma)]
             # A band that holds narrower lines is no line itself, unless they are mere ripples on it.
