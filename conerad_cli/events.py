@@ -1,11 +1,24 @@
-"""Event lists from any Compton camera: read, examine, image, simulate and bin them.
+"""Event lists from any Compton camera: read them, find their sources, and image, simulate and bin them.
 
 An event is x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, with the scatter first. Only `read` opens a file.
 """
 
 from .api.event_list import EventList
-from .api.events import bin, image, info, read, simulate
+from .api.events import bin, find, image, info, read, simulate
 from .core.events.binning import Binned
 from .core.events.imaging.reconstruction import EventImage
+from .core.events.sources.findings import Findings, Source
 
-__all__ = ["Binned", "EventImage", "EventList", "bin", "image", "info", "read", "simulate"]
+__all__ = [
+    "Binned",
+    "EventImage",
+    "EventList",
+    "Findings",
+    "Source",
+    "bin",
+    "find",
+    "image",
+    "info",
+    "read",
+    "simulate",
+]

@@ -13,6 +13,7 @@ from ..core.events.hits.cuts import Cuts, Selection, select
 from ..core.events.imaging.cones import Resolution
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
 from ..core.events.simulation.exposure import Exposure, simulate_events
+from ..core.events.sources.findings import Finding, Findings, find_sources
 from ..core.events.summary import parse_point, summarise
 from ..errors import about
 from ..formats import events as event_files
@@ -118,6 +119,60 @@ def info(
     selection = _selected(events, cuts)
     warn(selection.doubts())
     return summarise(selection, None if source is None else parse_point(source))
+
+
+def find(
+    events: EventList | ArrayLike,
+    *,
+    far: bool = False,
+    box: Walls | None = None,
+    most: int | None = None,
+    order: str = "auto",
+    energy: float | None = None,
+    window: Span | Sequence[Span] | None = None,
+    nuclide: str | Sequence[str] | None = None,
+    hits: int | Span | None = None,
+    time: Span | None = None,
+    min_distance: float | None = None,
+    reorder: bool = False,
+    limit: int | None = None,
+    threads: int | None = None,
+) -> Findings:
+    """Say which sources there are, where, how strong and how sure. The camera needs no description.
+
+    Parameters
+    ----------
+    events : EventList or array_like of shape (n, 8)
+    far : bool
+        Fit only directions.
+    box : float or three pairs, optional
+        Look only within these walls, in mm.
+    most : int, optional
+        Report only this many of the most significant sources.
+    order, energy, window, nuclide, hits, time, min_distance, reorder, limit, threads
+        As for `image`.
+
+    Returns
+    -------
+    Findings
+        `.sources`, which is empty if nothing stands out, and `.report()`.
+    """
+    settings = Finding(far=far, box=box, most=most, threads=threads)
+    cuts = Cuts(
+        energy=energy,
+        window=window,
+        nuclide=nuclide,
+        hits=hits,
+        time=time,
+        min_distance=min_distance,
+        reorder=reorder,
+        limit=limit,
+    )
+    selection = _selected(events, cuts, order)
+    with about("events"):
+        result = find_sources(selection, settings)
+    warn(result.warnings)
+    return result
 
 
 def image(

@@ -12,12 +12,12 @@ from ..shell import console
 from ..shell.panels import Command, Group
 from ..version import __version__
 from . import compare, forward, invert, phantom, repair, spectrum
-from .events import bin, convert, image, info, simulate
+from .events import bin, convert, find, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
 COMMANDS = phantom.phantom, forward.forward, repair.repair, invert.invert, compare.compare, spectrum.spectrum
-EVENT_COMMANDS = info.info, image.image, convert.convert, simulate.simulate, bin.bin
+EVENT_COMMANDS = info.info, find.find, image.image, convert.convert, simulate.simulate, bin.bin
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,7 +35,8 @@ def conerad(
 
     Examples:
 
-        conerad events image run.csv --plot run.png
+        conerad events find hits.csv --plot sources.png
+        conerad events image hits.csv --plot image.png
         conerad phantom smiley
         conerad forward smiley.npy --noise 0.04 -o data.npy
         conerad invert data.npy
@@ -72,7 +73,9 @@ def application(words: Collection[str] | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     events = typer.Typer(
-        cls=Group, no_args_is_help=True, help="Examine, image, convert, simulate and bin any camera's event lists."
+        cls=Group,
+        no_args_is_help=True,
+        help="Find sources in any camera's hits and event lists, and examine, image, convert, simulate or bin them.",
     )
     root.add_typer(events, name="events")
     for group, commands in [(root, COMMANDS), (events, EVENT_COMMANDS)]:

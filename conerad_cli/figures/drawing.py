@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..core.arrays import Array
 
 PANEL = (4.2, 3.6)  # inches
-LETTERS = 42  # of a title, over one panel
+LETTERS = 10  # of a title, in an inch
 
 
 def save(figure: Figure, stream: BinaryIO, extension: str) -> None:
@@ -20,10 +20,17 @@ def save(figure: Figure, stream: BinaryIO, extension: str) -> None:
         figure.savefig(stream, format=extension, dpi=100)
 
 
-def grid(rows: int, columns: int, title: str) -> tuple[Figure, Array]:
-    figure = Figure(figsize=(PANEL[0] * columns, PANEL[1] * rows + 0.3), layout="constrained")
-    title = "".join(char if char.isprintable() else "?" for char in title)
-    figure.suptitle(textwrap.fill(title, LETTERS * columns, max_lines=4), parse_math=False)
+def titled(inches: tuple[float, float], title: str | None) -> Figure:
+    """An empty figure under a title that is wrapped to fit, and is never read as a formula."""
+    figure = Figure(figsize=inches, layout="constrained")
+    if title:
+        title = "".join(char if char.isprintable() else "?" for char in title)
+        figure.suptitle(textwrap.fill(title, int(LETTERS * inches[0]), max_lines=4), parse_math=False)
+    return figure
+
+
+def grid(rows: int, columns: int, title: str | None) -> tuple[Figure, Array]:
+    figure = titled((PANEL[0] * columns, PANEL[1] * rows + 0.3), title)
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 

@@ -48,6 +48,26 @@ def opening_cosines(events: Array, energy: float | None) -> Array:
     return scattering_cosine(events[:, E1], photon_energies(events, energy))
 
 
+def cosine_variances(events: Array, energy: float | None, variances: Array) -> Array:
+    """The variance of each cos psi, from Doppler broadening and from those of e1 and e2, which are given as (n, 2)."""
+    total = photon_energies(events, energy)
+    left = np.maximum(total - events[:, E1], 1e-3)
+    by_first, by_second = (total**-2, left**-2 - total**-2) if energy is None else (left**-2, 0)
+    doppler = 2 * (1 - opening_cosines(events, energy).clip(-1, 1)) * (DOPPLER / left) ** 2
+    return ELECTRON**2 * (by_first**2 * variances[:, 0] + by_second**2 * variances[:, 1]) + doppler
+
+
+def angle_variances(cosines: Array, variances: Array) -> Array:
+    """The variance of each angle from that of its cosine. It stays finite at the poles, where the sine is zero."""
+    return variances / (1 - cosines.clip(-1, 1) ** 2 + np.sqrt(variances) + 1e-12)
+
+
+def spread_evenly(count: int) -> Array:
+    """Unit vectors on a Fibonacci spiral."""
+    steps = np.arange(count) + 0.5
+    return towards(np.arccos(1 - 2 * steps / count), np.pi * (1 + np.sqrt(5)) * steps)
+
+
 def lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
@@ -59,6 +79,12 @@ def unit(vectors: Array) -> Array:
 def towards(polar: Array | float, azimuth: Array | float) -> Array:
     """Unit vectors at these angles from +z and about it, in radians."""
     return np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], -1)
+
+
+def angles_of(direction: Array | list[float]) -> tuple[float, float]:
+    """A direction's angle from +z and its azimuth, in degrees."""
+    x, y, z = direction
+    return float(np.degrees(np.arctan2(np.hypot(x, y), z))), float(np.degrees(np.arctan2(y, x)) % 360)
 
 
 def angles_from_axes(events: Array, point: Array) -> Array:

@@ -53,6 +53,10 @@ class Line:
         reach = WINDOW * max(self.sigma, WIDTHS[0] * self.energy)
         return self.energy - reach, self.energy + reach
 
+    @property
+    def is_annihilation(self) -> bool:
+        return self.offset(ANNIHILATION) < 1
+
     def offset(self, energy: float) -> float:
         """How far this lies from an energy of the table, where 1 is the most that still matches."""
         return abs(self.energy - energy) / (CALIBRATION * energy + self.sigma / 2)

@@ -1,0 +1,106 @@
+"""`conerad events find`."""
+
+import math
+import textwrap
+from typing import TYPE_CHECKING, Annotated
+
+from ...errors import about
+from ...shell import console, options
+from ...shell.panels import METHOD, REGION
+from . import shared
+
+if TYPE_CHECKING:
+    from ...core.events.sources.findings import Findings, Source
+
+
+@shared.reads_list
+def find(
+    files: shared.Files,
+    far: Annotated[bool, REGION("--far", help="The sources are distant: fit only their directions.")] = False,
+    box: Annotated[
+        str | None,
+        REGION(metavar="WALLS", help="Look only here, in mm: a half side about the origin, or x0:x1,y0:y1,z0:z1."),
+    ] = None,
+    most: Annotated[int | None, METHOD(metavar="N", help="Report only the N most significant sources.")] = None,
+    *,
+    listing: shared.ListOptions,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Say which sources there are, where, how strong and how sure. It needs no description of the camera.
+
+    Examples:
+
+        conerad events find hits.csv --plot sources.png
+        conerad events find run.root --far --nuclide Cs-137 --json
+    """
+    from ...core.events.sources.findings import Finding, find_sources
+    from ...shell.sources import sources
+    from ...shell.targets import STDOUT, check_targets, figure_target
+
+    settings, inputs, figure = (
+        Finding(far=far, box=box, most=most, threads=threads),
+        sources(files),
+        figure_target(plot),
+    )
+    check_targets([STDOUT, figure], inputs)
+    name, selection = shared.name_of(inputs), listing.selected(inputs)
+    with about(name):
+        found = find_sources(selection, settings)
+    console.remark(name, found.notices, found.warnings)
+    if figure:
+        from ...figures.findings import findings_figure
+
+        figure.save_figure(findings_figure(found, selection, name))
+    if as_json:
+        STDOUT.save_json(found.report())
+    else:
+        _print(found)
+
+
+def _print(found: "Findings") -> None:
+    from ...shell.tables import print_table
+    from ...shell.targets import STDOUT
+
+    sentences = [found.verdict]
+    if found.sources:
+        headings = ["source", "lines (keV)", "where", "events", "sigma"]
+        print_table(headings, [_row(number, source) for number, source in enumerate(found.sources, 1)])
+        if any(source.position is None for source in found.sources):
+            sentences.append(
+                "A source too far for its distance to show has a direction: the angle from +z, and the azimuth."
+            )
+        sentences.append("Errors are statistical, and a real camera's calibration adds to them.")
+    if any(source.doubtful for source in found.sources):
+        sentences.append(
+            "A doubtful source is too faint, or shows in too few kinds of events, to be told from the camera's faults."
+        )
+    if found.resolution_degrees:
+        sentences.append(
+            f"The angular resolution is {found.resolution_degrees:.2g} degrees: one photon's cone is blurred by that "
+            "much (FWHM), and many photons place a source far better."
+        )
+    STDOUT.save_text(textwrap.fill(" ".join(sentences), 80) + "\n")
+
+
+def _with_error(value: float, error: float) -> str:
+    """The value to as many decimals as the error's first digit needs."""
+    decimals = min(max(-math.floor(math.log10(error or 1)), 0), 3)
+    return f"{round(value, decimals) + 0.0:.{decimals}f} +- {max(error, 10**-decimals) if error else 0:.{decimals}f}"
+
+
+def _row(number: int, source: "Source") -> list[str]:
+    from ...core.events.kinematics import angles_of
+
+    name = f"{number} {', '.join(source.nuclides)}".strip() + "\ndoubtful" * source.doubtful
+    if source.position and source.error_mm:
+        places = zip("xyz", source.position, source.error_mm, strict=True)
+        where = "\n".join(f"{axis} = {_with_error(value, error)} mm" for axis, value, error in places)
+    else:
+        where = "({:.1f}, {:.1f}) +- {:.1f} deg".format(*angles_of(source.direction), max(source.error_degrees, 0.1))
+    if source.size_degrees:
+        where += f"\n{source.size_mm:.3g} mm wide" if source.size_mm else f"\n{source.size_degrees:.3g} deg wide"
+    lines = textwrap.fill(", ".join(f"{line:.0f}" for line in source.lines), 11) or "none"
+    return [name, lines, where, f"{source.events:,.0f} +- {source.events_error:,.0f}", f"{source.significance:.0f}"]

@@ -1,0 +1,63 @@
+"""The cones that an event may have: one for each choice of its first two hits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ..kinematics import E1, E2, FIRST, SECOND, cosine_variances, lengths, opening_cosines
+from ..spectrum.lines import Line
+from .cuts import Selection
+
+HYPOTHESES = ("file", "reversed", "physics")
+"""What the order of a list of events may be: right, the wrong way round, or no order at all."""
+# Cones with less than this share of their event's weight are not kept.
+LEAST = 0.02
+
+
+@dataclass(frozen=True)
+class Possibilities:
+    """The cones of some events, one event after another."""
+
+    pairs: Array
+    """(m, 8): each cone as an ordered pair of hits."""
+    owners: Array
+    """Each cone's event, as its place among those that were asked for."""
+    slots: Array
+    """(m, 2): which of the event's hits come first and second."""
+    chances: Array
+    """(m, `HYPOTHESES`): the cone's weight under each."""
+    variances: Array
+    """Of cos psi, from the energies."""
+
+
+def possibilities(selection: Selection, indices: Array, line: Line | None = None) -> Possibilities:
+    """A trusted order gives each event one cone. The events of a `line` share out its energy as their hits do."""
+    events, energy = selection.events, selection.energy
+    hits, counts = events.hits_of(indices)
+    resolution = events.spectrum.resolution if line is None else line.sigma**2 / line.energy
+    if line is not None and energy is None and not events.is_cones:
+        hits[..., 3] *= line.energy / hits[..., 3].sum(1, keepdims=True)
+    swapped, everyone = selection.swapped[indices].astype(int), np.arange(len(indices))
+    chances = np.zeros((*hits.shape[:2], hits.shape[1], len(HYPOTHESES)), np.float32)
+    if events.order == "file":
+        chances[everyone, swapped, 1 - swapped] = 1
+    else:
+        from .ordering import order_weights
+
+        chances[...] = order_weights(hits, counts, resolution)[..., None]
+    if events.order == "untested":
+        chances[..., :2] = 0
+        chances[everyone, swapped, 1 - swapped, 0] = chances[everyone, 1 - swapped, swapped, 1] = 1
+    owners, first, second = np.nonzero((chances[..., 0] + chances[..., 1] > 3 * LEAST) | (chances[..., 2] > LEAST))
+    pairs = np.column_stack([hits[owners, first], hits[owners, second]])
+    pairs[:, E2] = hits[..., 3].sum(1)[owners] - pairs[:, E1]
+    variances = cosine_variances(pairs, energy, resolution * np.abs(pairs[:, [E1, E2]])) + 1e-12
+    # Energies that give no angle count against an order, as far as they exceed their errors.
+    beyond = np.minimum(opening_cosines(pairs, energy).clip(-1e3) + 1, 0)
+    possible = (1 + beyond**2 / variances.clip(None, 1) / 3) ** -4
+    keep = (possible > LEAST) & (pairs[:, E1] > 0) & (lengths(pairs[:, FIRST] - pairs[:, SECOND]) > 0)
+    weights = chances[owners, first, second] * possible[:, None]
+    return Possibilities(
+        pairs[keep], owners[keep], np.column_stack([first, second])[keep], weights[keep], variances[keep]
+    )

@@ -1,0 +1,127 @@
+"""The figure of `events find`: a map beside the spectrum, and each source's error contours below."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from ..core.arrays import Array
+from ..core.events.hits.cuts import Selection
+from ..core.events.kinematics import angles_of, towards
+from ..core.events.sources.describing import significance_map
+from ..core.events.sources.findings import Findings, Source
+from .drawing import titled
+from .event_summary import draw_spectrum
+from .sky import draw_sky, projected
+
+CLOSE_UPS = 4
+CONTOURS = {0.68: "-", 0.95: "--"}
+LABEL: dict[str, Any] = {"textcoords": "offset points", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
+
+
+def findings_figure(found: Findings, selection: Selection, title: str) -> Figure:
+    shown = found.sources[:CLOSE_UPS]
+    figure = titled((12, 7.4 if shown else 4.4), f"{title}: {found.verdict}")
+    upper, *lower = figure.subfigures(1 + bool(shown), 1, squeeze=False, height_ratios=[4, 3][: 1 + bool(shown)])[:, 0]
+    sure = [source for source in found.sources if not source.doubtful]
+    if sure and all(source.position for source in sure):
+        *maps, spectrum = upper.subplots(1, 3)
+        for plot, up in zip(maps, (1, 2), strict=True):
+            _draw_places(plot, found, up)
+    else:
+        sky, spectrum = upper.subplots(1, 2, width_ratios=[3, 2])
+        _draw_directions(sky, found, selection.events.frame == "sky")
+    draw_spectrum(spectrum, selection)
+    for part in lower:
+        for index, plot in enumerate(part.subplots(1, max(len(shown), 3))):
+            _draw_close_up(plot, index, shown[index]) if index < len(shown) else plot.set_visible(False)
+    return figure
+
+
+def _name(index: int, source: Source) -> str:
+    what = source.nuclide or (f"{source.lines[0]:.0f} keV" if source.lines else "")
+    return f"{index + 1} {what}".strip() + " (doubtful)" * source.doubtful
+
+
+def _contour(covariance: Array, share: float) -> Array:
+    """The ellipse that holds this share of a Gaussian in a plane, as (2, point)."""
+    variances, axes = np.linalg.eigh(covariance)
+    turn = np.linspace(0, 2 * np.pi, 100)
+    return axes * np.sqrt(-2 * np.log(1 - share) * variances.clip(0)) @ [np.cos(turn), np.sin(turn)]
+
+
+def _sideways(source: Source) -> Array:
+    """Unit vectors towards a larger azimuth and towards +z."""
+    polar, azimuth = np.radians(angles_of(source.direction))
+    return np.array([towards(np.pi / 2, azimuth + np.pi / 2), towards(polar - np.pi / 2, azimuth)])
+
+
+def _draw_directions(plot: Axes, found: Findings, galactic: bool) -> None:
+    scores = significance_map(found._survey)
+    shown = draw_sky(plot, scores, galactic, cmap="Blues", vmin=0, vmax=max(scores.max(), 6))
+    plot.figure.colorbar(shown, ax=plot, shrink=0.7, label="excess over the background (sigma)")
+    for index, source in enumerate(found.sources):
+        x, y = projected(*angles_of(source.direction))
+        ring = np.add(
+            source.direction,
+            _contour(np.eye(2) * np.radians(source.error_degrees / 1.5) ** 2, 0.68).T @ _sideways(source),
+        )
+        plot.plot(*projected(*np.transpose([angles_of(point) for point in ring])), ".", color="C3", markersize=0.5)
+        plot.plot(x, y, "x" if source.doubtful else "+", color="C3")
+        plot.annotate(
+            _name(index, source),
+            (float(x), float(y)),
+            (-8 if x > 1 else 8, 8),
+            ha="right" if x > 1 else "left",
+            **LABEL,
+        )
+
+
+def _draw_places(plot: Axes, found: Findings, up: int) -> None:
+    outline = found._survey.camera.outline
+    plot.plot(outline[:, 0], outline[:, up], ".", color="0.7", markersize=2, label="hits", rasterized=True)
+    for index, source in enumerate(found.sources):
+        if source.position:
+            place = np.array(source.position)[[0, up]]
+            plot.plot(*(place[:, None] + _contour(source._covariance[np.ix_([0, up], [0, up])], 0.68)), color="C3")
+            if source.size_mm:
+                plot.plot(
+                    *(place[:, None] + _contour(np.eye(2) * source.size_mm**2 / 4, 1 - np.exp(-0.5))), ":", color="C3"
+                )
+            plot.plot(*place, "x" if source.doubtful else "+", color="C3")
+            plot.annotate(
+                _name(index, source) if up == 1 else str(index + 1),
+                (place[0], place[1]),
+                (6, 6 if index % 2 else -14),
+                fontsize="small",
+                **LABEL,
+            )
+    plot.set(title=f"sources and hits, along {'.zy'[up]}", xlabel="x (mm)", ylabel=f"{'xyz'[up]} (mm)")
+    plot.margins(0.15)
+    plot.set_aspect("equal", "datalim")
+
+
+def _draw_close_up(plot: Axes, index: int, source: Source) -> None:
+    if source.position:
+        # The axis with the largest error, which is usually the depth, and the next.
+        axes = sorted(np.argsort(np.diag(source._covariance))[1:])
+        centre, covariance = np.array(source.position)[axes], source._covariance[np.ix_(axes, axes)]
+        labels = [f"{'xyz'[axis]} (mm)" for axis in axes]
+    else:
+        sideways = np.degrees(_sideways(source))
+        centre, covariance = np.zeros(2), sideways @ source._covariance @ sideways.T
+        labels = ["degrees aside", "degrees towards +z"]
+    for share, style in CONTOURS.items():
+        plot.plot(*(centre[:, None] + _contour(covariance, share)), style, color="C3", label=f"{share:.0%}")
+    plot.plot(*centre, "+", color="C3")
+    where = "" if source.position else " at ({:.1f}, {:.1f})".format(*angles_of(source.direction))
+    plot.set(xlabel=labels[0], ylabel=labels[1])
+    plot.set_title(_name(index, source) + where, fontsize="medium")
+    plot.margins(0.3)
+    plot.set_aspect("equal", "datalim")
+    plot.ticklabel_format(useOffset=False)
+    plot.locator_params(nbins=5)
+    if not index:
+        plot.legend(fontsize="small", loc="upper right")
