@@ -15,25 +15,33 @@ if TYPE_CHECKING:
     from .api.forward import forward
     from .api.invert import Reconstruction, invert
     from .api.kernel import kernel
+    from .api.measure import Measurement, Spot, measure
+    from .api.operator import operator
     from .api.phantom import phantom
     from .api.repair import Repaired, repair
     from .api.spectrum import spectrum
+    from .api.view import view
 
 __all__ = [
     "ConeradWarning",
     "InputError",
+    "Measurement",
     "Reconstruction",
     "Repaired",
+    "Spot",
     "compare",
     "events",
     "forward",
     "invert",
     "kernel",
+    "measure",
+    "operator",
     "phantom",
     "repair",
     "spectrum",
+    "view",
 ]
-_RESULTS = {"Reconstruction": "invert", "Repaired": "repair"}
+_RESULTS = {"Measurement": "measure", "Spot": "measure", "Reconstruction": "invert", "Repaired": "repair"}
 
 
 def __getattr__(name: str) -> Any:

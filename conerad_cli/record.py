@@ -1,34 +1,21 @@
-"""The small JSON record that PNG, TIFF, .npz and HDF5 files carry. docs/formats.md defines it."""
+"""The small JSON record that .npy, .npz, PNG, TIFF and HDF5 files carry. docs/formats.md defines it."""
 
 import json
 import sys
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
 
 from .errors import InputError
+from .place import USUAL, Place, as_axes
 from .version import __version__
 
 VERSION = 1
 """Raised only for a change that an earlier reader would misread. Readers ignore keys that they do not know."""
 KEY = "conerad"
 DAMAGED = "its conerad record is damaged ({}). Make the file again, or save its array as .npy."
-
-
-class Place(NamedTuple):
-    """Where an image lies, in mm."""
-
-    voxel: float
-    centre: list[float] | None = None
-    normal: str | None = None
-
-    def framed(self, shape: tuple[int, ...], side: int) -> dict[str, Any]:
-        """The fields of a record, for an image of this shape once it is padded to `side`. An odd pixel goes last."""
-        axes = {None: [(0, 1), (1, -1), (2, 1)], "x": [(1, -1), (2, -1)], "y": [(0, 1), (2, -1)]}[self.normal]
-        centre = self.centre and list(self.centre)
-        for length, (axis, sign) in zip(shape[::-1], axes, strict=False):
-            if centre:
-                centre[axis] += sign * self.voxel * ((side - length) % 2) / 2
-        return {"radius_mm": self.voxel * side / 2, "centre_mm": centre, "normal": self.normal}
 
 
 @dataclass(frozen=True)
@@ -52,18 +39,56 @@ class Record:
     """The axis, "x" or "y", across which an upright image lies."""
     checksum: str | None = None
     """Of the stored values."""
+    axes: list[list[float]] | None = None
+    """The directions of the columns, rows and slices, if they are not the usual ones."""
+    sky: str | None = None
+    """The frame of a map of directions."""
 
-    def voxel(self, shape: tuple[int, ...]) -> float | None:
-        """The side of a voxel in mm, if this is an image of known size."""
-        return 2 * self.radius_mm / max(shape[self.stack :]) if self.radius_mm and self.kind == "image" else None
+    def place(self, shape: Sequence[int]) -> Place | None:
+        """Where an image of this shape lies, if that is known."""
+        if self.kind != "image":
+            return None
+        # Release 2 marked a map of directions only by the flag that made it.
+        if self.sky or (self.settings.get("command") == "events image" and self.settings.get("far")):
+            return Place.on_sky(shape[0], self.sky or "camera")
+        if not self.radius_mm:
+            return None
+        centre, axes = self.centre_mm and tuple(self.centre_mm), as_axes(self.axes) if self.axes else USUAL[self.normal]
+        return Place(2 * self.radius_mm / max(shape[self.stack :]), centre or None, axes)
 
-    def place(self, shape: tuple[int, ...]) -> Place | None:
-        return Place(voxel, self.centre_mm, self.normal) if (voxel := self.voxel(shape)) else None
+    def place_in_mm(self, shape: Sequence[int]) -> Place | None:
+        return place if (place := self.place(shape)) and place.unit == "mm" else None
+
+    def at(self, place: Place | None, side: int) -> "Record":
+        """For an image that lies here and whose longest side has so many voxels, or for its data."""
+        if place is None or not place.unit:
+            return self
+        if place.sky:
+            return replace(self, sky=place.sky) if self.kind == "image" else self
+        usual = [normal for normal, axes in USUAL.items() if np.allclose(axes, place.axes, atol=1e-9)]
+        return replace(
+            self,
+            radius_mm=place.voxel * side / 2,
+            centre_mm=None if place.centre is None else list(place.centre),
+            normal=usual[0] if usual else None,
+            axes=None if usual else list(map(list, place.axes)),
+        )
 
     @property
     def extent(self) -> dict[str, Any]:
         """The fields that pass from data to its image."""
-        return {"radius_mm": self.radius_mm, "centre_mm": self.centre_mm, "normal": self.normal}
+        return {"radius_mm": self.radius_mm, "centre_mm": self.centre_mm, "normal": self.normal, "axes": self.axes}
+
+    @property
+    def camera(self) -> dict[str, Any]:
+        """The camera options of data that are not the defaults."""
+        options = (self.geometry or {}).items() if self.kind == "data" else ()
+        return {name: value for name, value in options if name != "dim" and value not in (0, "sine")}
+
+    @property
+    def has_news(self) -> bool:
+        """Whether it says something that a reader of the bare values would get wrong."""
+        return bool(self.camera or self.radius_mm or self.sky)
 
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}
@@ -99,12 +124,22 @@ def parse(text: str | bytes) -> Record:
         "radius_mm": radius is None or (_finite([radius]) and radius > 0),
         "centre_mm": centre is None or (isinstance(centre, list) and len(centre) == 3 and _finite(centre)),
         "normal": record.normal in (None, "x", "y"),
+        "axes": record.axes is None or _are_axes(record.axes),
+        "sky": record.sky in (None, "camera", "galactic"),
         "checksum": isinstance(record.checksum, str | None),
     }
     for name, good in valid.items():
         if not good:
             raise InputError(DAMAGED.format(f"its {name} is not valid"))
     return record
+
+
+def _are_axes(axes: Any) -> bool:
+    is_matrix = (
+        isinstance(axes, list)
+        and [len(row) if isinstance(row, list) and _finite(row) else 0 for row in axes] == [3] * 3
+    )
+    return is_matrix and np.abs(axes).max() < 1.001 and abs(np.linalg.det(axes)) > 0.1
 
 
 def _finite(values: list[Any]) -> bool:

@@ -1,19 +1,19 @@
 """`compare`."""
 
-from numpy.typing import ArrayLike
+from typing import Any
 
 from ..core.metrics import compare_images
-from .arguments import taken
+from .arguments import in_python, placed
 
 
-def compare(
-    image: ArrayLike, reference: ArrayLike, *, disc: bool = False, rescale: bool = False
-) -> dict[str, float | None]:
+@in_python
+def compare(image: Any, reference: Any, *, disc: bool = False, rescale: bool = False) -> dict[str, float | None]:
     """Measure how far an image is from a reference, which is padded as `forward` would pad it if need be.
 
     Parameters
     ----------
-    image, reference : array_like
+    image, reference : result, array_like or path
+        What `invert` or `events.image` returns, an array, or a file.
     disc : bool
         Count only the pixels centred in the unit disc or ball.
     rescale : bool
@@ -24,5 +24,5 @@ def compare(
     dict
         ``relative_error`` (L2), ``rmse``, ``max_error``, ``psnr`` (dB) and ``ssim``. An infinite one is None.
     """
-    arrays = taken("image", image, None).array, taken("reference", reference, None).array
-    return compare_images(*arrays, disc, rescale).metrics
+    given, truth = placed("image", image), placed("reference", reference)
+    return compare_images(given.array, truth.turned_like(given), disc, rescale).metrics

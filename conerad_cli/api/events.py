@@ -2,23 +2,28 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.events.binning import Binned, Binning, bin_events
 from ..core.events.hits.assembly import Assembly
 from ..core.events.hits.cuts import Cuts, Selection, select
+from ..core.events.imaging.attenuation import FINEST, AttenuationMap
 from ..core.events.imaging.cones import Resolution
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
-from ..core.events.simulation.exposure import Exposure, simulate_events
+from ..core.events.imaging.regions import parse_box
+from ..core.events.simulation.exposure import BOX, Exposure, simulate_events
 from ..core.events.sources.findings import Finding, Findings, find_sources
 from ..core.events.summary import parse_point, summarise
-from ..errors import about
+from ..errors import InputError, about
 from ..formats import events as event_files
 from ..formats.events.listing import Reading
-from .arguments import taken, warn
+from ..place import Place
+from .arguments import in_python, placed, taken, warn
 from .event_list import EventList, as_events, event_list
 
 Name = str | os.PathLike[str]
@@ -26,6 +31,7 @@ Span = str | Sequence[float]
 Walls = float | str | Sequence[Sequence[float]]
 
 
+@in_python
 def read(
     files: Name | Sequence[Name],
     *,
@@ -78,6 +84,7 @@ def read(
     return found
 
 
+@in_python
 def info(
     events: EventList | ArrayLike,
     *,
@@ -121,6 +128,7 @@ def info(
     return summarise(selection, None if source is None else parse_point(source))
 
 
+@in_python
 def find(
     events: EventList | ArrayLike,
     *,
@@ -175,6 +183,7 @@ def find(
     return result
 
 
+@in_python
 def image(
     events: EventList | ArrayLike,
     *,
@@ -187,6 +196,9 @@ def image(
     iterations: int | None = None,
     blur: float | None = None,
     position_error: float | None = None,
+    attenuation_map: Any = None,
+    attenuation_unit: str = "1/cm",
+    order: str = "auto",
     energy: float | None = None,
     window: Span | Sequence[Span] | None = None,
     nuclide: str | Sequence[str] | None = None,
@@ -215,8 +227,14 @@ def image(
     iterations : int, optional
         Passes over all events.
     blur, position_error : float, optional
-        The FWHM of a Gaussian in the Compton angle, in degrees, and a hit's deviation in mm. By default, the
-        long-tailed blur of a usual camera.
+        The FWHM of a Gaussian in the Compton angle, in degrees, and a hit's deviation in mm. By default each cone
+        has its own width, with long tails.
+    attenuation_map : path or array_like, optional
+        The body's attenuation: a file that gives its place, or a volume that fills `box` as the image does.
+    attenuation_unit : {"1/cm", "1/mm", "hu"}
+        At the photons' energy, or "hu" for a CT.
+    order : {"auto", "file", "physics"}
+        Whether the order of the hits is tested against the sources, trusted, or ignored.
     energy : float, optional
         The photons' energy in keV. By default e1 + e2.
     window : pair of float, or sequence of pairs, optional
@@ -240,7 +258,18 @@ def image(
         `.image`, oriented as `phantom` describes, `.peak`, and the figures of ``--report``.
     """
     resolution = Resolution(blur, position_error)
-    settings = Imaging(box, far, size, voxel, method, None if lam == "auto" else lam, iterations, resolution, threads)
+    settings = Imaging(
+        box=box,
+        far=far,
+        size=size,
+        voxel=voxel,
+        method=method,
+        lam=None if lam == "auto" else lam,
+        iterations=iterations,
+        resolution=resolution,
+        attenuation=_attenuation(attenuation_map, attenuation_unit, box),
+        threads=threads,
+    )
     cuts = Cuts(
         energy=energy,
         window=window,
@@ -251,20 +280,21 @@ def image(
         reorder=reorder,
         limit=limit,
     )
-    selection = _selected(events, cuts)
+    selection = _selected(events, cuts, order)
     with about("events"):
         result = make_image(selection, settings)
     warn(result.warnings)
     return result
 
 
+@in_python
 def simulate(
     image: ArrayLike | None = None,
     *,
     phantom: str | None = None,
     camera: str = Exposure.camera,
     events: int = Exposure.events,
-    box: Walls = Exposure.box,
+    box: Walls = BOX,
     energy: float = Exposure.energy,
     blur: float = Exposure.blur,
     seed: int | None = None,
@@ -272,6 +302,8 @@ def simulate(
     background: float = 0,
     resolution: float | None = None,
     threshold: float | None = None,
+    attenuation_map: Any = None,
+    attenuation_unit: str = "1/cm",
 ) -> Array:
     """Follow photons one by one through a camera of two thin layers, or through a thick crystal.
 
@@ -296,6 +328,8 @@ def simulate(
         For the cube, the strength of a continuum and of K-40 from all sides.
     resolution, threshold : float, optional
         The cube's FWHM at 662 keV in percent, 1.2 by default, and the least energy that a pixel sees, 30 keV.
+    attenuation_map, attenuation_unit : optional
+        As for `image`.
 
     Returns
     -------
@@ -314,9 +348,13 @@ def simulate(
         resolution=resolution,
         threshold=threshold,
     )
-    return simulate_events(None if image is None else taken("image", image, "image").array, phantom, settings)
+    activity = None if image is None else taken("image", image, "image")
+    found, warnings = simulate_events(activity, phantom, settings, _attenuation(attenuation_map, attenuation_unit, box))
+    warn(warnings)
+    return found
 
 
+@in_python
 def bin(
     events: EventList | ArrayLike,
     *,
@@ -351,7 +389,7 @@ def bin(
     -------
     Binned
     """
-    settings = Binning(tolerance, vertices, angles, blur)
+    settings = Binning(tolerance=tolerance, vertices=vertices, angles=angles, blur=blur)
     cuts = Cuts(
         energy=energy,
         window=window,
@@ -372,3 +410,19 @@ def bin(
 def _selected(events: Any, cuts: Cuts, order: str = "auto") -> Selection:
     with about("events"):
         return select(as_events(events, order), cuts)
+
+
+def _attenuation(given: Any, unit: str, box: Walls | None) -> AttenuationMap | None:
+    if given is None:
+        return None
+    found = placed("attenuation_map", given, "image", most_side=2 * FINEST)
+    is_file = isinstance(given, str | os.PathLike)
+    with about(name := os.fsdecode(given) if is_file else "attenuation_map"):
+        if found.place is None and not is_file and found.array.ndim == 3:
+            if box is None:
+                raise InputError("an array has no place. Give the --box that it fills, or a file with a place.")
+            walls = parse_box(box)
+            if not np.allclose(sizes := np.diff(walls)[:, 0] / found.array.shape[::-1], sizes[0], rtol=0.02):
+                raise InputError("its voxels would be no cubes if it filled --box. Give it the box's proportions.")
+            found = replace(found, place=Place.in_box(walls, float(sizes[0])))
+        return AttenuationMap.of(name, found, unit)

@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 from ..core import simulation
 from ..core.arrays import Array
 from ..errors import about
-from .arguments import taken, warn
+from .arguments import in_python, taken, warn
 
 
+@in_python
 def forward(
     image: ArrayLike | None = None,
     *,
@@ -62,7 +63,17 @@ def forward(
         theta = (p + 1/2) pi / P from +z. Lengths are in units of the detector's radius.
     """
     camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
-    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads, dim, camera)
+    settings = simulation.Simulation(
+        vertices=vertices,
+        angles=angles,
+        noise=noise,
+        counts=counts,
+        seed=seed,
+        fit=fit,
+        threads=threads,
+        dim=dim,
+        camera=camera,
+    )
     simulation.require_one_source(image is not None, phantom, size, fit or stack or stack_axis is not None)
     if phantom is not None:
         result = simulation.measure_phantom(phantom, size, settings)

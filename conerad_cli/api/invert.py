@@ -8,9 +8,10 @@ from ..core.inversion import reconstruction
 from ..core.inversion.result import Reconstruction, joined
 from ..core.inversion.settings import Inversion
 from ..errors import about
-from .arguments import taken, warn
+from .arguments import in_python, taken, warn
 
 
+@in_python
 def invert(
     data: ArrayLike,
     *,
@@ -71,7 +72,17 @@ def invert(
     lam = None if lam == "auto" else lam
     camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
     settings = Inversion(
-        method, lam, size, iterations, noise_level, allow_negative, transpose, endpoint, threads, camera, uncertainty
+        method=method,
+        lam=lam,
+        size=size,
+        iterations=iterations,
+        noise_level=noise_level,
+        allow_negative=allow_negative,
+        transpose=transpose,
+        endpoint=endpoint,
+        threads=threads,
+        camera=camera,
+        uncertainty=uncertainty,
     )
     found = taken("data", data, "data", stack, stack_axis)
     with about("data"):

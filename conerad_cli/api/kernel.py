@@ -5,8 +5,10 @@ from ..core.geometry import Geometry
 from ..core.transform.kernels import GAUSS, MIDPOINT, kernels
 from ..core.transform.singular_values import require_buildable
 from ..errors import require_choice
+from .arguments import in_python
 
 
+@in_python
 def kernel(
     degree: int,
     angles: int = 301,

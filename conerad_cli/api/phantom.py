@@ -2,8 +2,10 @@
 
 from ..core.arrays import Array
 from ..core.phantoms.catalogue import phantom_image
+from .arguments import in_python
 
 
+@in_python
 def phantom(name: str = "smiley", size: int | None = None, dim: int = 2) -> Array:
     """Make a test object, as pixel means on [-1, 1]^dim.
 

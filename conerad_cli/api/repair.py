@@ -9,9 +9,10 @@ from ..core.repair.mending import mend
 from ..core.repair.result import Repaired
 from ..core.repair.settings import Repair
 from ..errors import about
-from .arguments import taken, warn
+from .arguments import in_python, taken, warn
 
 
+@in_python
 def repair(
     data: ArrayLike,
     *,

@@ -5,9 +5,10 @@ from typing import Any
 
 from ..core.geometry import Geometry, default_size
 from ..core.transform.singular_values import camera_spectrum
-from .arguments import warn
+from .arguments import in_python, warn
 
 
+@in_python
 def spectrum(
     *,
     dim: int = 2,

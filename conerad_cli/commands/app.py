@@ -11,12 +11,21 @@ from ..limits import within_memory
 from ..shell import console
 from ..shell.panels import Command, Group
 from ..version import __version__
-from . import compare, forward, invert, phantom, repair, spectrum
+from . import compare, forward, invert, measure, phantom, repair, spectrum, view
 from .events import bin, convert, find, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
-COMMANDS = phantom.phantom, forward.forward, repair.repair, invert.invert, compare.compare, spectrum.spectrum
+COMMANDS = (
+    phantom.phantom,
+    forward.forward,
+    repair.repair,
+    invert.invert,
+    view.view,
+    measure.measure,
+    compare.compare,
+    spectrum.spectrum,
+)
 EVENT_COMMANDS = info.info, find.find, image.image, convert.convert, simulate.simulate, bin.bin
 
 

@@ -47,14 +47,18 @@ def compare(
     require_number("--max-error", max_error, 0)
     inputs, figure = sources([image, reference]), figure_target(plot)
     check_targets([STDOUT, figure], inputs)
-    arrays = inputs[0].load(None, key).array, inputs[1].load(None, reference_key or key).array
+    given, truth = inputs[0].load(None, key), inputs[1].load(None, reference_key or key)
+    arrays = given.array, truth.turned_like(given)
+    console.remark(
+        inputs[1], [f"turned it to the order in which {inputs[0]} has its voxels."] * (arrays[1] is not truth.array)
+    )
     with about(f"{inputs[0]} and {inputs[1]}"):
         result = compare_images(*arrays, disc, rescale)
     console.remark(inputs[1], result.notices)
     if figure:
         from ..figures.comparison import comparison_figure
 
-        figure.save_figure(comparison_figure(result, *map(str, inputs)))
+        figure.save_figure(comparison_figure(result, None if given.stack else given.place, *map(str, inputs)))
     if as_json:
         STDOUT.save_json(result.metrics)
     else:

@@ -35,6 +35,7 @@ def forward(
     output: options.Output = None,
     out_dir: options.OutDir = None,
     form: options.Format = None,
+    no_record: options.NoRecord = False,
     key: options.Key = None,
     stack: options.Stack = False,
     stack_axis: options.StackAxis = None,
@@ -58,7 +59,17 @@ def forward(
     from ..shell.targets import Target, check_targets, figure_target
 
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
-    settings = simulation.Simulation(vertices, angles, noise, counts, seed, fit, threads, dim, flags)
+    settings = simulation.Simulation(
+        vertices=vertices,
+        angles=angles,
+        noise=noise,
+        counts=counts,
+        seed=seed,
+        fit=fit,
+        threads=threads,
+        dim=dim,
+        camera=flags,
+    )
     simulation.require_one_source(bool(images), phantom, size, fit or stack or stack_axis is not None)
     inputs, figure = sources(images or []), figure_target(plot)
     if figure and len(inputs) > 1:
@@ -70,13 +81,14 @@ def forward(
         console.remark(name, result.notices, result.warnings)
         target.save(result.data, replace(record, counts_per_unit=result.counts_per_unit))
         if figure:
-            from ..figures.data import data_figure
+            from ..core.picture import Picture
+            from ..figures.picture import picture_figure
 
-            shown = result.data[len(result.data) // 2] if record.stack else result.data
-            figure.save_figure(data_figure(shown, settings.geometry().angle_spacing, str(name)))
+            shown = Picture(result.data, stack=record.stack, spacing=settings.geometry().angle_spacing)
+            figure.save_figure(picture_figure(shown, title=str(name)))
         console.info(f"{name}: {describe(result.data.shape)} data, wrote {target}")
 
-    naming = Naming("data", output, out_dir, form, skip_existing)
+    naming = Naming("data", output, out_dir, form, skip_existing, bare=no_record)
     if phantom is not None:
         shape, record = (
             simulation.phantom_shape(phantom, size, settings),
@@ -93,8 +105,10 @@ def forward(
         with about(source):
             scenes = simulation.prepare(loaded, settings)
         target.require_fit((len(scenes),) * loaded.stack + scenes[0].shape, "data")
-        extent = loaded.place.framed(loaded.parts.shape[1:], len(scenes[0].image)) if loaded.place else {}
-        return Task(source, target, Record("data", made, asdict(scenes[0].geometry), loaded.stack, **extent), scenes)
+        record, side = Record("data", made, asdict(scenes[0].geometry), loaded.stack), len(scenes[0].image)
+        return Task(
+            source, target, record.at(loaded.place and loaded.place.padded(loaded.parts.shape[1:], side), side), scenes
+        )
 
     def deliver(task: "Task[Scene]", data: "list[Array]") -> None:
         with about(task.source):

@@ -37,6 +37,7 @@ def invert(
     output: options.Output = None,
     out_dir: options.OutDir = None,
     form: options.Format = None,
+    no_record: options.NoRecord = False,
     key: options.Key = None,
     stack: options.Stack = False,
     stack_axis: options.StackAxis = None,
@@ -69,20 +70,20 @@ def invert(
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
     strength = options.number_or_auto("--lambda", lam)
     settings = Inversion(
-        method,
-        strength,
-        size,
-        iterations,
-        noise_level,
-        allow_negative,
-        transpose,
-        endpoint,
-        threads,
-        flags,
-        uncertainty is not None,
+        method=method,
+        lam=strength,
+        size=size,
+        iterations=iterations,
+        noise_level=noise_level,
+        allow_negative=allow_negative,
+        transpose=transpose,
+        endpoint=endpoint,
+        threads=threads,
+        camera=flags,
+        uncertainty=uncertainty is not None,
     )
     inputs, figure, log = sources(data), figure_target(plot), report_target(report)
-    spread = None if uncertainty is None else array_target(uncertainty, None)
+    spread = None if uncertainty is None else array_target(uncertainty, None, bare=no_record)
     if (figure or spread) and len(inputs) > 1:
         raise InputError(f"{'--plot draws' if figure else '--uncertainty is for'} one input. Run it for each.")
     layout = options.layout(key, stack, stack_axis, transpose, endpoint) | flags
@@ -110,12 +111,15 @@ def invert(
 
             scan, shown = task.parts[len(results) // 2], results[len(results) // 2]
             title = f"{task.source}" + f", slice {len(results) // 2}" * record.stack
-            figure.save_figure(inversion_figure(scan.data * scan.scale, shown, title))
+            figure.save_figure(inversion_figure(scan.data * scan.scale, shown, record.place(result.image.shape), title))
         reports.append({"input": str(task.source), "output": str(task.target), **result.report()})
         written = f"{task.target} and {spread}" if spread else task.target
         console.info(f"{task.source}: {_summary(result, settings.lam is None)}, wrote {written}")
 
-    plan, failures = Naming("recon", output, out_dir, form, skip_existing).plan(inputs), Failures(len(inputs) > 1)
+    plan, failures = (
+        Naming("recon", output, out_dir, form, skip_existing, bare=no_record).plan(inputs),
+        Failures(len(inputs) > 1),
+    )
     check_targets([*plan.values(), spread, figure, log], inputs)
     run(plan, prepare, lambda scans: reconstruction.reconstruct(scans, settings), deliver, failures)
     if log and reports:
@@ -124,9 +128,13 @@ def invert(
 
 
 def _summary(result: "Reconstruction", automatic: bool) -> str:
-    parts = [f"method {result.method}", "no lambda" if result.lam is None else f"lambda {result.lam:.3g}"]
-    if automatic and result.lam is not None:
-        parts[1] += " (auto)"
+    parts = [f"method {result.method}"]
+    # An automatic lambda that differs by degree has no one value that could be given back.
+    if result.lam is not None and (not automatic or result.method == "tv"):
+        parts.append(f"lambda {result.lam:.3g}" + " (auto)" * automatic)
     if result.iterations:
         parts.append(f"{result.iterations} iterations")
-    return ", ".join([*parts, f"noise {100 * result.noise:.3g}%", f"residual {100 * result.residual:.3g}%"])
+    parts += [f"noise {100 * result.noise:.3g}%", f"residual {100 * result.residual:.3g}%"]
+    if result.degrees:
+        parts.append(f"{result.degrees_above_noise} of {result.degrees} degrees above the noise")
+    return ", ".join(parts)

@@ -17,6 +17,7 @@ def phantom(
     list_names: Annotated[bool, OBJECT("--list", help="Name the phantoms and exit.")] = False,
     output: options.Output = None,
     form: options.Format = None,
+    no_record: options.NoRecord = False,
     plot: options.Plot = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -38,14 +39,15 @@ def phantom(
         STDOUT.save_text("".join(f"{known:12} {entry.description}\n" for known, entry in PHANTOMS.items()))
         return
     require_phantom(name, dim)
-    target = array_target(f"{name}.{format_extension(form)}" if output is None else output, form)
+    target = array_target(f"{name}.{format_extension(form)}" if output is None else output, form, bare=no_record)
     target.require_fit((size or default_size(dim),) * dim, "image")
     figure = figure_target(plot)
     check_targets([target, figure])
     image = phantom_image(name, size, dim)
     target.save(image, Record("image", {"command": "phantom", "name": name, "size": len(image), "dim": dim}))
     if figure:
-        from ..figures.image import image_figure
+        from ..core.picture import Picture
+        from ..figures.picture import picture_figure
 
-        figure.save_figure(image_figure(image, name))
+        figure.save_figure(picture_figure(Picture(image), title=name))
     console.info(f"{name}: {describe(image.shape)}, wrote {target}")

@@ -37,6 +37,7 @@ def repair(
     output: options.Output = None,
     out_dir: options.OutDir = None,
     form: options.Format = None,
+    no_record: options.NoRecord = False,
     key: options.Key = None,
     stack: options.Stack = False,
     stack_axis: options.StackAxis = None,
@@ -73,7 +74,7 @@ def repair(
     everything, figure, log = sources([*data, *files.values()]), figure_target(plot), report_target(report)
     if figure and len(data) > 1:
         raise InputError("--plot draws one input. Run it for each.")
-    plan = Naming("repaired", output, out_dir, form, skip_existing).plan(everything[: len(data)])
+    plan = Naming("repaired", output, out_dir, form, skip_existing, bare=no_record).plan(everything[: len(data)])
     check_targets([*plan.values(), figure, log], everything)
     fields: dict[str, Any] = {
         flag: Field(f"--{flag} {name}", Source(name).content(None, "damaged").array) for flag, name in files.items()

@@ -9,7 +9,8 @@ import numpy as np
 from ..errors import InputError, as_flags, require_whole
 from ..labels import Labels
 from ..limits import describe
-from ..record import DAMAGED, Place, Record
+from ..place import Place
+from ..record import DAMAGED, Record
 from .arrays import Array, checked, numeric, require_in_range, without_colour
 from .event_lists import refuse_event_list
 from .geometry import Geometry
@@ -36,6 +37,21 @@ class Input:
     def parts(self) -> Array:
         """The separate problems, along the first axis."""
         return self.array if self.stack else self.array[None]
+
+    def turned_like(self, other: "Input") -> Array:
+        """The array with its axes in the other's order and directions, if both say where they lie."""
+        own, theirs, rank = self.place, other.place, self.array.ndim
+        if (
+            not (own and theirs and own.centre and theirs.centre)
+            or self.stack
+            or other.stack
+            or rank != other.array.ndim
+        ):
+            return self.array
+        if own.spanned(rank) != theirs.spanned(rank):
+            return self.array
+        turned = theirs.stored(own.upright(self.array), rank)
+        return self.array if turned.strides == self.array.strides else turned
 
     def geometry(self, camera: dict[str, Any]) -> tuple[Geometry, list[str]]:
         """The record's geometry, or else the default, with the flags laid over it; and a warning for each clash."""

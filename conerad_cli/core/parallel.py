@@ -1,13 +1,15 @@
 """Threads and progress for the core, set once by the caller and used by any loop below it."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import cache
 from threading import Event, Lock
 from typing import NamedTuple, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .. import machine
 from ..errors import require_whole
@@ -35,13 +37,19 @@ _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _blas_owner = Lock()
 
 
+@cache
+def _controller(with_scipy: bool) -> ThreadpoolController:
+    """Looking for the loaded libraries takes milliseconds. It is done again once SciPy has brought its own."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
     """BLAS has one setting for all threads. Of callers that overlap, only the first changes it and puts it back."""
     with ExitStack() as held:
         if _blas_owner.acquire(blocking=False):
             held.callback(_blas_owner.release)
-            held.enter_context(threadpool_limits(1, "blas"))
+            held.enter_context(_controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"))
         yield
 
 
@@ -130,6 +138,8 @@ def each_set(function: Callable[[int], Result], count: int) -> list[Result]:
 def in_blocks(work: Callable[[slice], None], count: int, length: float, stage: str | None = None) -> None:
     """Call `work` on slices of about `length` that cover range(count), on the worker threads."""
     step = max(1, int(length))
+    if step < count:  # equal slices, so that no thread is left with a sliver while another works
+        step = -(-count // -(-count // step))
     if 0 < count <= step:
         work(slice(0, count))
     else:

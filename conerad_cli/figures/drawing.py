@@ -1,11 +1,9 @@
-"""What the figures share: the grid of panels, slices, data, and saving."""
+"""What the figures share: the title, the grid of panels, and saving."""
 
 import textwrap
 import warnings
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
@@ -14,10 +12,10 @@ PANEL = (4.2, 3.6)  # inches
 LETTERS = 10  # of a title, in an inch
 
 
-def save(figure: Figure, stream: BinaryIO, extension: str) -> None:
+def save(figure: Figure, stream: BinaryIO, extension: str, dpi: float) -> None:
     """Write a figure in the format of `extension`."""
     with warnings.catch_warnings(action="ignore"):  # a file name may have letters that the font lacks
-        figure.savefig(stream, format=extension, dpi=100)
+        figure.savefig(stream, format=extension, dpi=dpi)
 
 
 def titled(inches: tuple[float, float], title: str | None) -> Figure:
@@ -36,29 +34,3 @@ def grid(rows: int, columns: int, title: str | None) -> tuple[Figure, Array]:
 
 def span(*arrays: Array) -> tuple[float, float]:
     return min(float(array.min()) for array in arrays), max(float(array.max()) for array in arrays)
-
-
-def central_slices(image: Array) -> list[tuple[Array, str]]:
-    """The central slices, each with the names of its axes across and up."""
-    if image.ndim == 2:
-        return [(image, "xy")]
-    z, y, x = (side // 2 for side in image.shape)
-    return [(image[z], "xy"), (image[::-1, y], "xz"), (image[::-1, ::-1, x], "yz")]
-
-
-def draw_slices(axes: Any, image: Array, title: str, limits: tuple[float, float], colours: str = "gray") -> None:
-    for plot, (values, names) in zip(axes, central_slices(image), strict=True):
-        height, width = np.divide(values.shape, max(image.shape))
-        shown = plot.imshow(values, colours, vmin=limits[0], vmax=limits[1], extent=(-width, width, -height, height))
-        level = f"{(set('xyz') - set(names)).pop()} = 0" * (image.ndim == 3)
-        plot.set(title=", ".join(filter(None, [title, level])))
-        plot.set(xlabel=names[0], ylabel=names[1], xticks=[-width, 0, width], yticks=[-height, 0, height])
-        plot.figure.colorbar(shown, ax=plot, shrink=0.85)
-
-
-def draw_data(plot: Axes, data: Array, spacing: str) -> None:
-    ring = data if data.ndim == 2 else data[len(data) // 2]
-    label, end = ("sin(psi)", 1) if spacing == "sine" else ("psi (degrees)", 90)
-    shown = plot.imshow(ring, "magma", aspect="auto", extent=(0, end, 360, 0))
-    plot.set(title="data" if data.ndim == 2 else "data at the equator", xlabel=label, ylabel="vertex (degrees)")
-    plot.figure.colorbar(shown, ax=plot, shrink=0.85)

@@ -1,25 +1,35 @@
 """The figure of `invert`."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.geometry import pixel_centres
 from ..core.inversion.result import Reconstruction
-from .drawing import central_slices, draw_data, draw_slices, grid, span
+from ..core.picture import Picture, parse_range
+from ..place import Place
+from .drawing import grid
+from .picture import add_bar, draw_picture, planes
 
 
-def inversion_figure(data: Array, result: Reconstruction, title: str) -> Figure:
+def inversion_figure(data: Array, result: Reconstruction, place: Place | None, title: str) -> Figure:
     """The data, the image, lambda for each mode or the residual of each step, and any uncertainty."""
-    figure, axes = grid(1 + (result.uncertainty is not None), 2 + len(central_slices(result.image)), title)
+    image, cones = Picture(result.image, place), Picture(data, spacing=result.geometry["angle_spacing"])
+    at = image.brightest()
+    figure, axes = grid(1 + (result.uncertainty is not None), 2 + len(planes(image)), title)
     first, *middle, last = axes[0]
+    name = "data" if data.ndim == 2 else "data at the equator"
+    add_bar([first], draw_picture([first], cones, [0, 0], parse_range(None, cones.values()), name=name))
+    add_bar(middle, draw_picture(middle, image, at, parse_range(None, image.array), name=result.method))
     if result.uncertainty is not None:
-        draw_slices(axes[1, 1:-1], result.uncertainty, "deviation", (0, float(result.uncertainty.max())), "viridis")
-        _draw_profile(axes[1, 0], result.image, result.uncertainty)
+        spread, plots = Picture(result.uncertainty, place), axes[1, 1:-1]
+        add_bar(
+            plots, draw_picture(plots, spread, at, (0, spread.array.max() or 1), name="deviation", colours="viridis")
+        )
+        _draw_profile(axes[1, 0], image, spread, at)
         axes[1, -1].set_axis_off()
-    draw_data(first, data, result.geometry["angle_spacing"])
-    draw_slices(middle, result.image, result.method, span(result.image))
     if result.residuals:
         last.plot(np.arange(1, len(result.residuals) + 1), result.residuals)
         last.set(title="residual", xlabel="step")
@@ -32,9 +42,13 @@ def inversion_figure(data: Array, result: Reconstruction, title: str) -> Figure:
     return figure
 
 
-def _draw_profile(plot: Axes, image: Array, deviation: Array) -> None:
-    row = np.unravel_index(image.argmax(), image.shape)[:-1]
-    x, values, margin = pixel_centres(image.shape[-1]), image[row], 2 * deviation[row]
+def _draw_profile(plot: Axes, image: Picture, spread: Picture, at: list[float]) -> None:
+    across, *others = image.axes
+    row: tuple[Any, ...] = (
+        slice(None),
+        *(axis.nearest(coordinate) for axis, coordinate in zip(others, at[1:], strict=True)),
+    )
+    x, values, margin = across.at(np.arange(across.cells)), image.values()[row], 2 * spread.values()[row]
     plot.fill_between(x, values - margin, values + margin, alpha=0.35)
     plot.plot(x, values, linewidth=1)
-    plot.set(title="through the peak, with 2 deviations", xlabel="x")
+    plot.set(title="through the peak, with 2 deviations", xlabel=across.label)

@@ -30,10 +30,7 @@ def attach(content: Content, record: Record) -> None:
     if record.checksum is None or content.array.dtype.kind not in "biuf" or record.checksum == checksum(content.array):
         content.record = record
         return
-    camera = {
-        name: value for name, value in (record.geometry or {}).items() if name != "dim" and value not in (0, "sine")
-    }
-    flags = as_flags(camera if record.kind == "data" else {})
+    flags = as_flags(record.camera)
     flags = f"{flags}{' --stack' * record.stack}".strip()
     advice = f" If they still hold, give these flags: {flags}" if flags else ""
     content.warnings.append(f"its values were changed after conerad wrote it, so its record is not applied.{advice}")

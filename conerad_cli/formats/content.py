@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..colour import LUMA
 from ..labels import Labels
-from ..record import Place, Record
+from ..place import Place
+from ..record import Record
 
 Array = NDArray[Any]
 
@@ -25,6 +26,8 @@ class Request(NamedTuple):
     """The axis that lists separate problems, if one does."""
     path: Path | None = None
     """Where the file lies, for a header that names another."""
+    most_side: int | None = None
+    """If its voxels must be resampled, the most that are wanted along a side."""
 
     @property
     def is_data(self) -> bool:
@@ -44,6 +47,12 @@ class Content:
     """Whether the format says that every axis is one of space, so that none can be colour."""
     labels: list[Labels] = field(default_factory=list)
     place: Place | None = None
+
+    def place_of(self, shape: tuple[int, ...], stack_axis: int | None) -> Place | None:
+        """Where the array lies once it has this shape, with no axes of length 1 and any stack's axis first."""
+        if self.record:
+            return self.record.place(shape)
+        return self.place and self.place.squeezed(self.array.shape[:3], stack_axis if self.array.ndim == 3 else None)
 
     def doubt_volume(self, planes: str, request: Request) -> None:
         """Warn that the first axis lists these `planes` and is no axis of space, unless it was asked for as a stack."""

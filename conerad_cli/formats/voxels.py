@@ -1,13 +1,15 @@
-"""Voxels of a stated size: made cubes, and remembered in mm."""
+"""Voxels of a stated size and place: made cubes, and remembered in mm."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..limits import describe, require_shape
-from ..record import Place
-from .content import Content, Request
+from ..errors import InputError
+from ..limits import MAX_SIDE, MAX_VALUES, describe, require_shape
+from ..place import Place, as_axes
+from .content import Array, Content, Request
 
 MILLIMETRES = {
     r"nm|nanomet(er|re)s?": 1e-6,
@@ -17,7 +19,6 @@ MILLIMETRES = {
     r"inch(es)?": 25.4,
     r"m|met(er|re)s?": 1e3,
 }
-UNORIENTED = "kept its stored order, and did not apply the orientation that it states."
 
 
 def millimetres(unit: object) -> float | None:
@@ -35,16 +36,42 @@ def make_cubic(content: Content, sizes: Sequence[float], unit: float | None, req
     if request.is_data or not spatial.any() or not ((sides[spatial] > 0) & (sides[spatial] < np.inf)).all():
         return
     finest = float(sides[spatial].min())
+    if request.most_side and np.ptp(sides[spatial]) > 1e-6 * finest:
+        finest = max(finest, float((old * sides)[spatial].max()) / request.most_side)
     content.place = Place(finest * unit) if unit else None
-    new = np.where(spatial, np.rint(old * sides / finest), old)
+    new = np.where(spatial, np.rint(old * sides / finest).clip(2), old)
     # Values that cannot be used are left as they are, for the caller to count.
     if (new == old).all() or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
         return
-    from scipy.ndimage import zoom
+    from scipy.ndimage import uniform_filter, zoom
 
+    voxel, limit = " x ".join(f"{size:.3g}" for size in sides[spatial][::-1]), MAX_SIDE.get(int(spatial.sum()), np.inf)
+    if new[spatial].max() > limit or new.prod() > MAX_VALUES:
+        raise InputError(
+            f"its {describe(old[::-1].tolist())} voxels of {voxel} would be resampled to cubes of {finest:.3g}, "
+            f"which is beyond the limit of {limit} a side or {MAX_VALUES:,} values. Bin it along its finest axes, "
+            "or add --stack."
+        )
     require_shape(shape := [int(side) for side in new])
-    content.array = zoom(array.astype(float), new / old, order=1, mode="nearest", grid_mode=True)
-    voxel = " x ".join(f"{size:.3g}" for size in sides[spatial][::-1])
+    averaged = (
+        uniform_filter(array.astype(float), 2 * (old // new // 2).astype(int) + 1) if (new < old).any() else array
+    )
+    content.array = zoom(averaged.astype(float), new / old, order=1, mode="nearest", grid_mode=True)
     content.notices.append(
         f"resampled its {voxel} voxels to cubes of {finest:.3g}: {describe(shape[::-1])} along x, y, z."
     )
+
+
+def locate(content: Content, first: Array, steps: Array, shape: Sequence[int]) -> None:
+    """Give an image that has a size its place too, from the centre of its first voxel and the steps to the next column,
+    row and perhaps slice. They are in mm in our world, and `shape` is the one that was stored."""
+    if content.place is None:
+        return
+    with np.errstate(all="ignore"):
+        centre, axes = first + (np.array(shape[::-1]) - 1) / 2 @ steps, as_axes(steps)
+    if not np.isfinite([centre, *axes]).all() or abs(np.linalg.det(axes)) < 0.1:
+        content.warnings.append("its origin or its axes are not valid, so its place is not known.")
+        return
+    content.place = replace(content.place, centre=tuple(centre.tolist()), axes=axes)
+    if content.place.is_oblique:
+        content.notices.append("its axes are oblique; figures and measurements take each as the nearest of x, y and z.")

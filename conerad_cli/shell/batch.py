@@ -42,13 +42,14 @@ class Naming:
     skip_existing: bool
     usual: str = "npy"
     """The format where nothing names one."""
+    bare: bool = False
 
     def target(self, source: Source) -> Target:
         """The target named by -o or, failing that, by gzip's rule."""
         if self.output is not None or (source.is_stream and self.out_dir is None):
-            return array_target("-" if self.output is None else self.output, self.form, self.usual)
+            return array_target("-" if self.output is None else self.output, self.form, self.usual, self.bare)
         extension = format_extension(self.form or self.usual)
-        return Target(source.renamed(f"{self.suffix}.{extension}", self.out_dir), extension)
+        return Target(source.renamed(f"{self.suffix}.{extension}", self.out_dir), extension, self.bare)
 
     def plan(self, inputs: Sequence[Source]) -> dict[Source, Target]:
         """The target of each input that is still to be done."""

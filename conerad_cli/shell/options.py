@@ -14,6 +14,7 @@ Format = Annotated[
     str | None,
     FILES("--format", metavar="NAME", help=f"The output's format, in place of its extension: {', '.join(EXTENSIONS)}."),
 ]
+NoRecord = Annotated[bool, FILES("--no-record", help="Write .npy bare, without the camera's options or the place.")]
 Key = Annotated[str | None, FILES(metavar="NAME", help="The array to read from an .npz, MAT or HDF5 file.")]
 Stack = Annotated[bool, BATCHES("--stack", help="The first axis lists separate 2-D problems.")]
 StackAxis = Annotated[int | None, BATCHES(metavar="N", help="The axis that lists them, from 0.", show_default="0")]

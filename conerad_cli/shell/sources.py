@@ -62,13 +62,21 @@ class Source:
         console.remark(self, content.notices, content.warnings)
         return content
 
-    def load(self, kind: str | None, key: str | None, stack: bool = False, stack_axis: int | None = None) -> Input:
+    def load(
+        self,
+        kind: str | None,
+        key: str | None,
+        stack: bool = False,
+        stack_axis: int | None = None,
+        most_side: int | None = None,
+    ) -> Input:
         """Read and check an "image", "data", "damaged" data or, for None, any array."""
         with about(self), within_memory():
-            content = read_path(self.name, Request(key, kind, 0 if stack and stack_axis is None else stack_axis))
+            axis = 0 if stack and stack_axis is None else stack_axis
+            content = read_path(self.name, Request(key, kind, axis, most_side=most_side))
             found = take(content.array, kind, stack, content.record, content.spatial, content.labels, stack_axis)
         console.remark(self, content.notices, content.warnings + found.warnings)
-        return replace(found, place=content.record.place(found.array.shape) if content.record else content.place)
+        return replace(found, place=content.place_of(found.array.shape, axis))
 
     def advised(self, messages: list[str], flags: dict[str, Any]) -> list[str]:
         """The messages, with this input and the flags that describe it in any line that they advise."""

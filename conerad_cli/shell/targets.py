@@ -7,14 +7,14 @@ import re
 import secrets
 import shutil
 import sys
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .. import formats
-from ..core.geometry import Geometry
 from ..errors import InputError, about, as_flags, require_choice
 from ..formats import events as event_files
 from ..formats.content import Array
@@ -35,6 +35,8 @@ class Target:
 
     name: str
     extension: str
+    bare: bool = False
+    """Whether .npy is to go without its record."""
 
     def __str__(self) -> str:
         return "stdout" if self.name == "-" else self.name
@@ -56,11 +58,14 @@ class Target:
     @property
     def companion(self) -> "Target | None":
         """The file that holds the values, for a header."""
-        return (
-            Target(str(Path(self.name).with_suffix(".raw")), "raw")
-            if self.extension == "mhd" and not self.is_stream
-            else None
-        )
+        if self.extension != "mhd" or self.is_stream:
+            return None
+        # In a header, % makes a name a pattern and LIST a list, and spaces at its start and line breaks are lost.
+        path = Path(self.name)
+        stem = re.sub(r"^(?=(?i:LIST)|[\s=:])", "_", re.sub(r"[%\r\n]", "_", path.stem))
+        # Two headers must not come to share one file of values.
+        stem += f"-{zlib.crc32(os.fsencode(path.stem)):08x}" * (stem != path.stem)
+        return Target(str(path.with_name(f"{stem}.raw")), "raw")
 
     @property
     def is_stream(self) -> bool:
@@ -77,7 +82,7 @@ class Target:
     def check(self) -> None:
         """Refuse it now if writing it later would fail."""
         with about(self), self._explained():
-            textual = self.extension in ("json", "svg", *formats.EXTENSIONS["csv"].extensions)
+            textual = self.extension in ("json", "svg", "html", *formats.EXTENSIONS["csv"].extensions)
             if (descriptor := self.descriptor) is not None:
                 os.write(descriptor, b"")  # it may be closed, or open only for reading
             if descriptor is not None and os.isatty(descriptor) and not textual:
@@ -101,25 +106,31 @@ class Target:
     def save(self, array: Array, record: Record) -> None:
         with self.opened() as stream, ExitStack() as others:
             companion = self.companion
-            apart = (
-                {"apart": (Path(companion.name).name, others.enter_context(companion.opened()))} if companion else {}
-            )
-            formats.write(stream, array, record, self.extension, **apart)
-        if record.kind == "data" and not formats.EXTENSIONS[self.extension].has_record:
-            usual = asdict(Geometry(array.ndim - record.stack))
-            flags = as_flags({name: value for name, value in (record.geometry or {}).items() if value != usual[name]})
-            if needed := f"{flags}{' --stack' * record.stack}".strip():
-                console.warn(f"{self}: this format keeps no record. Give invert these flags: {needed}")
+            options: dict[str, Any] = {"bare": self.bare} if self.extension == "npy" else {}
+            if companion:
+                options["apart"] = Path(companion.name).name, others.enter_context(companion.opened())
+            formats.write(stream, array, record, self.extension, **options)
+        is_kept = (
+            record.has_news and not self.bare
+            if self.extension == "npy"
+            else formats.EXTENSIONS[self.extension].has_record
+        )
+        if (
+            record.kind == "data"
+            and not is_kept
+            and (needed := f"{as_flags(record.camera)}{' --stack' * record.stack}".strip())
+        ):
+            console.warn(f"{self}: this file keeps no record. Give invert these flags: {needed}")
 
     def save_events(self, runs: Iterable[Array], count: int, names: Sequence[str] = ()) -> None:
         with self.opened() as stream:
             event_files.write(stream, runs, count, self.extension, names)
 
-    def save_figure(self, figure: "Figure") -> None:
+    def save_figure(self, figure: "Figure", dpi: float = 100) -> None:
         from ..figures.drawing import save
 
         with self.opened() as stream:
-            save(figure, stream, self.extension)
+            save(figure, stream, self.extension, dpi)
 
     def save_text(self, text: str) -> None:
         with self.opened() as stream:
@@ -175,7 +186,7 @@ class Target:
 STDOUT = Target("-", "json")
 
 
-def array_target(name: str, form: str | None, usual: str = "npy") -> Target:
+def array_target(name: str, form: str | None, usual: str = "npy", bare: bool = False) -> Target:
     """The target for an array: in the format that --format or else the extension names, or else `usual`."""
     extension = format_extension(form) if form else formats.extension_of(name)
     if extension not in formats.EXTENSIONS:
@@ -183,7 +194,7 @@ def array_target(name: str, form: str | None, usual: str = "npy") -> Target:
             known = ", .".join(formats.EXTENSIONS)
             raise InputError(f"{name}: its extension names no format that conerad writes. Use .{known}, or --format.")
         extension = usual
-    return Target(name, extension)
+    return Target(name, extension, bare)
 
 
 def format_extension(form: str | None) -> str:

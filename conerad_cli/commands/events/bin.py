@@ -20,6 +20,7 @@ def bin(
     listing: shared.ListOptions,
     output: options.Output = None,
     form: options.Format = None,
+    no_record: options.NoRecord = False,
     plot: options.Plot = None,
     report: options.Report = None,
     quiet: options.Quiet = False,
@@ -37,9 +38,9 @@ def bin(
     from ...shell.sources import sources
     from ...shell.targets import check_targets, figure_target, report_target
 
-    settings = Binning(tolerance, vertices, angles, blur)
+    settings = Binning(tolerance=tolerance, vertices=vertices, angles=angles, blur=blur)
     inputs, figure, log = sources(files), figure_target(plot), report_target(report)
-    target = Naming("data", output, None, form, False, usual="npz").target(inputs[0])
+    target = Naming("data", output, None, form, False, usual="npz", bare=no_record).target(inputs[0])
     target.require_fit((vertices // 2, vertices, angles), "data")
     check_targets([target, figure, log], inputs)
 
@@ -50,9 +51,10 @@ def bin(
     made, geometry = {"command": "events bin", "tolerance": tolerance}, {"dim": 3, **result.geometry}
     target.save(result.data, Record("data", made, geometry, radius_mm=result.radius, centre_mm=result.centre))
     if figure:
-        from ...figures.data import data_figure
+        from ...core.picture import Picture
+        from ...figures.picture import picture_figure
 
-        figure.save_figure(data_figure(result.data, result.geometry["angle_spacing"], name))
+        figure.save_figure(picture_figure(Picture(result.data, spacing=result.geometry["angle_spacing"]), title=name))
     if log:
         log.save_json({"input": list(map(str, inputs)), "output": str(target), **result.report()})
     console.info(

@@ -1,17 +1,13 @@
 """`conerad events image`."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from ...errors import about
 from ...limits import describe
 from ...shell import console, options
 from ...shell.panels import CAMERA, METHOD, REGION
 from . import shared
-
-if TYPE_CHECKING:
-    from ...core.events.imaging.reconstruction import EventImage
-    from ...record import Record
 
 
 @shared.reads_list
@@ -33,17 +29,18 @@ def image(
     iterations: Annotated[int | None, METHOD(metavar="N", help="Passes over all events.")] = None,
     blur: Annotated[
         float | None,
-        CAMERA(
-            metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.", show_default="4, with long tails"
-        ),
+        CAMERA(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.", show_default="each cone's own"),
     ] = None,
     position_error: Annotated[
         float | None, CAMERA(metavar="MM", help="A hit's deviation.", show_default="0.7; 0 with --blur")
     ] = None,
+    attenuation_map: shared.MapFile = None,
+    attenuation_unit: shared.MapUnit = "1/cm",
     *,
     listing: shared.ListOptions,
     output: options.Output = None,
     form: options.Format = None,
+    no_record: options.NoRecord = False,
     plot: options.Plot = None,
     report: options.Report = None,
     threads: options.Threads = None,
@@ -54,48 +51,56 @@ def image(
     Examples:
 
         conerad events image run.csv --plot run.png
-        conerad events image run.root --energy 662 --window 600:730 --box 60 -o run.nii
+        conerad events image hits.root --nuclide Cs-137 --box 60 -o run.nii
+        conerad events image body.csv --box 100 --attenuation-map ct.nii --attenuation-unit hu
         conerad events image sky.tra.gz --far --report sky.json
     """
     from ...core.events.imaging.cones import Resolution
     from ...core.events.imaging.reconstruction import Imaging, make_image
+    from ...record import Record
     from ...shell.batch import Naming
     from ...shell.sources import sources
     from ...shell.targets import check_targets, figure_target, report_target
 
     strength, resolution = options.number_or_auto("--lambda", lam), Resolution(blur, position_error)
-    settings = Imaging(box, far, size, voxel, method, strength, iterations, resolution, threads)
+    settings = Imaging(
+        box=box,
+        far=far,
+        size=size,
+        voxel=voxel,
+        method=method,
+        lam=strength,
+        iterations=iterations,
+        resolution=resolution,
+        attenuation=shared.attenuation_of(attenuation_map, attenuation_unit),
+        threads=threads,
+    )
     inputs, figure, log = sources(files), figure_target(plot), report_target(report)
-    target, region = Naming("recon", output, None, form, False).target(inputs[0]), settings.region()
+    target, region = Naming("recon", output, None, form, False, bare=no_record).target(inputs[0]), settings.region()
     target.require_fit((2, 2, 2) if region is None else tuple(side for side in region.shape if side > 1), "image")
-    check_targets([target, figure, log], inputs)
+    check_targets([target, figure, log], sources([*files, *filter(None, [attenuation_map])]))
 
     name, selection = shared.name_of(inputs), listing.selected(inputs)
     with about(name):
         result = make_image(selection, settings)
     console.remark(name, result.notices, result.warnings)
     made = options.stated(far=far, method=result.method, lam=strength, iterations=iterations, **asdict(resolution))
-    made |= listing.stated_cuts()
-    target.save(result.image, _record(result, {"command": "events image", **made}))
+    made |= listing.stated_cuts() | options.stated(attenuation_map=attenuation_map)
+    target.save(
+        result.image, Record("image", {"command": "events image", **made}).at(result._place, max(result.image.shape))
+    )
+    peak = ("peak towards ({:.3f}, {:.3f}, {:.3f})" if far else "peak at ({:.1f}, {:.1f}, {:.1f}) mm").format(
+        *result.peak
+    )
     if figure:
-        from ...figures.event_image import event_image_figure
+        from ...core.picture import Picture
+        from ...figures.picture import picture_figure
 
-        figure.save_figure(event_image_figure(result, name))
+        picture, point = Picture(result.image, result._place, label="relative activity"), result.peak
+        figure.save_figure(picture_figure(picture, title=f"{name}: {peak}", at=picture.coordinates(point), mark=True))
     if log:
         log.save_json({"input": list(map(str, inputs)), "output": str(target), **result.report()})
-    peak = "towards ({:.3f}, {:.3f}, {:.3f})" if far else "at ({:.1f}, {:.1f}, {:.1f}) mm"
     console.info(
-        f"{name}: {len(selection):,} events, method {result.method}, {result.outlier_share:.0%} outliers, "
-        f"peak {peak.format(*result.peak)}, {describe(result.image.shape)}, wrote {target}"
+        f"{name}: {result.counts['kept']:,} events, method {result.method}, {result.outlier_share:.0%} outliers, "
+        f"{peak}, {describe(result.image.shape)}, wrote {target}"
     )
-
-
-def _record(result: "EventImage", settings: dict[str, Any]) -> "Record":
-    from ...record import Record
-
-    if result.box is None:
-        return Record("image", settings)
-    sides = [high - low for low, high in result.box]
-    normal = "xyz"[sides.index(min(sides))] if result.image.ndim == 2 else "z"
-    centre = [(low + high) / 2 for low, high in result.box]
-    return Record("image", settings, radius_mm=max(sides) / 2, centre_mm=centre, normal=normal.strip("z") or None)

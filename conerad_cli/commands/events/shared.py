@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from ...errors import about
+from ...errors import InputError, about
 from ...formats.events import EXTENSIONS
 from ...shell import console, options
 from ...shell.panels import CUTS, FILES, OBJECT, READING
@@ -16,6 +16,7 @@ from ...shell.panels import CUTS, FILES, OBJECT, READING
 if TYPE_CHECKING:
     from ...core.events.hits.assembly import Assembly
     from ...core.events.hits.cuts import Cuts, Selection
+    from ...core.events.imaging.attenuation import AttenuationMap
     from ...formats.events.listing import Reading
     from ...shell.sources import Source
 
@@ -25,12 +26,10 @@ ListFormat = Annotated[
     str | None,
     FILES("--format", metavar="NAME", help=f"The output's format, in place of its extension: {', '.join(EXTENSIONS)}."),
 ]
-AttenuationMap = Annotated[
+MapFile = Annotated[
     str | None, OBJECT(metavar="FILE", help="A volume of the body's attenuation, in a format that gives its place.")
 ]
-AttenuationUnit = Annotated[
-    str, OBJECT(metavar="1/cm|1/mm|hu", help="The map's unit: at the photons' energy, or hu for a CT.")
-]
+MapUnit = Annotated[str, OBJECT(metavar="1/cm|1/mm|hu", help="The map's unit: at the photons' energy, or hu for a CT.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,6 +136,20 @@ def reads_list(command: Callable[..., None]) -> Callable[..., None]:
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {part.name: part.annotation for part in parameters}
     return run
+
+
+def attenuation_of(name: str | None, unit: str) -> "AttenuationMap | None":
+    """The map in the file of --attenuation-map."""
+    from ...core.events.imaging.attenuation import FINEST, AttenuationMap
+    from ...shell.sources import Source
+
+    if name is None:
+        if unit != "1/cm":
+            raise InputError("--attenuation-unit is that of --attenuation-map. Give the map too.")
+        return None
+    given = Source(name).load("image", None, most_side=2 * FINEST)
+    with about(Source(name)):
+        return AttenuationMap.of(str(Source(name)), given, unit)
 
 
 def name_of(inputs: "list[Source]") -> str:

@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Context
 
 from ...errors import about
 from ...shell import console, options
@@ -14,7 +14,12 @@ from . import shared
 def simulate(
     image: Annotated[str | None, Argument(metavar="[IMAGE]", help="The activity, in 2-D or 3-D; - is stdin.")] = None,
     phantom: Annotated[str | None, OBJECT(metavar="NAME", help="A phantom in place of an image.")] = None,
-    box: Annotated[str, OBJECT(metavar="WALLS", help="In mm: a half side, or x0:x1,y0:y1,z0:z1.")] = "60",
+    box: Annotated[
+        str,
+        OBJECT(
+            metavar="WALLS", help="In mm: a half side, or x0:x1,y0:y1,z0:z1.", show_default="the image's own; else 60"
+        ),
+    ] = "60",
     energy: Annotated[float, OBJECT(metavar="KEV", help="The photons' energy.")] = 662,
     source: Annotated[
         list[str] | None,
@@ -23,8 +28,8 @@ def simulate(
     background: Annotated[
         float, OBJECT(metavar="STRENGTH", help="For the cube, photons from all sides; a source has 1.")
     ] = 0,
-    attenuation_map: shared.AttenuationMap = None,
-    attenuation_unit: shared.AttenuationUnit = "1/cm",
+    attenuation_map: shared.MapFile = None,
+    attenuation_unit: shared.MapUnit = "1/cm",
     camera: Annotated[
         str, CAMERA(metavar="NAME", help="sphere, cylinder or panel, for pairs; cube, for raw hits.")
     ] = "sphere",
@@ -41,6 +46,8 @@ def simulate(
     form: shared.ListFormat = None,
     key: options.Key = None,
     quiet: options.Quiet = False,
+    *,
+    context: Context,
 ) -> None:
     """Make an event list, photon by photon. Without -o it goes to NAME.events.npy, and from stdin to stdout.
 
@@ -59,7 +66,7 @@ def simulate(
     settings = Exposure(
         camera=camera,
         events=events,
-        box=box,
+        box=box if getattr(context.get_parameter_source("box"), "name", "") == "COMMANDLINE" else None,
         energy=energy,
         blur=blur,
         seed=seed,
@@ -72,9 +79,13 @@ def simulate(
     origin, ending = Source(image or phantom or camera), f"events.{(form or 'npy').lower().lstrip('.')}"
     target = events_target(output or ("-" if image and origin.is_stream else origin.renamed(ending)), form)
     check_targets([target], [Source(name) for name in (image, attenuation_map) if name])
-    activity, body = origin.load("image", key).array if image else None, None
+    activity = origin.load("image", key) if image else None
+    attenuation = shared.attenuation_of(attenuation_map, attenuation_unit)
     with about(origin) if image else nullcontext():
-        found = simulate_events(activity, phantom, settings, body)
+        found, warnings = simulate_events(activity, phantom, settings, attenuation)
+    is_placed = activity is not None and activity.place is not None and activity.place.unit == "mm"
+    note = "kept its own size and place (--box)." if settings.box is None else "moved and scaled it to fill --box."
+    console.remark(origin, [note] * is_placed, warnings)
     names = found.dtype.names or ()
     rows = structured_to_unstructured(found) if names else found
     target.save_events((rows[start : start + 2**16] for start in range(0, len(rows), 2**16)), len(rows), names)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, fast_length
+from ..steps import Step, reshaping
 from . import rings
 from .interface import Harmonics
 
@@ -61,3 +62,7 @@ class Circle(Harmonics):
 
     def from_pixels(self, image: Array, cells: int) -> Array:
         return rings.spline_to_series(rings.mean_spline(image)[..., None], self.degrees, cells)[..., 0]
+
+    def pixel_steps(self, size: int, cells: int) -> list[Step]:
+        shape = self.degrees, 2, cells
+        return [*rings.series_steps(size, 2, self.degrees, cells), reshaping((*shape, 1), shape)]

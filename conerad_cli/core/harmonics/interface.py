@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from ..arrays import Array
+from ..steps import Step
 
 
 class Harmonics(ABC):
@@ -74,3 +75,7 @@ class Harmonics(ABC):
     @abstractmethod
     def from_pixels(self, image: Array, cells: int) -> Array:
         """The coefficients, on radial cells, of the smooth function that has these pixel means."""
+
+    @abstractmethod
+    def pixel_steps(self, size: int, cells: int) -> list[Step]:
+        """`from_pixels` as steps that hold their matrices, for an image of this side."""

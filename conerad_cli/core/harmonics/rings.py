@@ -4,12 +4,18 @@ A series is an array (order, 2, ...) that holds the coefficients of sqrt(2) cos(
 and of 1 for m = 0. Each of these functions has a mean square of 1.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..arrays import Array, fast_length
 from ..geometry import cell_centres, pixel_centres
 from ..parallel import in_blocks
-from ..splines import BLOCK, spline_matrix
+from ..splines import BLOCK, linear_sums, spline_matrix
+from ..steps import Step, along, reshaping
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # Samples per period of the highest order, before linear interpolation.
 OVERSAMPLING = 8
@@ -26,8 +32,11 @@ def series_to_ring(series: Array, count: int) -> Array:
 
 
 def ring_to_series(values: Array, orders: int) -> Array:
-    """The transpose of `series_to_ring`, for orders up to len(values) / 2."""
-    spectrum = np.fft.rfft(values, axis=0)[:orders]
+    """The transpose of `series_to_ring`."""
+    aliased = orders > len(values) // 2 + 1
+    spectrum = (
+        np.fft.fft(values, axis=0)[np.arange(orders) % len(values)] if aliased else np.fft.rfft(values, axis=0)[:orders]
+    )
     spectrum[1:] *= 2**0.5
     return np.stack([spectrum.real, -spectrum.imag], axis=1)
 
@@ -81,8 +90,12 @@ def series_to_pixels(series: Array, size: int, means: bool) -> Array:
         y, x = np.abs(along[rows, None, :, None]), np.abs(along[None, :, None, :])
         radius = np.sqrt(x**2 + y**2).reshape(-1, samples**2)
         turn = np.arctan2(y, x).reshape(radius.shape) * (2 * quarter / np.pi)
-        weights = spline_matrix((quarter + 1, cells + 1), [turn, knot_position(radius, cells)], 1, radius < 1)
-        quadrants[rows] = (weights @ mirrors).reshape(-1, half, 4, slices)
+        at = [turn, knot_position(radius, cells)]
+        if slices == 1:
+            sums = linear_sums(mirrors.reshape(quarter + 1, cells + 1, 4), turn.T, at[1].T, (radius < 1).T)
+        else:
+            sums = spline_matrix((quarter + 1, cells + 1), at, 1, radius < 1) @ mirrors
+        quadrants[rows] = sums.reshape(-1, half, 4, slices)
 
     in_blocks(fill, half, BLOCK / (half * samples**2))
     if size % 2:
@@ -107,18 +120,40 @@ def spline_position(coordinate: Array, length: int) -> Array:
     return (length - 1) / 2 + coordinate * (length - 2 * MARGIN) / 2
 
 
+def ring_samples(length: int, count: int, radii: Array) -> "csr_array":
+    """The matrix from a flat `mean_spline` to its values at `count` steps of phi on each radius, as (phi, radius)."""
+    phi = 2 * np.pi * np.arange(count)[:, None] / count
+    at = [spline_position(part * radii, length).reshape(-1, 1) for part in (-np.sin(phi), np.cos(phi))]
+    return spline_matrix((length, length), at, 3)
+
+
 def spline_to_series(spline: Array, orders: int, cells: int) -> Array:
     """The series (order, 2, cell, slice) on the cells' middle radii, from a `mean_spline` (row, column, slice)."""
     length, _, slices = spline.shape
     count = fast_length(2 * orders)
-    phi = 2 * np.pi * np.arange(count)[:, None] / count
     radii, flat = cell_centres(cells), spline.reshape(-1, slices)
     series = np.empty((orders, 2, cells, slices))
 
     def fill(rings: slice) -> None:
-        at = [spline_position(part * radii[rings], length).reshape(-1, 1) for part in (-np.sin(phi), np.cos(phi))]
-        values = spline_matrix((length, length), at, 3) @ flat
+        values = ring_samples(length, count, radii[rings]) @ flat
         series[:, :, rings] = ring_to_series(values.reshape(count, -1, slices), orders) / count
 
     in_blocks(fill, cells, BLOCK / count / max(1, slices / 16))
     return series
+
+
+def series_steps(size: int, dim: int, orders: int, cells: int) -> list[Step]:
+    """`mean_spline` and `spline_to_series`, from an image to (order, 2, cell, slice)."""
+    from scipy.ndimage import spline_filter1d
+
+    length, count = size + 2 * MARGIN, fast_length(2 * orders)
+    to_spline = spline_filter1d(np.pad(np.eye(size), [(MARGIN, MARGIN), (0, 0)], "edge"), 4, 0, mode="reflect")
+    to_spline[np.abs(to_spline) < 1e-30] = 0  # subnormal numbers would slow every product
+    slices = length if dim == 3 else 1
+    return [
+        *(along(to_spline, axis) for axis in range(dim)),
+        Step(lambda spline: spline.reshape(slices, -1).T, lambda flat: flat.T.reshape((length,) * dim)),
+        along(ring_samples(length, count, cell_centres(cells)) / count, 0),
+        reshaping((count * cells, slices), (count, cells, slices)),
+        Step(lambda values: ring_to_series(values, orders), lambda series: series_to_ring(series, count)),
+    ]

@@ -1,14 +1,16 @@
 """Harmonics on the sphere: a Fourier series in azimuth, and Legendre functions in the polar angle."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, kron
 from scipy.special import sph_legendre_p_all
 
 from ..arrays import Array, fast_length
 from ..geometry import cell_centres, pixel_centres
 from ..parallel import in_blocks
 from ..splines import spline_matrix
+from ..steps import Step
 from . import rings
 from .interface import Harmonics
 
@@ -102,21 +104,36 @@ class Sphere(Harmonics):
         length, grid = len(spline), self.exact(self.degrees)
         series = rings.spline_to_series(np.moveaxis(spline, 0, -1).copy(), self.degrees, cells)
         del spline
-        radius, theta = cell_centres(cells), grid.theta[:, None]
-        at = [
-            rings.knot_position(radius * np.sin(theta), cells).reshape(-1, 1),
-            rings.spline_position(radius * np.cos(theta), length).reshape(-1, 1),
-        ]
-        meridian = spline_matrix((cells + 1, length), at, 3)
+        meridian = _meridian(grid.theta, length, cells)
         shells = np.empty((self.degrees, 2, self.degrees, cells))
         for order, parts in enumerate(series):
-            # Knots across the axis, and a second difference that turns samples into cubic spline coefficients.
-            parts = np.concatenate([(-1) ** order * parts[:, 1::-1], parts, parts[:, -1:]], axis=1)
-            parts = parts[:, 1:-1] - np.diff(parts, 2, axis=1) / 6
-            shells[order] = (meridian @ parts.reshape(2, -1).T).T.reshape(2, -1, cells)
+            shells[order] = (meridian @ _knots(parts, order).reshape(2, -1).T).T.reshape(2, -1, cells)
         del series
         shells *= grid._shares[:, None]
         return _expand(grid._legendre, shells)
+
+    def pixel_steps(self, size: int, cells: int) -> list[Step]:
+        length, grid, degrees = size + 2 * rings.MARGIN, self.exact(self.degrees), self.degrees
+        meridian, table = _meridian(grid.theta, length, cells), grid._legendre * grid._shares[:, None]
+        # One matrix for the even orders and one for the odd, from a flat series to a flat shell.
+        knots = (kron(csr_array(_knots(np.eye(cells)[None], parity)[0]), eye_array(length)) for parity in range(2))
+        matrices = [csr_array(meridian @ matrix) for matrix in knots]
+
+        def by_parity(matrices: list[csr_array], values: Array, shape: tuple[int, int]) -> Array:
+            result = np.empty((degrees, 2, *shape))
+            for parity, matrix in enumerate(matrices):
+                result[parity::2] = (matrix @ values[parity::2].reshape(-1, matrix.shape[1]).T).T.reshape(-1, 2, *shape)
+            return result
+
+        transposed = [matrix.T for matrix in matrices]
+        return [
+            *rings.series_steps(size, 3, degrees, cells),
+            Step(
+                partial(by_parity, matrices, shape=(degrees, cells)),
+                partial(by_parity, transposed, shape=(cells, length)),
+            ),
+            Step(partial(_expand, table), partial(_sum, table)),
+        ]
 
     @cached_property
     def _legendre(self) -> Array:
@@ -144,6 +161,22 @@ class Sphere(Harmonics):
 
     def _values(self, series: Array) -> Array:
         return rings.series_to_ring(series, self.vertices).swapaxes(0, 1)
+
+
+def _meridian(theta: Array, length: int, cells: int) -> csr_array:
+    """The matrix from `_knots` by (distance from the axis, z) to values by (theta, radius)."""
+    radius = cell_centres(cells)
+    at = [
+        rings.knot_position(radius * np.sin(theta[:, None]), cells).reshape(-1, 1),
+        rings.spline_position(radius * np.cos(theta[:, None]), length).reshape(-1, 1),
+    ]
+    return spline_matrix((cells + 1, length), at, 3)
+
+
+def _knots(parts: Array, order: int) -> Array:
+    """Cubic spline coefficients along the second axis, by a second difference, with one more across the axis."""
+    parts = np.concatenate([(-1) ** order * parts[:, 1::-1], parts, parts[:, -1:]], axis=1)
+    return parts[:, 1:-1] - np.diff(parts, 2, axis=1) / 6
 
 
 def _legendre(degrees: int, theta: Array, derivative: int = 0, dtype: type = np.float64) -> Array:

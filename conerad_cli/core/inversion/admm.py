@@ -1,4 +1,6 @@
-"""The steps of ADMM for |K f - g|^2 / 2 + lambda * sum of rho^(n-1) |grad f|, with f at or above zero.
+"""The steps of ADMM for |K f - g|^2 / 2 + lambda * sum of rho^(n-1) |grad f - v|, with f at or above zero.
+
+v is zero at first. Once it is set to the image's own gentle slopes, those cost nothing, and so get no stairs.
 
 It splits off the gradient and the bound on a polar grid. Its quadratic step is then one system for each mode,
 (K'K + kappa B) f = K'g + kappa r, with B = H + BOUND diag(rho^(n-1)) and kappa = lambda / threshold.
@@ -9,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
+from scipy.ndimage import gaussian_filter1d
 
 from ..arrays import Array, resized
 from ..geometry import cell_centres
@@ -24,6 +27,9 @@ from .problem import Problem
 BOUND, RELAXATION, THRESHOLD = 0.01, 1.7, 0.2
 # Edges need more degrees than the vertices measure. The penalty fills in this many times as many.
 REFINEMENT = 2
+# A slope is the gradient's mean over a Gaussian of this many cells, with edges left out. An edge is a step between
+# cells of over EDGE times the image's root mean square. Where less than SCANT of the weight is left, the slope is zero.
+SLOPE_CELLS, EDGE, SCANT = 6, 0.05, 0.001
 
 
 class Pilot(NamedTuple):
@@ -124,12 +130,34 @@ class Splitting:
         self._angular = (1 / (radii * cells)).astype(np.float32)
         self._weights = (self._harmonics.weights * quadratic.volume).astype(np.float32)
         self._values, self._gradient = self._split(start)
+        self._slopes: Array | np.float32 = np.float32(0)
+
+    def allow_slopes(self, coefficients: Array) -> None:
+        """From now on, shrink the gradient towards this image's slopes."""
+        gradient, harmonics = self._split(coefficients)[1], self._harmonics
+        gentle = 1 / (1 + (np.square(gradient).sum(0) / np.float32(EDGE**2)) ** 2)
+        shares, roughness = harmonics.weights.astype(np.float32), harmonics.roughness()[:, None, None]
+        damping = np.exp(-roughness * (SLOPE_CELLS * self._angular) ** 2 / 2)
+
+        def smoothed(series: Array) -> Array:
+            return np.asarray(gaussian_filter1d(series * damping, SLOPE_CELLS, mode="nearest"), np.float32)
+
+        weight, radial = (
+            harmonics.synthesise(smoothed(harmonics.correlate(part * shares)))
+            for part in (gentle, gentle * gradient[0])
+        )
+        # Along the rings, a vector field is smoothed by way of its potential.
+        around = harmonics.gradient(
+            smoothed(harmonics.correlate_gradient(gentle * gradient[1:] * shares) / np.maximum(roughness, 1))
+        )
+        self._slopes = np.concatenate([radial[None], around]) / (np.maximum(weight, 0) + np.float32(SCANT))
 
     def pull(self) -> Array:
         """r, after clipping the values and shrinking the gradient."""
         self._clipped = self._values if self._allow_negative else np.maximum(self._values, 0)
-        length = np.sqrt(np.square(self._gradient).sum(0))
-        self._shrunk = self._gradient * (1 - THRESHOLD / np.maximum(length, THRESHOLD))
+        excess = self._gradient - self._slopes
+        length = np.sqrt(np.square(excess).sum(0))
+        self._shrunk = self._gradient - excess * (THRESHOLD / np.maximum(length, THRESHOLD))
         field = (2 * self._shrunk - self._gradient) * self._weights
         values = BOUND * self._weights * (2 * self._clipped - self._values)
         values -= np.diff(field[0] * self._radial, prepend=np.float32(0))
@@ -156,6 +184,9 @@ class Run:
         self._quadratic, self.scale = quadratic, max(quadratic.norm(start), least)
         self.image = start / self.scale
         self._splitting = Splitting(quadratic, self.image, allow_negative)
+
+    def allow_slopes(self) -> None:
+        self._splitting.allow_slopes(self.image)
 
     def step(self, components: Array, lam: float) -> Array:
         """Take one step towards these components of the data, and return the part of them that is left unexplained."""

@@ -59,6 +59,13 @@ def solve_ridge(matrix: Array, rows: Array, triangular: bool) -> Array:
     return solved
 
 
+def solve_tridiagonal(diagonal: Array, beside: Array, rows: Array) -> tuple[Array, Array]:
+    """A^-1 b for each row b, and the pivots, where the positive definite A has these diagonals."""
+    pivots, solved = _copy(diagonal), _copy(rows)
+    _call("dptsv", pivots.size, solved.size // pivots.size, pivots, _copy(beside), solved, pivots.size)
+    return solved, pivots
+
+
 def solve_bidiagonal(bands: Array, rows: Array, transposed: bool) -> Array:
     """L^-1 b or L'^-1 b for each row b, where L has the diagonal bands[0] and the subdiagonal bands[1]."""
     size, solved = bands.shape[1], _copy(rows)

@@ -18,6 +18,9 @@ from .lambdas import Disturbance
 
 # Data sets of this many values in all are turned into pixels together, which shares the weights.
 TOGETHER = 640_000
+# A degree stands out if its power exceeds the noise's by this many deviations, and by this share, which is about how
+# well the noise is known.
+SIGNIFICANT, EXCESS = 4, 0.2
 
 
 @dataclass
@@ -40,6 +43,9 @@ class Solution:
     """The data of the image, if the problem asks for it."""
     deviation: Array | None = None
     """Each pixel's, under the noise."""
+    calm: float = math.inf
+    """The relative L2 norm of the noise between the data's edges, where those outweigh it."""
+    degrees_seen: int | None = None
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
@@ -130,6 +136,15 @@ class Problem:
         count = self.rows * sum(map(self.harmonics.multiplicity, highest))
         aliasing = np.square(self.coefficients[:, highest.start :]).sum((1, 2, 3)) / count
         return Disturbance(np.square(self.variances).sum(1) / self.variances.sum(1), aliasing)
+
+    def degrees_above_noise(self, index: int, share: float) -> int:
+        """How many degrees there are up to the last that stands out, if the noise is this share of what was measured."""
+        variances = self.variances[index] * share**2 + 1e-30
+        slots = np.array([*map(self.harmonics.multiplicity, range(self.harmonics.degrees))])
+        excess = np.square(self.coefficients[index]).sum((1, 2)) - slots * variances.sum()
+        deviations = np.sqrt(2 * slots * np.square(variances).sum())
+        seen = excess > np.maximum(SIGNIFICANT * deviations, EXCESS * slots * variances.sum())
+        return int(np.flatnonzero(seen).max(initial=-1)) + 1
 
     def kernels(self, rule: Rule, degrees: Sequence[int] = ()) -> Iterator[Array]:
         """K_l, as (row, kept cell), for each of these degrees or of all in turn."""

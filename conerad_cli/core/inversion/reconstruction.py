@@ -18,22 +18,27 @@ from ..diagnosis.layout import laid_out
 from ..diagnosis.levels import vertex_gains
 from ..diagnosis.verdict import warnings_for
 from ..geometry import Geometry
+from ..harmonics import harmonics_on
 from ..intake import Input
 from ..noise import Noise, measure_noise
 from ..parallel import each, workers
 from ..support import reach
 from ..transform.kernels import require_representable
+from . import plane_ridge
 from .methods import METHODS
+from .noise_between_edges import calm_deviation
 from .problem import Problem, Solution
 from .result import Reconstruction
 from .settings import FLAGS, Inversion
 
 # With little noise to keep out, cropping an object wider than this costs more than it gains, but for `smooth` in time.
 WIDE = 0.7
+# The copies of an image that are held while it is made.
+IMAGES = 3
 PAPERS = ("tikhonov", "tsvd", "direct")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scan:
     """One data set that has passed every check."""
 
@@ -48,6 +53,8 @@ class Scan:
     size: int
     warnings: list[str]
     notices: list[str]
+    has_only_edges: bool
+    """Whether its roughness is mostly that of its own edges, and neither noise nor damage."""
 
     @property
     def kind(self) -> tuple[object, ...]:
@@ -90,14 +97,28 @@ def _scan(data: Array, source: Input, geometry: Geometry, settings: Inversion) -
     data = data / (scale or 1)
     noise = measure_noise(data) if damage.missing.any() else damage.roughness.noise((scale or 1) / damage.scale)
     # Faults that run along the angles escape the differences, and a filter that trusted those would fit them.
-    if method != "tv" and (damage.missing.any() or vertex_gains(damage.roughness.rings).likely):
+    is_damaged = bool(damage.missing.any() or vertex_gains(damage.roughness.rings).likely)
+    has_only_edges = not noise.dominant and not is_damaged
+    if method != "tv" and is_damaged:
         noise = replace(noise, dominant=False)
     # With a number for lambda, the paper's methods are exactly its formulas, and `smooth` is linear in the data.
     weights = noise.weights if METHODS[method].weighs and not (settings.lam and method in PAPERS) else None
     radius = reach(data, noise, geometry) if METHODS[method].crops and (method == "tv" or not settings.lam) else 1
     if radius > WIDE and not noise.dominant and method != "smooth":
         radius = 1
-    return Scan(data, scale, noise, weights, radius, geometry, method, size, warnings, notices)
+    return Scan(
+        data=data,
+        scale=scale,
+        noise=noise,
+        weights=weights,
+        reach=radius,
+        geometry=geometry,
+        method=method,
+        size=size,
+        warnings=warnings,
+        notices=notices,
+        has_only_edges=has_only_edges,
+    )
 
 
 def reconstruct(scans: Sequence[Scan], settings: Inversion) -> list[Reconstruction]:
@@ -121,9 +142,20 @@ def _solve(scans: list[Scan], settings: Inversion) -> list[Solution]:
         predicts=settings.uncertainty,
         **{option: getattr(settings, option) for option in FLAGS},
     )
+    if first.method != "tikhonov" or not plane_ridge.applies(problem):
+        import_module("scipy.linalg")  # now, so that its BLAS is among those that `workers` keeps to one thread
     shared, per_thread = _matrix_memory(first.data.shape, first.method)
     with workers(settings.threads, shared + len(scans) * first.memory, per_thread):
         solutions: list[Solution] = solve(problem)
+
+        def judge(index: int) -> None:
+            solution, scan = solutions[index], scans[index]
+            solution.calm = calm_deviation(scan.data, scan.noise) if scan.has_only_edges else math.inf
+            solution.degrees_seen = problem.degrees_above_noise(
+                index, min(solution.calm / (scan.noise.deviation or 1), 1)
+            )
+
+        each(judge, range(len(scans)))
         if settings.uncertainty:
             from .uncertainty import deviation_of
 
@@ -139,7 +171,7 @@ def _solver(method: str) -> ModuleType:
 
 def _memory(shape: tuple[int, ...], size: int, name: str) -> float:
     """The bytes that one data set adds to a batch."""
-    return 8 * (METHODS[name].arrays * math.prod(shape) + 3 * size ** len(shape))
+    return 8 * (METHODS[name].arrays * math.prod(shape) + IMAGES * size ** len(shape))
 
 
 def _matrix_memory(shape: tuple[int, ...], name: str) -> tuple[float, float]:
@@ -150,7 +182,7 @@ def _matrix_memory(shape: tuple[int, ...], name: str) -> tuple[float, float]:
 
 def _require_memory(shape: tuple[int, ...], size: int, geometry: Geometry, name: str) -> None:
     arrays, matrices = _memory(shape, size, name), sum(_matrix_memory(shape, name))
-    advice = "Lower --size" if 24 * size**geometry.dim > arrays / 2 else "Bin the data"
+    advice = "Lower --size" if 8 * IMAGES * size**geometry.dim > arrays / 2 else "Bin the data"
     if matrices > arrays:
         advice = "Bin the angles" + ", or use --method zernike" * geometry.is_radon
     require_memory(arrays + matrices, f"{name} on {describe(shape)} data", advice)
@@ -169,7 +201,8 @@ def _finish(scan: Scan, solution: Solution | None, settings: Inversion) -> Recon
         method=scan.method,
         lam=settings.lam or solution.lam,
         lambda_per_mode=None if lambdas is None else lambdas.tolist(),
-        noise=settings.noise_level or (scan.noise.deviation if solution.noise is None else solution.noise),
+        noise=settings.noise_level
+        or min(scan.noise.deviation if solution.noise is None else solution.noise, solution.calm),
         residual=solution.residual,
         residuals=solution.history,
         converged=solution.converged,
@@ -177,4 +210,6 @@ def _finish(scan: Scan, solution: Solution | None, settings: Inversion) -> Recon
         warnings=warnings,
         notices=scan.notices + solution.notices,
         uncertainty=None if solution.deviation is None else scaled(solution.deviation, scan.scale),
+        degrees_above_noise=solution.degrees_seen,
+        degrees=None if solution.degrees_seen is None else harmonics_on(scan.data.shape[:-1]).degrees,
     )

@@ -37,6 +37,9 @@ class Reconstruction:
         For a stack, the result of each problem. The figures above are then their medians.
     uncertainty : ndarray or None
         If it was asked for, each pixel's standard deviation under the noise. It leaves out the bias of smoothing.
+    degrees_above_noise, degrees : int or None
+        How many degrees there are up to the last in which the data rises above its noise, and how many in all. If all
+        do, more vertices would sharpen the image; if few do, less noise would.
     """
 
     image: Array = field(repr=False)
@@ -52,6 +55,8 @@ class Reconstruction:
     notices: list[str]
     slices: list["Reconstruction"] | None = field(default=None, repr=False)
     uncertainty: Array | None = field(default=None, repr=False)
+    degrees_above_noise: int | None = None
+    degrees: int | None = None
 
     @property
     def iterations(self) -> int | None:
@@ -77,6 +82,7 @@ def joined(parts: list[Reconstruction], stack: bool) -> Reconstruction:
         lam=float(np.median(lambdas)) if lambdas else None,
         noise=float(np.median([part.noise for part in parts])),
         residual=float(np.median([part.residual for part in parts])),
+        degrees_above_noise=int(np.median([part.degrees_above_noise or 0 for part in parts])),
         lambda_per_mode=None,
         residuals=None,
         converged=None,

@@ -19,12 +19,16 @@ MIN_SIDE = 32
 BLOCK = 2**14
 
 
+def resolution(size: int, grid: tuple[int, ...], angles: int) -> tuple[Harmonics, int]:
+    """The harmonics and the radial cells on which an image of this side is transformed."""
+    side = max(size, MIN_SIDE)
+    # Cells are about half a pixel wide. With an edge at every opening angle, their steps leave no beat in the data.
+    return harmonics_on(grid, int(DEGREES_PER_PIXEL * side)), (angles - 1) * max(1, round(side / (angles - 1) + 0.25))
+
+
 def transform(images: list[Array], geometry: Geometry, grid: tuple[int, ...], angles: int) -> list[Array]:
     """Data (*grid, angles) for each of some square or cubic images of one size, which share every matrix."""
-    side = max(len(images[0]), MIN_SIDE)
-    harmonics = harmonics_on(grid, int(DEGREES_PER_PIXEL * side))
-    # Cells are about half a pixel wide. With an edge at every opening angle, their steps leave no beat in the data.
-    cells = (angles - 1) * max(1, round(side / (angles - 1) + 0.25))
+    harmonics, cells = resolution(len(images[0]), grid, angles)
     sines, blur = blur_matrix(geometry, angles, cells)
     peaks = [float(np.abs(image).max()) or 1.0 for image in images]  # so that single precision holds any units
     unit = (image / peak for image, peak in zip(images, peaks, strict=True))

@@ -10,15 +10,17 @@ With f_l listing the means of equal radial cells, g_l = |S^(n-2)| K_l f_l.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...errors import InputError
 from ..arrays import Array
 from ..geometry import Geometry
 from .blur import blur_matrix
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Rule(NamedTuple):
@@ -108,8 +110,10 @@ def require_representable(geometry: Geometry, cells: int) -> None:
 
 def _quadrature(
     geometry: Geometry, sines: Array, cells: int, kept: int, top_degree: int, rule: Rule
-) -> tuple[Array, csr_array, csr_array | None]:
+) -> "tuple[Array, csr_array, csr_array | None]":
     """cos alpha at every node, and the matrices that sum values there into each cell's integral and half its moment."""
+    from scipy.sparse import csr_array
+
     entry, t, weight = _nodes(sines, cells, kept, top_degree, rule)
     s = sines[entry // kept, None]
     cos_psi = np.sqrt(1 - s**2)

@@ -1,19 +1,21 @@
 """DICOM: the frames of one file, or the files of one series, in the units of their modality. It is only read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pydicom
 from pydicom import pixels, uid
+from pydicom.datadict import keyword_for_tag
 from pydicom.encaps import generate_frames
 
 from ...errors import InputError, about
 from ...limits import describe, require_shape
+from ...place import LPS
 from ..content import Array, Content, Request, grey
 from ..streams import as_damage, opened, seekable, unpacked
-from ..voxels import UNORIENTED, make_cubic
+from ..voxels import locate, make_cubic
 
 GROUPS = [
     "PixelMeasuresSequence",
@@ -23,17 +25,40 @@ GROUPS = [
 ]
 TAGS = ["RescaleSlope", "RescaleIntercept", "DoseGridScaling", "ImagePositionPatient", "ImageOrientationPatient"]
 TAGS += ["PixelSpacing", "SpacingBetweenSlices", "SliceThickness"]
+# What a file's frames may run through besides slices, by the tag that its FrameIncrementPointer names.
+NOT_SLICES = {
+    "EnergyWindowVector": "energy windows",
+    "DetectorVector": "detectors",
+    "PhaseVector": "phases in time",
+    "RotationVector": "rotations",
+    "RRIntervalVector": "heartbeat intervals",
+    "TimeSlotVector": "gates",
+    "AngularViewVector": "angular views",
+    "TimeSliceVector": "frames in time",
+    "FrameTime": "frames in time",
+    "FrameTimeVector": "frames in time",
+}
 
 
 class Frame(NamedTuple):
     values: Array
     series: str
     number: float
-    height: float
-    """Its position along its own normal, in mm; NaN if it states none."""
+    position: Array
+    """Of its first pixel, in DICOM's world; NaN if it states none."""
+    axes: Array
+    """The directions of its columns and rows, and its normal."""
     sizes: list[float]
     """The spacing that it states between slices, rows and columns."""
     notices: list[str]
+    other: str | None
+    """What the frames of its file are, if they are not slices."""
+    offset: float
+    """How far along its normal it lies from the first frame of its file, if that is known."""
+
+    @property
+    def height(self) -> float:
+        return self.offset if np.isnan(self.position).any() else float(self.position @ self.axes[2])
 
 
 def read(stream: BinaryIO, request: Request) -> Content:
@@ -43,18 +68,41 @@ def read(stream: BinaryIO, request: Request) -> Content:
 def read_series(paths: list[Path], request: Request) -> Content:
     """The volume in the files of a folder."""
     frames: list[Frame] = []
+    others = []
     for path in paths:
         with about(path.name), opened(str(path)) as stream, as_damage("DICOM"):
-            frames += _frames(pydicom.dcmread(seekable(unpacked(stream)), force=True))
+            file = pydicom.dcmread(seekable(unpacked(stream)), force=True)
+            if _is_no_image(file):
+                others.append(path.name)
+                continue
+            frames += _frames(file)
         require_shape((len(frames), *frames[0].values.shape))
+    if not frames:
+        raise InputError("its DICOM files hold no images. Give the folder of an image series.")
     if (count := len({frame.series for frame in frames})) > 1 and count < len(frames):
         raise InputError(f"it holds {count} DICOM series. Give each its own folder.")
     if len(shapes := dict.fromkeys(describe(frame.values.shape) for frame in frames)) > 1:
         raise InputError(f"its slices differ in size ({', '.join(shapes)}). Move the others out of the folder.")
     content = _volume(frames, request)
+    if others:
+        content.notices.append(f"left out {others[0]}{' and others' * (len(others) > 1)}, as DICOM that is no image.")
     if count > 1:
         content.doubt_volume(f"{count} separate DICOM series", request)
     return content
+
+
+def _is_no_image(file: Any) -> bool:
+    """Whether it is a structure set, a plan, a report or the like. An image that has lost its pixels is damaged."""
+    kind = file.get("SOPClassUID") or file.file_meta.get("MediaStorageSOPClassUID")
+    return bool(kind) and "Image Storage" not in kind.name and "Rows" not in file
+
+
+def _other_than_slices(file: Any, count: int) -> str | None:
+    pointers = file.get("FrameIncrementPointer") or []
+    names = [keyword_for_tag(tag) for tag in (pointers if isinstance(pointers, Sequence) else [pointers])]
+    varying = [name for name in names if name.startswith("FrameTime") or len(set(np.ravel(file.get(name, 0)))) > 1]
+    kinds = dict.fromkeys(NOT_SLICES[name] for name in varying if name in NOT_SLICES)
+    return f"{count} frames that run through {' and '.join(kinds)}" if kinds and count > 1 else None
 
 
 def _frames(file: Any) -> Iterator[Frame]:
@@ -65,6 +113,7 @@ def _frames(file: Any) -> Iterator[Frame]:
     stored = _stored(file, count).reshape(count, file.Rows, file.Columns, -1)
     if file.PhotometricInterpretation == "PALETTE COLOR":
         stored = pixels.apply_color_lut(stored[..., 0], file)[..., :3]
+    other = _other_than_slices(file, count)
     for index, samples in enumerate(stored):
         content, tags = grey(samples), _tags(file, index)
         values, slope = content.array, float(tags.get("RescaleSlope") or tags.get("DoseGridScaling") or 1)
@@ -75,24 +124,22 @@ def _frames(file: Any) -> Iterator[Frame]:
         content.notices += ["applied its rescaling."] * (values is not content.array)
         if file.PhotometricInterpretation == "MONOCHROME1":
             content.notices.append("kept its values, which viewers show with the minimum as white.")
-        position, axes, height = tags.get("ImagePositionPatient"), tags.get("ImageOrientationPatient"), np.nan
-        if position and (count == 1 or "PerFrameFunctionalGroupsSequence" in file):
-            height = float(
-                np.cross(*np.array(axes or [1, 0, 0, 0, 1, 0], float).reshape(2, 3)) @ np.array(position, float)
-            )
-        elif count > 1 and file.get("GridFrameOffsetVector"):
-            height = float(file.GridFrameOffsetVector[index])
         between = tags.get("SpacingBetweenSlices") or tags.get("SliceThickness") or np.nan
         sizes = [float(size) for size in (between, *(tags.get("PixelSpacing") or [np.nan] * 2))]
-        number = float(file.get("InstanceNumber") or 0)
-        yield Frame(
-            values,
-            file.get("SeriesInstanceUID", ""),
-            number,
-            height,
-            sizes,
-            content.notices + [UNORIENTED] * bool(axes),
+        across, down = np.array(tags.get("ImageOrientationPatient") or [1, 0, 0, 0, 1, 0], float).reshape(2, 3)
+        axes, position = (
+            np.array([across, down, np.cross(across, down)]),
+            np.array(tags.get("ImagePositionPatient") or [np.nan] * 3, float),
         )
+        # Frames with no positions follow the first along its normal, backwards if their spacing is negative.
+        if count > 1 and "PerFrameFunctionalGroupsSequence" not in file:
+            offsets = file.get("GridFrameOffsetVector")
+            offset = float(offsets[index]) - float(offsets[0]) if offsets else np.nan if other else index * sizes[0]
+            position = position + offset * axes[2]
+        else:
+            offset = np.nan
+        series, number = file.get("SeriesInstanceUID", ""), float(file.get("InstanceNumber") or 0)
+        yield Frame(values, series, number, position, axes, sizes, content.notices, other, offset)
 
 
 def _stored(file: Any, count: int) -> Array:
@@ -115,23 +162,24 @@ def _stored(file: Any, count: int) -> Array:
 def _tags(file: Any, frame: int) -> dict[str, Any]:
     """What holds for one frame: the file's values, then those that all frames share, then its own."""
     own = list(file.get("PerFrameFunctionalGroupsSequence") or ())[frame : frame + 1]
-    holders = [file]
+    holders = [*list(file.get("DetectorInformationSequence") or ())[:1], file]  # where nuclear medicine has its place
     for group in [*(file.get("SharedFunctionalGroupsSequence") or ()), *own]:
         holders += [group[name][0] for name in GROUPS if group.get(name)]
-    return {name: holder.get(name) for holder in holders for name in TAGS if name in holder}
+    return {name: holder.get(name) for holder in holders for name in TAGS if holder.get(name) is not None}
 
 
 def _volume(frames: list[Frame], request: Request) -> Content:
     """The frames by rising position or else, and for data always, by their numbers."""
     placed = not request.is_data and not np.isnan([frame.height for frame in frames]).any()
     frames = sorted(frames, key=lambda frame: (frame.height if placed else 0, frame.number))
-    notices = dict.fromkeys(
-        text for frame in frames for text in frame.notices if text != UNORIENTED or not request.is_data
-    )
-    content, sizes = (
-        Content(np.stack([frame.values for frame in frames]), notices=list(notices), spatial=True),
-        frames[0].sizes,
-    )
+    notices = list(dict.fromkeys(text for frame in frames for text in frame.notices))
+    content, first = Content(np.stack([frame.values for frame in frames]), notices=notices, spatial=True), frames[0]
+    sizes, shape = first.sizes, content.array.shape
+    if first.other:
+        content.doubt_volume(first.other, request)
+        sizes[0] = np.nan
+    elif placed and sizes[0] < 0 and not np.isnan(first.offset):
+        notices.append("its slice spacing is negative, so its frames were taken from the last to the first.")
     if placed and len(steps := np.diff([frame.height for frame in frames])):
         sizes[0] = float(np.median(steps))
         if steps.min() < 1e-4:
@@ -141,5 +189,15 @@ def _volume(frames: list[Frame], request: Request) -> Content:
             content.warnings.append(
                 f"its slices lie {steps.min():.3g} to {steps.max():.3g} mm apart, so some may be missing."
             )
-    make_cubic(content, np.nan_to_num(sizes, nan=sizes[1]).tolist(), 1, request)
+    spacings = np.abs(np.nan_to_num(sizes, nan=sizes[1]))
+    make_cubic(content, spacings.tolist(), 1, request)
+    if placed and np.isfinite(first.position).all():
+        # A tilted gantry shifts each slice sideways too.
+        onward = (
+            (frames[-1].position - first.position) / (len(frames) - 1)
+            if sizes[0] > 0 and frames[1:]
+            else spacings[0] * first.axes[2]
+        )
+        steps = np.array([spacings[2] * first.axes[0], spacings[1] * first.axes[1], onward])
+        locate(content, first.position * LPS, steps * LPS, shape)
     return content

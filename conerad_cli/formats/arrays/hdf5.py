@@ -23,14 +23,7 @@ def read(stream: BinaryIO, request: Request) -> Content:
         for name, link, item in _walk(file, "", {file.id}):
             links[name], items[name] = link, item
         datasets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset) and _is_numeric(item)}
-        for name, link in links.items():
-            if isinstance(link, h5py.SoftLink):
-                target = normpath(join("/", name, "..", link.path))[1:]
-                datasets |= {
-                    name + path[len(target) :]: item
-                    for path, item in datasets.items()
-                    if f"{path}/".startswith(f"{target}/")
-                }
+        _add_soft_links(datasets, links)
         shared = {
             item: Named(item.shape, partial(values_of, item), text_of(item, "units")) for item in datasets.values()
         }
@@ -45,6 +38,7 @@ def read(stream: BinaryIO, request: Request) -> Content:
         content.notices += [f"took {name}, which it marks as its signal."] * bool(signal)
         if KEY in datasets[name].attrs:
             attach(content, parse(text_of(datasets[name], KEY)))
+        _mark_missing(content, datasets[name])
         scale, offset = (
             np.ravel(datasets[name].attrs.get(*pair))[0] for pair in [("scale_factor", 1), ("add_offset", 0)]
         )
@@ -52,6 +46,50 @@ def read(stream: BinaryIO, request: Request) -> Content:
             content.array = content.array * np.float64(scale) + offset
             content.notices.append("applied its scale_factor and add_offset.")
     return content
+
+
+def _add_soft_links(datasets: dict[str, Any], links: dict[str, Any]) -> None:
+    """Give datasets the names by which soft links lead to them, or to a group above them."""
+    below: dict[str, list[str]] = {}
+
+    def add(path: str, item: Any) -> None:
+        datasets[path], parts = item, path.split("/")
+        for depth in range(len(parts)):
+            below.setdefault("/".join(parts[: depth + 1]), []).append(path)
+
+    for path, item in list(datasets.items()):
+        add(path, item)
+    for name, link in links.items():
+        if isinstance(link, h5py.SoftLink):
+            target = normpath(join("/", name, "..", link.path))[1:]
+            for path in list(below.get(target, ())):
+                add(name + path[len(target) :], datasets[path])
+
+
+def _mark_missing(content: Content, dataset: Any) -> None:
+    """Put NaN where netCDF's conventions say that a stored value stands for none."""
+    marks = [np.ravel(dataset.attrs[name]) for name in ("_FillValue", "missing_value") if name in dataset.attrs]
+    if not marks and "DIMENSION_LIST" in dataset.attrs and dataset.dtype.itemsize > 1 and dataset.fillvalue:
+        marks = [np.ravel(dataset.fillvalue)]  # netCDF's own, for cells that were never written
+    values = content.array
+    if values.dtype.kind not in "iuf":
+        return
+    missing = np.isin(
+        values,
+        np.concatenate([mark.astype(values.dtype) for mark in marks if mark.dtype.kind in "iuf"] or [np.empty(0)]),
+    )
+    limits = np.ravel(
+        dataset.attrs.get(
+            "valid_range", np.r_[dataset.attrs.get("valid_min", -np.inf), dataset.attrs.get("valid_max", np.inf)]
+        )
+    )
+    if limits.shape == (2,) and limits.dtype.kind in "iuf":
+        missing |= (values < limits[0]) | (values > limits[1])
+    if missing.any():
+        content.array = np.where(missing, np.nan, values)
+        content.notices.append(
+            f"{missing.sum():,} of its cells hold its fill value or are not valid, and were taken as missing."
+        )
 
 
 def arrays_in(file: Any) -> dict[str, Named]:

@@ -12,14 +12,30 @@ import numpy as np
 
 from ...errors import InputError
 from ...limits import require_shape
+from ...place import LPS
 from ...record import Record
 from ..content import Array, Content, Request, grey
 from ..streams import beside
-from ..voxels import UNORIENTED, make_cubic
+from ..voxels import locate, make_cubic
 
 TYPES = {"CHAR": "i1", "SHORT": "i2", "INT": "i4", "LONG": "i4", "LONG_LONG": "i8", "FLOAT": "f4", "DOUBLE": "f8"}
 TYPES |= {f"U{name}": code.replace("i", "u") for name, code in TYPES.items() if "i" in code}
 LONGEST_LINE = 2**16
+PLANE = "ConeradPlane"
+"""Our key for what a 2-D file has no room for: the axis across which it lies, and where."""
+# The keys by which a header of release 2 is known.
+RELEASE_2 = (
+    "objecttype",
+    "ndims",
+    "binarydata",
+    "binarydatabyteordermsb",
+    "transformmatrix",
+    "offset",
+    "elementspacing",
+    "dimsize",
+    "elementtype",
+    "elementdatafile",
+)
 
 
 def read(stream: BinaryIO, request: Request) -> Content:
@@ -48,17 +64,36 @@ def read(stream: BinaryIO, request: Request) -> Content:
     if (slope, offset) != (1, 0):
         content.array = content.array * slope + offset
         content.notices.append("applied its slope and offset.")
-    axes = header.get("transformmatrix") or header.get("orientation") or header.get("rotation")
-    if axes and not request.is_data and not np.array_equal(np.array(axes.split(), float), _axes(len(shape)).ravel()):
-        content.notices.append(UNORIENTED)
     if len(sizes := (header.get("elementspacing") or header.get("elementsize", "")).split()) == len(shape):
         make_cubic(content, [float(size) for size in sizes[::-1]], 1, request)
+        if len(shape) in (2, 3):
+            locate(content, *_geometry(header, np.array(sizes, float)), shape)
     return content
 
 
-def _axes(dim: int) -> Array:
-    """The directions of our columns, rows and slices."""
-    return np.diag([1, -1, *[1] * (dim - 2)])
+def _geometry(header: dict[str, str], sizes: Array) -> tuple[Array, Array]:
+    """The first voxel and the steps, in our world."""
+
+    def stated(*keys: str) -> Array | None:
+        return next((np.array(header[key].split(), float) for key in keys if header.get(key)), None)
+
+    rank, matrix, first = (
+        len(sizes),
+        stated("transformmatrix", "orientation", "rotation"),
+        stated("offset", "position", "origin"),
+    )
+    steps = sizes[:, None] * (np.eye(rank) if matrix is None else matrix.reshape(rank, rank))
+    normal, _, level = header.get(PLANE.lower(), "z 0").partition(" ")
+    to_world = _plane_axes(normal) if rank == 2 else np.diag(LPS)
+    if tuple(header) == RELEASE_2 and header["elementtype"] == "MET_DOUBLE" and steps[1, 1] < 0:
+        to_world = np.eye(rank, 3)  # that release wrote our own coordinates
+    across = float(level) * np.eye(3)["xyz".index(normal)] * (rank == 2)
+    return (np.zeros(rank) if first is None else first) @ to_world + across, steps @ to_world
+
+
+def _plane_axes(normal: str) -> Array:
+    """The directions in our world of a 2-D file's two coordinates. ITK defines only those of a level plane."""
+    return np.diag(LPS)[:2] if normal == "z" else np.delete(np.eye(3), "xy".index(normal), 0)
 
 
 def _file_names(text: str, stream: BinaryIO, most: int) -> list[str]:
@@ -100,12 +135,21 @@ def write(stream: BinaryIO, array: Array, record: Record, apart: tuple[str, Bina
     """Write the header, and the values after it or else to the file `apart`."""
     name, values = apart or ("LOCAL", stream)
     header = {"ObjectType": "Image", "NDims": array.ndim, "BinaryData": True, "BinaryDataByteOrderMSB": False}
-    if voxel := record.voxel(array.shape):
-        axes = _axes(array.ndim)
-        centre = np.array(record.centre_mm or [0] * 3)[{None: [0, 1, 2], "x": [1, 2], "y": [0, 2]}[record.normal]]
-        first = np.pad(centre, (0, 1))[: array.ndim] - axes @ (np.array(array.shape[::-1]) - 1) * voxel / 2
-        geometry = {"TransformMatrix": axes.ravel(), "Offset": first, "ElementSpacing": np.full(array.ndim, voxel)}
-        header |= {key: " ".join(map(repr, numbers.tolist())) for key, numbers in geometry.items()}
+    if place := record.place_in_mm(array.shape):
+        first, rank = place.first_voxel(array.shape), array.ndim
+        if rank == 2 and place.is_oblique:
+            array, rank = array[None], 3
+        from_world = (_plane_axes(place.normal) if rank == 2 else np.diag(LPS)).T
+        matrix = np.array(place.axes[:rank]) @ from_world
+        geometry = {
+            "TransformMatrix": matrix.ravel(),
+            "Offset": first @ from_world,
+            "ElementSpacing": np.full(rank, place.voxel),
+        }
+        header |= {"NDims": rank, "CompressedData": False}
+        header |= {key: " ".join(map(repr, (numbers + 0.0).tolist())) for key, numbers in geometry.items()}
+        if rank == 2:
+            header[PLANE] = f"{place.normal} {float(first['xyz'.index(place.normal)])!r}"
     header |= {"DimSize": " ".join(map(str, array.shape[::-1])), "ElementType": "MET_DOUBLE", "ElementDataFile": name}
     stream.write("".join(f"{key} = {value}\n" for key, value in header.items()).encode(errors="surrogateescape"))
     values.write(np.ascontiguousarray(array, "<f8").data.cast("B"))

@@ -5,22 +5,22 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import nibabel
 import numpy as np
 from nibabel.imageglobals import logger
-from nibabel.orientations import apply_orientation, io_orientation
+from nibabel.orientations import apply_orientation, inv_ornt_aff, io_orientation
 
 from ...errors import InputError
 from ...limits import describe, require_shape
+from ...place import Place, as_axes
 from ...record import Record
 from ..content import Array, Content, Request
 from ..streams import beside, seekable, unpacked
-from ..voxels import make_cubic
+from ..voxels import locate, make_cubic
 
-# Radians between the file's axes and ours from which the tilt is worth a notice.
-OBLIQUE = 0.01
 KINDS: dict[bytes, Any] = {
     b"n+1": nibabel.Nifti1Image,
     b"n+2": nibabel.Nifti2Image,
@@ -47,21 +47,24 @@ def read(stream: BinaryIO, request: Request) -> Content:
         return content
     if not (image.header.get("sform_code") or image.header.get("qform_code")):
         content.notices.append("it states no orientation; took its axes as left, anterior and superior.")
-    if np.abs(nibabel.affines.obliquity(image.affine)).max() > OBLIQUE:
-        content.notices.append("its axes are oblique; took each as the nearest of x, y and z.")
     orientation = io_orientation(image.affine)
     content.array = apply_orientation(values, orientation).T[:, ::-1]
     sizes = nibabel.affines.voxel_sizes(image.affine)[np.argsort(orientation[:, 0])][::-1]
     unit = UNITS.get(int(image.header.get("xyzt_units", 0)) % 8)
     # A file that states no unit is in mm by custom, unless it spans [-1, 1] as ours of unknown size do.
     unit = unit or (None if np.isclose(sizes * content.array.shape, 2).any() and np.ptp(sizes) < 1e-6 else 1.0)
+    shape = content.array.shape
     make_cubic(content, sizes.tolist(), unit, request)
-    normal = None
+    if unit:
+        affine = unit * (image.affine @ inv_ornt_aff(orientation, values.shape))[:3]
+        # Our rows start at the last of its y.
+        locate(content, affine @ [0, shape[1] - 1, 0, 1], affine[:, :3].T * [[1], [-1], [1]], shape)
     if len(content.array) > 1 and 1 in content.array.shape:  # an upright slice is shown with +z at the top
-        content.array, normal = content.array[::-1], "y" if content.array.shape[1] == 1 else "x"
-    if content.place and unit:
-        centre = nibabel.affines.apply_affine(image.affine, (np.array(values.shape) - 1) / 2) * unit
-        content.place = content.place._replace(centre=centre.tolist(), normal=normal)
+        content.array = content.array[::-1]
+        if content.place:
+            columns, rows, slices = np.array(content.place.axes)
+            # It has no extent along its normal, so that may point the usual way.
+            content.place = replace(content.place, axes=as_axes([columns, -rows if shape[1] == 1 else rows, -slices]))
     return content
 
 
@@ -101,14 +104,10 @@ def _as_file(stream: Any) -> dict[str, nibabel.FileHolder]:
 
 
 def write(stream: BinaryIO, array: Array, record: Record) -> None:
-    shape = array.shape
-    if record.normal and array.ndim == 2:
-        array = np.expand_dims(array[::-1], 1 if record.normal == "y" else 2)
-    values, voxel = array[..., ::-1, :].T.astype(float), record.voxel(shape)
-    step = voxel or 2 / array.shape[-1]
-    origin = np.add(record.centre_mm or 0, [(1 - side) * step / 2 for side in (*values.shape, 1)[:3]])
-    image = nibabel.Nifti1Image(values, nibabel.affines.from_matvec(step * np.eye(3), origin))
-    if voxel:
+    place = record.place_in_mm(array.shape) or Place(2 / array.shape[-1], unit="")
+    values = place.upright(array).astype(float)
+    image = nibabel.Nifti1Image(values[..., 0] if values.shape[2] == 1 else values, place.upright_affine(array.shape))
+    if place.unit:
         image.header.set_xyzt_units("mm")
         image.set_qform(image.affine, "aligned")
     image.to_file_map(_as_file(stream))

@@ -1,6 +1,7 @@
 """NumPy's .npy: one plain array."""
 
 import math
+from dataclasses import replace
 from typing import IO, Any, BinaryIO
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.lib import format as npy
 
 from ...errors import InputError
 from ...limits import require_shape
-from ...record import Record
+from ...record import KEY, Record, parse
+from ..checksum import attach, sealed
 from ..content import Array, Content, Request
 
 CHUNK = 2**24
@@ -17,12 +19,17 @@ Header = tuple[tuple[int, ...], bool, np.dtype[Any]]
 
 
 def read(stream: BinaryIO, request: Request) -> Content:
-    array = read_array(stream)
-    if stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
-        raise InputError("it holds several .npy arrays end to end. Give them as separate files, or as one stack.")
-    while stream.read(CHUNK):  # gzip's checksum is at the end
+    content = Content(read_array(stream))
+    while (start := stream.read(len(npy.MAGIC_PREFIX))) == npy.MAGIC_PREFIX:
+        major = stream.read(2)[:1]
+        header = npy.read_array_header_1_0(stream) if major == b"\x01" else npy.read_array_header_2_0(stream)
+        is_text = header[0] == () and header[2].kind in "SU"
+        if content.record or not is_text or KEY not in (text := read_array(stream, header).astype(str).item()):
+            raise InputError("it holds several .npy arrays end to end. Give them as separate files, or as one stack.")
+        attach(content, parse(text))
+    while start and stream.read(CHUNK):  # gzip's checksum is at the end
         pass
-    return Content(array)
+    return content
 
 
 def read_header(stream: IO[bytes]) -> Header:
@@ -46,8 +53,14 @@ def read_array(stream: IO[bytes], header: Header | None = None) -> Array:
     return np.ndarray(shape, dtype, body, order="F" if fortran else "C")
 
 
-def write(stream: IO[bytes], array: Array, record: Record) -> None:
+def write(stream: IO[bytes], array: Array, record: Record, bare: bool = False) -> None:
+    """The array and, unless it is to be `bare` or there is nothing to say, the record as a second one."""
     array = np.ascontiguousarray(array)
     npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(array))
     # NumPy's own writer loses the reason, such as a full disk, when a write fails.
     stream.write(array.data.cast("B"))
+    if record.has_news and not bare:
+        # Without the scale of counts, values keep the units that they have always had in .npy.
+        text = np.array(sealed(replace(record, counts_per_unit=None), array).to_json())
+        npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(text))
+        stream.write(text.tobytes())

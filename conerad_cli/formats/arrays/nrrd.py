@@ -8,9 +8,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...limits import require_shape
+from ...place import LPS
 from ..content import Content, Request, grey
 from ..streams import beside
-from ..voxels import UNORIENTED, make_cubic, millimetres
+from ..voxels import locate, make_cubic, millimetres
 
 SPATIAL = ("domain", "space", "???", "none")
 
@@ -37,8 +38,16 @@ def read(stream: BinaryIO, request: Request) -> Content:
             raise InputError(f"one of its axes is a {kind} of channels. Save one, or add --stack-axis {axis}.")
         content.doubt_volume(f"{values.shape[axis]} channels or frames", request)
     content.spatial = True
-    if directions is not None and not request.is_data:
-        content.notices.append(UNORIENTED)
     units = [unit.strip('"') for unit in header.get("space units", header.get("units", ()))]
-    make_cubic(content, sizes, millimetres(next(filter(None, units), "mm")), request)
+    unit, shape = millimetres(next(filter(None, units), "mm")), content.array.shape
+    make_cubic(content, sizes, unit, request)
+    if directions is not None and unit and "space origin" in header:
+        steps = np.array([step for step in directions if np.isfinite(step).all()], float)
+        if len(steps) == len(shape) and steps.shape[1] in (2, 3):
+            # ITK takes a space that has no name as its own.
+            space = str(header.get("space", "LPS")).upper()
+            initials = "".join(word[0] for word in space.split("-")) if "-" in space else space
+            signs = [-1 if letter in "LP" else 1 for letter in initials[:3]] if initials[:3] in ("RAS", "LAS") else LPS
+            to_world = unit * np.diag(signs)[: steps.shape[1]]
+            locate(content, np.array(header["space origin"], float) @ to_world, steps @ to_world, shape)
     return content

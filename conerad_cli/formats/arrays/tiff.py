@@ -110,7 +110,8 @@ def write(stream: BinaryIO, array: Array, record: Record) -> None:
     if peak and not float(single.tiny / single.eps) < peak < float(single.max):
         raise InputError(f"values of {peak:.1e} are beyond the range of a float32 TIFF. Write .npz or .npy.")
     scale: dict[str, Any] = {}
-    if voxel := record.voxel(array.shape):
+    if place := record.place_in_mm(array.shape):
+        voxel = place.voxel
         # TIFF has no mm, and no spacing between pages. ImageJ takes that from a second description.
         pages = len(array) if array.ndim == 3 else 1
         imagej = f"ImageJ=1.11a\nimages={pages}\nslices={pages}\nunit=cm\nspacing={voxel / 10!r}\n"

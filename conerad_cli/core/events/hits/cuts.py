@@ -34,6 +34,7 @@ REASONS = {
         "have energies that no Compton angle gives",
         "Check --energy, --energy-unit and the order of the hits (--columns, --order)",
     ),
+    "too_wide": ("have cones too wide to help", "Give --blur to keep them"),
     "beyond_limit": ("come after --limit", "Raise it"),
 }
 """For each key of `dropped`: what such events do, and the way out if that is most of them."""
@@ -114,6 +115,8 @@ class Selection:
     dropped: dict[str, int]
     remarks: list[str] = field(default_factory=list)
     """Doubts about the cuts themselves."""
+    moved: Array | None = None
+    """For each of `events`, whether a fit has already put its hits in another order than the file's."""
 
     @property
     def pairs(self) -> Array:
@@ -126,17 +129,16 @@ class Selection:
     def __len__(self) -> int:
         return len(self.kept)
 
-    def chunks(self, order: Array | None = None) -> Iterator[Array]:
-        """Copies of the kept events, or of those that `order` lists, a few at a time."""
-        order = self.kept if order is None else order
-        for start in range(0, len(order), CHUNK):
-            yield self._take(order[start : start + CHUNK])
+    def chunks(self) -> Iterator[Array]:
+        """Copies of the kept events, a few at a time."""
+        for start in range(0, len(self), CHUNK):
+            yield self.take(self.kept[start : start + CHUNK])
 
     def sample(self, most: int = CHUNK) -> Array:
         """Up to this many of the kept events, from all over the list."""
-        return self._take(self.kept[:: -(-len(self) // most) or 1])
+        return self.take(self.kept[:: -(-len(self) // most) or 1])
 
-    def _take(self, indices: Array) -> Array:
+    def take(self, indices: Array) -> Array:
         return _swap(self.pairs[indices], self.swapped[indices])
 
     def lines(self) -> list[Line]:
@@ -148,7 +150,7 @@ class Selection:
 
     def counts(self) -> dict[str, Any]:
         """The figures that every report has."""
-        reordered = int(self.swapped[self.kept].sum())
+        reordered = int((self.swapped if self.moved is None else self.swapped | self.moved)[self.kept].sum())
         fates = {"kept": len(self), "dropped": self.dropped, "reordered": reordered}
         return {"pairs": len(self.pairs), **fates, "unpaired": self.events.unpaired}
 
@@ -156,7 +158,7 @@ class Selection:
         """What the cuts did."""
         swapped = self.counts()["reordered"]
         dropped = [f"dropped {count:,} events that {REASONS[reason][0]}." for reason, count in self.dropped.items()]
-        return dropped + [f"swapped the hits of {swapped:,} events."] * bool(swapped)
+        return dropped + [f"reordered the hits of {swapped:,} events."] * bool(swapped)
 
     def doubts(self) -> list[str]:
         """Warnings that the list was not read as it was meant."""

@@ -20,12 +20,17 @@ from .response import Projection, Response
 SUBSET, SUBSETS = 8000, (2, 12)
 # A longer list has more subsets, each of them larger too, up to this many. So it needs fewer passes.
 MOST_SUBSETS = 50
-# Updates that `tv` makes, and the most that `mlem` tries.
-UPDATES, MOST_UPDATES = 100, 240
-# Lambda is this over the square root of the events, for an image of mean 1 that has REFERENCE_SIDE cells a side.
-STRENGTH, REFERENCE_SIDE = 4.5, 56
-# Lists of about this many events or fewer take a larger lambda, since single cones show in their images.
-SHORT = 400
+# The most updates that `mlem` tries.
+MOST_UPDATES = 240
+# `tv` goes on from x (x / x_before)^b, with the ratio kept within LEAP, and b = k / (k + 3) up to MOMENTUM at update k.
+MOMENTUM, LEAP = 0.85, 2.0
+# It stops when a round of this many updates changes the image by less than SETTLED of its norm.
+ROUND, SETTLED, MOST_ROUNDS = 12, 0.05, 5
+# Lambda is STRENGTH noise^POWER / sqrt(events) for an image of mean 1 that has REFERENCE_SIDE cells a side.
+# benchmarks/event_lambda.py fits the first two.
+STRENGTH, POWER, REFERENCE_SIDE = 0.5, 2, 56
+# The noise is measured on two subsets of this many events.
+NOISE_EVENTS = 1500
 # The first guess of the outlier share, and how near it may come to 0 or 1, where it would stay.
 OUTLIERS, LEAST_SHARE = 0.1, 1e-4
 # `mlem` judges its steps by this share of the events, or by this many, and stops after so many steps with no gain.
@@ -58,7 +63,7 @@ class Iteration:
         self._sizes = (
             np.sin(region.angles()[0], dtype=np.float32)[:, None] if isinstance(region, Sky) else np.float32(1)
         )
-        self.image, self.outliers = np.ones(region.shape, np.float32), OUTLIERS
+        self.image, self.outliers = self.allowed(np.ones(region.shape, np.float32)), OUTLIERS
         self._sensitivity, self._used = self.image, 0
 
     def project(self, rows: slice) -> Projection:
@@ -77,8 +82,14 @@ class Iteration:
             # The likelihood of one event curves by sensitivity / f. Its units make a flat image's sensitivity 1.
             scale = np.float32(self._lam * found.inliers / image.size)
             image = self._denoise(image, self.image * scale / self._sensitivity)
+        self.image = self.allowed(image)
+
+    def allowed(self, image: Array) -> Array:
+        """With mean 1, and at least `FAINTEST`, which is all that a barred cell holds."""
         image = np.maximum(image, 0)
-        self.image = np.maximum(image / (image.mean() or 1), np.float32(FAINTEST))
+        if self._response.barred is not None:
+            image[self._response.barred] = 0
+        return np.maximum(image / (image.mean() or 1), np.float32(FAINTEST))
 
     def estimate(self, converged: bool | None = None) -> Estimate:
         detected = self.image * self._sensitivity
@@ -106,13 +117,39 @@ def _run(iteration: Iteration, events: int, updates: int) -> Iteration:
 
 
 def total_variation(response: Response, lam: float | None, passes: int | None) -> Estimate:
-    """EM with a denoising after each update."""
-    events, sides = len(response.cones), [side for side in response.region.shape if side > 1]
+    """EM with a denoising and a step of momentum after each update, until the image settles."""
+    events = len(response.cones)
+    iteration = Iteration(response, lam or automatic_lambda(events, update_noise(response), response.region.shape))
+    updates = subset_count(events) * passes if passes else ROUND * MOST_ROUNDS
+    before = checked = iteration.image
+    for done, rows in enumerate(subsets(events, updates, capped=not passes), 1):
+        iteration.update(rows)
+        image = iteration.image
+        if not passes and not done % ROUND:
+            if np.linalg.norm(image - checked) < SETTLED * np.linalg.norm(image):
+                break
+            checked = image
+        if done < updates:
+            leap = np.clip(image / before, 1 / LEAP, LEAP) ** np.float32(min(MOMENTUM, done / (done + 3)))
+            iteration.image, before = iteration.allowed(image * leap), image
+    return iteration.estimate()
+
+
+def update_noise(response: Response) -> float:
+    """The deviation of EM's first factor for one event, from two subsets. The wider the cones, the lower it is."""
+    iteration, count = Iteration(response), min(NOISE_EVENTS, len(response.cones) // 2)
+    if not count:
+        return 1.0
+    halves = iteration.project(slice(0, count)), iteration.project(slice(count, 2 * count))
+    one, other = (half.back / np.maximum(half.sensitivity, np.float32(1e-30)) for half in halves)
+    variance = np.average(np.square(one - other), weights=iteration.image * halves[0].sensitivity + 1e-30) / 2
+    return float(np.sqrt(variance * (halves[0].inliers + halves[1].inliers) / 2))
+
+
+def automatic_lambda(events: int, noise: float, shape: tuple[int, ...]) -> float:
+    sides = [side for side in shape if side > 1]
     # Differences between cells shrink as the cells do, so lambda grows with the side.
-    strength = STRENGTH * np.sqrt(events + SHORT) / events
-    lam = lam or float(strength * np.prod(sides) ** (1 / len(sides)) / REFERENCE_SIDE)
-    count = subset_count(events)
-    return _run(Iteration(response, lam), events, count * (passes or round(UPDATES / count))).estimate()
+    return float(STRENGTH * noise**POWER / np.sqrt(events) * np.prod(sides) ** (1 / len(sides)) / REFERENCE_SIDE)
 
 
 def maximum_likelihood(response: Response, lam: float | None, passes: int | None) -> Estimate:

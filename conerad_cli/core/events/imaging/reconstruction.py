@@ -8,9 +8,11 @@ import numpy as np
 
 from ....errors import InputError, require_choice, require_number, require_positive, require_whole
 from ....limits import MAX_SIDE, describe, require_memory
+from ....place import Place
 from ...arrays import Array
 from ...parallel import thread_count, workers
 from ..hits.cuts import Selection
+from .attenuation import AttenuationMap, photon_energy
 from .cones import Resolution, cones_of
 from .regions import SIZE, Box, Sky, as_flag, parse_box
 
@@ -22,10 +24,15 @@ MARGIN = 0.08
 PER_CELL, PER_THREAD, PER_EVENT = 100, 10, 56
 # Below this share of cones that meet the box, or of the explained events that it sent, the source is elsewhere.
 FEW = 0.4
-CAUSES = "--energy, the units (--length-unit, --energy-unit) and the order of the hits (--columns, --reorder)"
+# The events of the fit that guides the image: with a box or --far it need not find every source.
+GLANCED = 4000
+# Cells within this share of the camera's radius from its hits can explain any event, and more than this share of the
+# events from there draws a warning.
+BESIDE, GHOSTLY = 0.15, 0.03
+CAUSES = "--energy, the units (--length-unit, --energy-unit) and the order of the hits (--columns, --order)"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Imaging:
     """The settings of `events image`, but for the cuts."""
 
@@ -37,6 +44,7 @@ class Imaging:
     lam: float | None = None
     iterations: int | None = None
     resolution: Resolution = field(default_factory=Resolution)
+    attenuation: AttenuationMap | None = None
     threads: int | None = None
 
     def __post_init__(self) -> None:
@@ -52,6 +60,10 @@ class Imaging:
                 raise InputError(f"--method {self.method} has no use for {flag}. Drop it, or use --method tv.")
         if self.far and (self.box is not None or self.voxel):
             raise InputError("--far maps directions, which have no --box or --voxel. Drop those, and use --size.")
+        if self.far and self.attenuation is not None:
+            raise InputError("--far maps directions, and so has no place for --attenuation-map. Drop one of them.")
+        if self.attenuation is not None and self.box is not None:
+            self.attenuation.require_meeting(parse_box(self.box))
         if self.size and self.voxel:
             raise InputError("--size and --voxel both set the voxels. Give one of them.")
         thread_count(self.threads)
@@ -79,7 +91,7 @@ class EventImage:
     peak : list of float
         The centroid of the brightest region: x, y and z in mm, or a unit vector for the far field.
     outlier_share : float
-        The share of the kept events that no activity in the region explains.
+        The share of the kept events that no activity in the region explains, but for that beside the camera.
     box, voxel : list of pairs and float, or None
         The walls along x, y and z, and the side of a voxel, in mm. None for the far field.
     method : str
@@ -89,6 +101,14 @@ class EventImage:
     counts : dict
         ``pairs``, ``kept``, ``dropped`` and the other counts that `info` gives.
     warnings, notices : list of str
+    significant : bool
+        Whether anything stands out from a smooth background.
+    file_order_right : float or None
+        The share of the sources' events that the file has in the right order, if that was tested.
+    attenuation_energy : float or None
+        The energy in keV at which an attenuation map was taken.
+    frame : str
+        "sky" for a map in galactic coordinates, and otherwise "camera".
     """
 
     image: Array = field(repr=False)
@@ -102,6 +122,16 @@ class EventImage:
     counts: dict[str, Any]
     warnings: list[str]
     notices: list[str]
+    significant: bool = True
+    file_order_right: float | None = None
+    attenuation_energy: float | None = None
+    frame: str = "camera"
+
+    @property
+    def _place(self) -> Place:
+        if self.box is None or self.voxel is None:
+            return Place.on_sky(len(self.image), "galactic" if self.frame == "sky" else "camera")
+        return Place.in_box(self.box, self.voxel)
 
     def report(self) -> dict[str, Any]:
         """Everything but the image, ready for JSON."""
@@ -118,27 +148,51 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
     selection.require_events()
     if not settings.far:
         selection.require_places("Give --far")
+    from ..sources.survey import SEARCHED, survey
+    from . import guidance
     from .methods import METHODS
     from .peaks import peak_in_box, peak_on_sky
     from .response import Response
-    from .search import find_box
 
     require_memory(PER_EVENT * len(selection), f"imaging {len(selection):,} events", "Use --limit")
-    cones = cones_of(selection, settings.resolution, settings.far)
-    warnings, notices, region = selection.doubts(), selection.notices(), settings.region()
+    warnings, region, body, energy = list[str](), settings.region(), None, None
+    if settings.attenuation is not None:
+        body, warnings = settings.attenuation.at(energy := photon_energy(selection))
     cells = (settings.size or SIZE) ** 3 if region is None else math.prod(_widened(region).shape)
     with workers(settings.threads, PER_CELL * cells, PER_THREAD * cells):
+        found = survey(selection, settings.far, None, *((SEARCHED,) if region is None else (GLANCED, 3)))
+        notices = found.order_notices(selection) + guidance.cut_notices(selection)
+        selection = settings.resolution.without_wide(guidance.in_fitted_order(selection, found))
+        warnings, notices = (
+            selection.doubts() + warnings + guidance.doubts(found, settings.far),
+            selection.notices() + notices,
+        )
+        is_chosen = region is None
         if region is None:
-            region = settings.region(walls := find_box(cones))
-            notices.append(f"found the source within --box={as_flag(walls)}")
+            region = settings.region(walls := guidance.walls_around(found))
+            notices.append(f"chose --box={as_flag(walls)}")
         assert region is not None
-        response = Response(cones, _widened(region))
-        tried = min(len(cones), 2000)
-        meeting = response.project(np.ones(response.region.shape), 0.5, slice(0, tried)).meeting / tried
+        if settings.attenuation is not None and isinstance(region, Box):
+            settings.attenuation.require_meeting(region.walls)
+            notices.append(f"took the attenuation map at {energy:.0f} keV.")
+        cones, wide = cones_of(selection, settings.resolution, settings.far), _widened(region)
+        beside = (
+            wide.within_reach(found.camera.outline, BESIDE * found.camera.radius) if isinstance(wide, Box) else None
+        )
+        response = Response(cones, wide, body, beside if is_chosen else None)
+        tried = min(len(cones), 1000)
+        meeting = response.project(np.ones(wide.shape), 0.5, slice(0, tried)).meeting / tried
         if not meeting:
             raise InputError(f"no cone meets the box. Drop --box to search for the source, or check {CAUSES}.")
         estimate = METHODS[settings.method](response, settings.lam, settings.iterations)
 
+    ghostly = 0.0 if beside is None or settings.method == "backprojection" else float(estimate.detected[beside].sum())
+    outliers = 1 - (1 - estimate.outliers) * (1 - min(ghostly, 0.99))
+    if ghostly > GHOSTLY:
+        warnings.append(
+            f"{ghostly:.0%} of the events are put right beside the camera, where activity can explain any event. "
+            "They count as outliers. Keep --box clear of the camera, or drop it."
+        )
     if isinstance(region, Box):
         values, inside = region.crop(estimate.image).astype(float), float(region.crop(estimate.detected).sum())
         peak, image = peak_in_box(values, region), region.picture(values)
@@ -147,10 +201,10 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
         peak, image = peak_on_sky(values, region), values[0]
     if meeting < FEW:
         warnings.append(f"only {meeting:.0%} of the cones meet the box. Move or widen --box, or check --length-unit.")
-    elif estimate.outliers > 0.5:
+    elif outliers > 0.5 and len(found.model):
         warnings.append(
-            f"{estimate.outliers:.0%} of the events are outliers. Check {'--box, ' * (not settings.far)}{CAUSES}; "
-            "--window drops the photons that left only part of their energy."
+            f"{outliers:.0%} of the events are outliers. Check {'--box, ' * (not settings.far)}{CAUSES}; "
+            "--nuclide or --window drops the photons that left only part of their energy."
         )
     if peak.at_wall or (inside < FEW and settings.method != "backprojection"):
         sign = "the peak lies at the wall of the box" if peak.at_wall else "most activity lies just outside the box"
@@ -158,9 +212,9 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
     if estimate.converged is False:
         warnings.append("mlem was still improving at its cap on the updates. Set more --iterations.")
     return EventImage(
-        image=image * (len(selection) * (1 - estimate.outliers) / image.sum()),
+        image=image * (len(selection) * (1 - outliers) / image.sum()),
         peak=peak.place,
-        outlier_share=estimate.outliers,
+        outlier_share=outliers,
         box=region.walls.tolist() if isinstance(region, Box) else None,
         voxel=region.voxel if isinstance(region, Box) else None,
         method=settings.method,
@@ -169,4 +223,8 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
         counts=selection.counts(),
         warnings=warnings,
         notices=notices,
+        significant=bool(len(found.model)),
+        file_order_right=found.file_right,
+        attenuation_energy=energy,
+        frame=selection.events.frame,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....limits import MAX_SIDE, describe
+from ....place import Place
 from ...arrays import Array
 from ..hits.cuts import LARGEST
 
@@ -86,15 +87,29 @@ class Box:
         sides = (side + 2 * max(round(share * side), 1) * (side > 1) for side in self.shape)
         return Box(self.centre, self.voxel, tuple(sides))
 
+    def within_reach(self, points: Array, reach: float) -> Array | None:
+        """Which voxels have their centres this near to some point, or None if none has."""
+        reach = max(reach, self.voxel)
+        points = points[np.linalg.norm(points - points.clip(*self.walls.T), axis=1) < reach]
+        if not len(points):
+            return None
+        near, axes = np.zeros(self.shape, bool), self.axes()
+        for point in np.unique(np.rint(4 * points / reach), axis=0)[:, ::-1] * reach / 4:
+            spans = tuple(
+                slice(*np.searchsorted(axis, [at - reach, at + reach])) for axis, at in zip(axes, point, strict=True)
+            )
+            z, y, x = (np.square(axis[span] - at) for axis, span, at in zip(axes, spans, point, strict=True))
+            near[spans] |= z[:, None, None] + y[:, None] + x < reach**2
+        return near if near.any() else None
+
     def crop(self, values: Array) -> Array:
         """This box's part of the values in a widened one."""
         ends = ((wide - side, wide + side) for wide, side in zip(values.shape, self.shape, strict=True))
         return values[tuple(slice(start // 2, stop // 2) for start, stop in ends)]
 
     def picture(self, values: Array) -> Array:
-        """The values in the layout of every image: row 0 at +y, or at +z in an upright plane."""
-        upright = 1 in self.shape[1:]
-        return np.ascontiguousarray(values[:: -1 if upright else 1, ::-1].squeeze())
+        """The values in the layout of every image."""
+        return np.ascontiguousarray(Place.in_box(self.walls, self.voxel).stored(values.T, 3 - (1 in self.shape)))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The cones' response to an image. It is never stored, and its nodes are only as fine as the cones are thick."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,22 +9,26 @@ from ...arrays import Array
 from ...parallel import each, pool_size
 from ...splines import spline_matrix
 from ..kinematics import lengths
+from .attenuation import Body
 from .cones import VARIANCE, VERTEX, Cones
 from .kernel import TILE, project
 from .regions import Box, Sky
+from .shading import Shading
 
 # The nodes' spacing over a cone's thickness, sigma r, for the cone at this percentile. More is faster, and blurs.
-SPACING, PERCENTILE = 1.2, 15
+SPACING, PERCENTILE = 1.35, 15
 # A cone is kept at least this many spacings thick, or it would slip between the nodes.
 THINNEST = 0.5
 # The sensitivity's nodes are this share of the camera's distance apart, within these counts along the longest side.
-COARSE_SPACING, COARSE_NODES = 0.5, (7, 16)
+COARSE_SPACING, COARSE_NODES = 0.5, (7, 12)
 # The sensitivity's rows on the sky.
 COARSE_ROWS = 16
 # Tiles that EM has emptied to this share of the mean are passed over, and so stay empty. Compact sources gain most.
 NEGLIGIBLE = 1e-3
 # The most cones in one call of the kernel, which cannot be interrupted and sums in single precision.
 BLOCK = 2**14
+# Calls for each thread whose sums are held at once.
+JOBS_AT_ONCE = 4
 
 
 class Projection(NamedTuple):
@@ -66,6 +71,10 @@ class Lattice:
         around = _spreading(phi, 2 * rows + 1, 1)
         around[0] += around[-1]
         return cls(coarse.directions(), [None, _spreading(theta - 0.5, rows, 1), around[:-1]])
+
+    def axes(self) -> list[Array]:
+        """In a box, the nodes' z, y and x."""
+        return [self.points[2, :, 0, 0], self.points[1, 0, :, 0], self.points[0, 0, 0]]
 
     def spread(self, values: Array) -> Array:
         return _along_axes(self._matrices, values)
@@ -111,19 +120,15 @@ class Tiling:
 
 
 class Response:
-    """The kernel, set up for one region and one list of cones. An image holds the activity in each cell.
+    """The kernel, set up for one region and one list of cones. An image holds the activity in each cell."""
 
-    An `exact` one has every cell as a node. It is slower, and its likelihoods compare with those of other regions.
-    """
-
-    def __init__(self, cones: Cones, region: Box | Sky, exact: bool = False) -> None:
+    def __init__(self, cones: Cones, region: Box | Sky, body: Body | None = None, barred: Array | None = None) -> None:
         self.cones, self.region = cones, region
+        self.barred = barred
+        """The cells that may hold no activity."""
         if isinstance(region, Sky):
             self._fine, self._coarse = Lattice.on_sky(region, region.rows), Lattice.on_sky(region, COARSE_ROWS)
             spacing, widening, nearest, softening = region.step, region.step**2 / 12, 0.25, 0.0
-        elif exact:
-            self._fine = self._coarse = Lattice.in_box(region, region.voxel, cones.origin)
-            spacing, widening, nearest, softening = region.voxel, region.voxel**2 / 12, region.voxel**2 / 1e4, 0.0
         else:
             spacing, wide = _spacings(cones, region)
             self._fine, self._coarse = (Lattice.in_box(region, step, cones.origin) for step in (spacing, wide))
@@ -137,27 +142,65 @@ class Response:
         patterns = nodes if isinstance(region, Sky) else nodes[:1]
         self._offsets = patterns - (patterns.min(2, keepdims=True) + patterns.max(2, keepdims=True)) / 2
         self._tiles = np.ascontiguousarray((nodes[..., 0] - self._offsets[..., 0]).T)
+        self._coarse_nodes = np.array([_filled_up(part, "edge") for part in self._coarse.points])
+        self._shading = None if body is None else self._shade(body)
         radius = np.sqrt(np.square(self._offsets).sum(1).max())
         self._sizes = tuple(map(np.float32, (radius, widening, (THINNEST * spacing) ** 2, nearest, softening)))
+
+    def _shade(self, body: Body) -> tuple[Array, list[Array], list[Array]]:
+        """Each cone's group, and each group's factors on the tiles and on the coarse nodes."""
+        lattices = self._fine, self._coarse
+        ends = np.array([[axis[[0, -1]] for axis in lattice.axes()[::-1]] for lattice in lattices])
+        shading = Shading(body, self.cones, np.column_stack([ends.min((0, 2)), ends.max((0, 2))]))
+        fine, coarse = (shading.factors(lattice.axes()) for lattice in lattices)
+        return shading.groups, list(map(self._tiling.cut, fine)), list(map(_filled_up, coarse))
 
     def project(self, image: Array, outliers: float, rows: slice) -> Projection:
         """One pass over some rows of the cones. Each thread has its own rows and its own sums."""
         table, image = self.cones.table[rows], image.astype(np.float32, copy=False)
-        values, coarse_values = self._tiling.cut(self._fine.spread(image)), self._coarse.spread(image)
-        coarse = self._coarse.points.reshape(3, -1), coarse_values.ravel()
+        values, coarse_values = self._tiling.cut(self._fine.spread(image)), _filled_up(self._coarse.spread(image))
         live = np.flatnonzero(values.max(1) > NEGLIGIBLE * values.mean())
-        offsets = self._offsets[live] if len(self._offsets) > 1 else self._offsets
-        nodes = np.ascontiguousarray(self._tiles[:, live]), offsets, self._sizes, values[live], *coarse
-        threads = min(pool_size(), len(table))
-        back, sensitivity, totals = np.zeros_like(values), np.zeros(coarse_values.size, np.float32), np.zeros(3)
-        for turn in np.array_split(table, -(-len(table) // (BLOCK * threads))):
-            parts = np.array_split(turn, threads)
-            for sums in each(lambda part: project(part, self.cones.long_tails, float(outliers), *nodes), parts):
-                back[live] += sums[0]
+        offsets = np.ascontiguousarray(self._offsets[live] if len(self._offsets) > 1 else self._offsets)
+        nodes, live_values = (np.ascontiguousarray(self._tiles[:, live]), offsets, self._sizes), values[live]
+
+        def work(job: tuple[Array, int | None]) -> tuple[Array, Array, Array]:
+            cones, group = job
+            shared = cones, self.cones.long_tails, float(outliers), *nodes
+            if group is None or self._shading is None:
+                return project(*shared, live_values, self._coarse_nodes, coarse_values)
+            fine, coarse = self._shading[1][group][live], self._shading[2][group]
+            sums = project(*shared, live_values * fine, self._coarse_nodes, coarse_values * coarse)
+            return sums[0] * fine, sums[1] * coarse, sums[2]
+
+        live_back, sensitivity, totals = np.zeros_like(live_values), np.zeros_like(coarse_values), np.zeros(3)
+        jobs, turn = self._jobs(table, rows), JOBS_AT_ONCE * pool_size()
+        for start in range(0, len(jobs), turn):
+            for sums in each(work, jobs[start : start + turn]):
+                live_back += sums[0]
                 sensitivity += sums[1]
                 totals += sums[2]
-        sensitivity = self._coarse.gather(sensitivity.reshape(coarse_values.shape))
+        back, shape = np.zeros_like(values), self._coarse.points.shape[1:]
+        back[live] = live_back
+        sensitivity = self._coarse.gather(sensitivity[: math.prod(shape)].reshape(shape))
         return Projection(self._fine.gather(self._tiling.join(back)), sensitivity, *totals.tolist())
+
+    def _jobs(self, table: Array, rows: slice) -> list[tuple[Array, int | None]]:
+        """The cones of each call of the kernel, and their group."""
+        if self._shading is None:
+            threads = min(pool_size(), len(table))
+            return [(part, None) for part in np.array_split(table, threads * -(-len(table) // (BLOCK * threads)))]
+        groups = self._shading[0][rows]
+        parts = {int(group): table[groups == group] for group in np.unique(groups)}
+        return [
+            (part[start : start + BLOCK], group)
+            for group, part in parts.items()
+            for start in range(0, len(part), BLOCK)
+        ]
+
+
+def _filled_up(values: Array, mode: Any = "constant") -> Array:
+    """Flat, and as long as a whole number of tiles."""
+    return np.pad(values.ravel(), (0, -values.size % TILE), mode)
 
 
 def _spacings(cones: Cones, box: Box) -> tuple[float, float]:

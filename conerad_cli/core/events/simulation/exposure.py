@@ -9,15 +9,17 @@ import numpy as np
 
 from ....errors import InputError, require_choice, require_number, require_positive, require_whole
 from ....limits import require_memory
+from ....place import Place
 from ...arrays import Array
+from ...intake import Input
 from ...parallel import tracked
 from ..hits.cuts import LARGEST
-from ..imaging.attenuation import Body
+from ..imaging.attenuation import AttenuationMap, Body
 from ..imaging.regions import parse_box
 from . import cube, layers
 from .points import emitted, parse_source
 
-PHANTOM_SIDE = 96
+PHANTOM_SIDE, BOX = 96, 60
 # The cube's energy resolution, as the FWHM in percent at 662 keV, and its threshold in keV.
 RESOLUTION, THRESHOLD = 1.2, 30.0
 # A camera that sees nothing of so many batches of photons in a row never will.
@@ -29,7 +31,7 @@ Starts = Callable[[np.random.Generator, int], Array]
 class Exposure:
     camera: str = "sphere"
     events: int = 100_000
-    box: Any = 60
+    box: Any = None
     energy: float = 662
     blur: float = 0
     seed: int | None = None
@@ -49,7 +51,7 @@ class Exposure:
         require_number("--background", self.background, 0, 1e9)
         require_number("--resolution", self.resolution, 0, 50)
         require_number("--threshold", self.threshold, 0, 1e5)
-        require_number("--box", np.abs(parse_box(self.box)).max(), 0, LARGEST / 10)
+        require_number("--box", np.abs(parse_box(BOX if self.box is None else self.box)).max(), 0, LARGEST / 10)
         texts = [self.source] if isinstance(self.source, str) else self.source or []
         object.__setattr__(self, "source", [parse_source(text) for text in texts])
         if self.camera != "cube" and (self.has_points or self.resolution is not None or self.threshold is not None):
@@ -70,18 +72,35 @@ class Exposure:
             raise InputError(f"Give {choices}{', but only one of them' * (given > 1)}.")
 
 
-def simulate_events(image: Array | None, phantom: str | None, settings: Exposure, body: Body | None = None) -> Array:
-    """The pairs of a camera of two layers, or the cube's hits. An image keeps its proportions, and fills the box."""
+def simulate_events(
+    image: Input | None, phantom: str | None, settings: Exposure, attenuation: AttenuationMap | None = None
+) -> tuple[Array, list[str]]:
+    """The pairs of a camera of two layers, or the cube's hits; and warnings.
+
+    An image with a place stays there if the settings have no box. Otherwise it keeps its shape and fills the box.
+    """
     settings.require_one_source(image is not None, phantom)
-    walls, random = parse_box(settings.box), np.random.default_rng(settings.seed)
+    place = image.place if image and image.place and image.place.unit == "mm" else None
+    walls = parse_box(BOX if settings.box is None else settings.box)
+    if image is not None and place is not None and settings.box is None:
+        walls = place.walls(image.array.shape)
+    body, warnings = None, list[str]()
+    if attenuation is not None:
+        attenuation.require_meeting(walls)
+        body, warnings = attenuation.at(settings.energy)
+    activity = None if settings.has_points else _activity(image.array if image else None, phantom, walls)
+    upright = None if activity is None else (place or Place.unitless(activity.shape)).upright(activity)
+    return _simulated(upright, walls, settings, body), warnings
+
+
+def _simulated(activity: Array | None, walls: Array, settings: Exposure, body: Body | None) -> Array:
+    random = np.random.default_rng(settings.seed)
     centre, half = walls.mean(1), np.diff(walls).max() / 2
-    if settings.has_points:
+    if activity is None:
         if body is not None:
             raise InputError("--attenuation-map is for an image or a phantom, at one --energy. Drop it, or --source.")
         return _hits(partial(emitted, settings.source, settings.background), np.zeros(3), settings, random)
-    if body is not None:
-        body.require_meeting(walls)
-    draw = _starts_in(_activity(image, phantom, walls), walls)
+    draw = _starts_in(activity, walls)
     if settings.camera == "cube":
         crystal = centre - [0, 0, half + 2 * cube.RADIUS]
         return _hits(partial(_aimed, draw, crystal, settings.energy, body), crystal, settings, random)
@@ -149,11 +168,10 @@ def _activity(image: Array | None, phantom: str | None, walls: Array) -> Array:
     return image
 
 
-def _starts_in(image: Array, walls: Array) -> Starts:
-    """What draws places in mm by the image's activity. It is as large as the walls allow."""
-    activity = image[..., ::-1, :].T
-    counts = np.array((*activity.shape, 1)[:3])
-    voxel = (np.diff(walls)[:, 0] / counts)[: image.ndim].min()
+def _starts_in(activity: Array, walls: Array) -> Starts:
+    """What draws places in mm by an upright image's activity. It is as large as the walls allow."""
+    counts = np.array(activity.shape)
+    voxel = (np.diff(walls)[:, 0] / counts)[counts > 1].min()
     if not voxel:
         raise InputError("--box is flat along an axis on which the image is not. Give it some depth there.")
     cumulative = np.cumsum(np.maximum(activity / activity.max(), 0))

@@ -76,7 +76,7 @@ def angular_resolution(found: Survey, source: int) -> float:
     model = found.model
     index = int(np.argmax(model.shares[:, DIRECTIONS + source] * [len(sample) for sample in found.problem.samples]))
     sample, only = found.problem.samples[index], np.r_[np.zeros(DIRECTIONS), 1]
-    own = cone_densities(sample, only, model.sources[[source]], model.blur) * sample.cones[:, WEIGHT]
+    own = cone_densities(sample.cones, only, model.sources[[source]], model.blur) * sample.cones[:, WEIGHT]
     weights = (own / found.problem.density(model, index)[sample.owners])[:DRAWS]
     squares = sample.cones[:DRAWS, [VARIANCE, NEARNESS]] @ model.blur[:2] ** 2 + model.blur[2] ** 2
     angles = np.geomspace(1e-4, 1.5, 200)

@@ -125,7 +125,9 @@ def find_sources(selection: Selection, settings: Finding) -> Findings:
         searched = survey(selection, settings.far or only_far, settings.box)
         found = searched.refined(selection, FITTED)
         families, extra = found.families(), [len(found.model)]
-        fields = [described(found, found.model, family) | {"doubtful": False} for family in families]
+        fields: list[dict[str, Any]] = [
+            described(found, found.model, family) | {"doubtful": False} for family in families
+        ]
         fields += [described(searched, model, extra) | {"doubtful": True} for model in found.doubtful]
         is_point = bool(families) and fields[0]["size_degrees"] is None
         resolution = angular_resolution(found, families[0][0]) if is_point else None

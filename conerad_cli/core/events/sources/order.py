@@ -6,7 +6,7 @@ from ...arrays import Array
 from ..hits.possibilities import HYPOTHESES
 from .kernel import WEIGHT, ratios
 from .model import Model, Problem
-from .samples import DIRECTIONS, Sample
+from .samples import DIRECTIONS, smooth_ratios
 
 FIRST_GUESS = np.array([0.4, 0.2, 0.4])
 """The chance of each of `HYPOTHESES`, before any source is known."""
@@ -16,11 +16,11 @@ STEPS = 60
 TRUSTED = 0.9
 
 
-def cone_densities(sample: Sample, shares: Array, sources: Array, blur: Array) -> Array:
+def cone_densities(cones: Array, shares: Array, sources: Array, blur: Array) -> Array:
     """Each cone's own ratio under a model, as if it were its event's only one."""
-    cones, each = sample.cones.copy(), np.arange(len(sample.cones))
+    cones, each = cones.copy(), np.arange(len(cones))
     cones[:, WEIGHT] = 1
-    densities = sample.smooth_ratios(cones, each, len(each)) @ shares[:DIRECTIONS] if shares[:DIRECTIONS].any() else 0.0
+    densities = smooth_ratios(cones, each, len(each)) @ shares[:DIRECTIONS] if shares[:DIRECTIONS].any() else 0.0
     for row, share in zip(sources, shares[DIRECTIONS:], strict=True):
         densities = densities + (share * ratios(cones, each, len(each), row, blur)[0] if share else 0)
     return np.broadcast_to(densities, len(each))
@@ -31,7 +31,7 @@ def fitted_order(problem: Problem, model: Model) -> tuple[Array, float]:
     likelihoods, weights = [], []
     for index, sample in enumerate(problem.samples):
         shares = model.shares[index]
-        whole = cone_densities(sample, shares, model.sources, model.blur)[:, None] * sample.possible.chances
+        whole = cone_densities(sample.cones, shares, model.sources, model.blur)[:, None] * sample.possible.chances
         in_file = sample.possible.chances[:, 0] > 0
         columns = [np.bincount(sample.owners, column) for column in (*whole.T, whole[:, 2] * in_file)]
         likelihoods.append(np.column_stack(columns))

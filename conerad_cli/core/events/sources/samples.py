@@ -10,6 +10,7 @@ from ..hits.cuts import CHUNK, Selection, hits
 from ..hits.possibilities import Possibilities, possibilities
 from ..kinematics import E1, E2, FIRST, SECOND, angle_variances, lengths, opening_cosines, spread_evenly, unit
 from ..spectrum.lines import Line
+from .kernel import WEIGHT, ratios_at
 
 # The smooth background: so many directions, each blurred by this many radians.
 DIRECTIONS, SMOOTH = 24, 0.45
@@ -96,27 +97,16 @@ class Sample:
     """Each cone's event, counting only those that have one."""
     asked: int
     """The events that were looked at."""
-    axes: Array
-    """Of the background's directions."""
 
     @classmethod
     def of(cls, selection: Selection, camera: Camera, band: Band, part: slice, order: Array) -> "Sample":
         """`order` has the chance of each of `HYPOTHESES`."""
         possible = possibilities(selection, indices := band.indices[part], band.line)
-        pairs = possible.pairs
-        legs = pairs[:, FIRST] - pairs[:, SECOND]
-        cosines = opening_cosines(pairs, selection.energy).clip(-1, 1)
-        vertices = (pairs[:, FIRST] - camera.centre) / camera.radius
-        variances, sines = angle_variances(cosines, possible.variances).clip(None, 1), np.sqrt(1 - cosines**2)
-        cones = np.column_stack(
-            [vertices, unit(legs), cosines, sines, variances, lengths(legs) ** -2, np.ones(len(pairs))]
-        )
+        cones = cone_table(possible, camera, selection.energy)
         owners = np.cumsum(np.diff(possible.owners, prepend=-1) != 0) - 1
-        return cls(band, possible, cones, owners, len(indices), spread_evenly(DIRECTIONS)).in_order(order)
+        return cls(band, possible, cones, owners, len(indices)).in_order(order)
 
     def in_order(self, order: Array) -> "Sample":
-        from .kernel import WEIGHT
-
         cones, weights = self.cones.copy(), self.possible.chances @ order + 1e-12
         cones[:, WEIGHT] = weights / np.bincount(self.owners, weights)[self.owners]
         return replace(self, cones=cones)
@@ -132,13 +122,21 @@ class Sample:
     @cached_property
     def background(self) -> Array:
         """Each event's ratio for each part of the smooth background."""
-        return self.smooth_ratios(self.cones, self.owners, len(self)).astype(float)
+        return smooth_ratios(self.cones, self.owners, len(self)).astype(float)
 
-    def smooth_ratios(self, cones: Array, owners: Array, count: int) -> Array:
-        from .kernel import ratios_at
 
-        places = np.array([*self.axes.T, np.zeros(DIRECTIONS)], np.float32)
-        return np.asarray(ratios_at(cones, owners, count, places, np.array([1, 1, SMOOTH])))
+def cone_table(possible: Possibilities, camera: Camera, energy: float | None) -> Array:
+    """The kernel's table, with a weight of 1 for each cone."""
+    pairs = possible.pairs
+    legs, cosines = pairs[:, FIRST] - pairs[:, SECOND], opening_cosines(pairs, energy).clip(-1, 1)
+    vertices = (pairs[:, FIRST] - camera.centre) / camera.radius
+    variances, sines = angle_variances(cosines, possible.variances).clip(None, 1), np.sqrt(1 - cosines**2)
+    return np.column_stack([vertices, unit(legs), cosines, sines, variances, lengths(legs) ** -2, np.ones(len(pairs))])
+
+
+def smooth_ratios(cones: Array, owners: Array, count: int) -> Array:
+    places = np.array([*spread_evenly(DIRECTIONS).T, np.zeros(DIRECTIONS)], np.float32)
+    return np.asarray(ratios_at(cones, owners, count, places, np.array([1, 1, SMOOTH])))
 
 
 def shared_out(bands: list[Band], total: int) -> list[int]:

@@ -103,7 +103,7 @@ def _next(problem: Problem, model: Model, places: Array, far: bool) -> tuple[Mod
     doubtful: list[Model] = []
     for tried in _proposals(problem, model, places, far):
         gain, row = 2 * (tried.likelihood - model.likelihood), tried.sources[-1]
-        rivals = np.flatnonzero((model.lines & tried.lines[:, -1:]).any(0))
+        rivals = np.flatnonzero((model.lines & tried.lines[:, -1:]).any(0)).tolist()
         angles = [problem.separation(row, model.sources[rival]) for rival in rivals]
         within = [
             rival

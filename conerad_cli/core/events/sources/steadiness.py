@@ -3,12 +3,13 @@
 import numpy as np
 
 from ...arrays import Array
+from ..clusters import cluster_centres, nearest_centres
 from .kernel import AXIS, COSINE, VERTEX, WEIGHT
 from .model import Model, Problem
 from .samples import Sample
 
 # The events are put in this many kinds, once by their hits' places and once by their angles.
-KINDS, ROUNDS = 12, 4
+KINDS = 12
 
 
 def steadiness(problem: Problem, model: Model, without: Model) -> float:
@@ -17,7 +18,7 @@ def steadiness(problem: Problem, model: Model, without: Model) -> float:
     It is Student's statistic across the kinds, less the part of their scatter that is mere chance.
     """
     found = []
-    changed = np.flatnonzero(model.lines[:, -1])
+    changed = np.flatnonzero(model.lines[:, -1]).tolist()
     gains = np.concatenate(
         [np.log(problem.density(model, index) / problem.density(without, index)) for index in changed]
     )
@@ -35,11 +36,7 @@ def _likeliest(sample: Sample) -> Array:
 
 
 def _by_places(cones: Array) -> Array:
-    """Clusters of vertices and axes, by a few rounds of k-means."""
+    """Clusters of vertices and axes."""
     points = np.column_stack([cones[:, VERTEX], cones[:, AXIS]])
     points = (points - points.mean(0)) / (np.repeat(points.var(0).reshape(2, 3).sum(1), 3) ** 0.5 + 1e-9)
-    centres = points[:KINDS]
-    for _ in range(ROUNDS):
-        kinds = (np.square(centres).sum(1) - 2 * points @ centres.T).argmin(1)
-        centres = np.array([points[kinds == kind].mean(0) for kind in np.unique(kinds)])
-    return np.asarray(kinds)
+    return nearest_centres(points, cluster_centres(points[: 200 * KINDS], KINDS))

@@ -1,7 +1,8 @@
 """Total variation with non-negativity, by the steps in `admm`.
 
 The penalty also lowers the contrast of what it keeps. So the minimum is found twice, the second time with the
-first one's residual added to the data, which returns that contrast: one step of Bregman iteration.
+first one's residual added to the data, which returns that contrast: one step of Bregman iteration. The second
+pass also leaves the first one's gentle slopes free, which takes the stairs off smooth objects.
 """
 
 from functools import partial
@@ -18,16 +19,17 @@ from ..problem import Problem, Solution
 ITERATIONS = 500
 # The relative change of the image in one step below which it has converged, in the first pass and in the second.
 ROUGH, TOLERANCE = 1e-3, 2e-4
+# The slopes are taken again after this many steps of the second pass.
+RENEWAL = 20
 # Lambda in units of the noise, for an image that needs every degree of freedom. See `automatic_lambda`.
 STRENGTH = 3.3
 # The search halves lambda at most this many times, with this many steps at each, shaking by this share of the noise.
 RUNGS, SETTLING, SHAKE = 8, 12, 0.1
-# The search judges one pass. With the second to return the contrast, a lambda this many times larger is best, at most.
-# The further below the rule it ends, the smaller the sources are, and the less of them a second pass can return.
-SECOND_PASS, SHORTFALL = 4.8, 0.15
-# The estimate holds if the model does. Between these ratios of the misfit to the noise, it gives way to the rule.
-# Below the last, edges have passed for noise, and lambda is lowered.
-FITTING, UNFITTING, OVERSTATED = 1.04, 1.2, 0.97
+# The search judges one pass. With the second to return the contrast, a lambda this many times larger is best.
+# benchmarks/tv_lambda.py fits this and STRENGTH.
+SECOND_PASS = 3.8
+# The search assumes that noise is all that the model misses. It is not trusted beyond this ratio of misfit to noise.
+FITTING = 1.15
 # Data drawn around a fit has that fit's noise among its edges too, and varies as true draws do under this much more.
 REDRAWN = 1.25
 
@@ -36,7 +38,7 @@ def automatic_lambda(quadratic: Quadratic, deviation: float, freedom: float) -> 
     """A threshold a little above the pull that noise exerts on the gradient at one grid point.
 
     That pull is the noise's deviation times a typical sqrt(w), spread over the grid. An image that uses few
-    degrees of freedom has few edges to lose and takes a higher threshold; the exponents are empirical.
+    degrees of freedom has few edges to lose and takes a higher threshold.
     """
     coefficients = quadratic.multiplicities.sum() * quadratic.values.shape[-1]
     pull = deviation * quadratic.mean(quadratic.values**0.25) ** 2 * np.sqrt(coefficients / quadratic.volume.sum())
@@ -75,14 +77,11 @@ def solve(problem: Problem) -> list[Solution]:
 
 
 def _choose(problem: Problem, quadratic: Quadratic, index: int, pilot: Pilot) -> float:
+    """The rule's lambda, or the search's if that is lower, as it is for small sources. The rule knows no blur."""
     lam = automatic_lambda(quadratic, pilot.deviation, pilot.freedom)
-    if problem.knows_noise:
-        found = searched_lambda(problem, quadratic, index, pilot, lam)
-        found *= SECOND_PASS * (found / lam) ** SHORTFALL
-        found = found if problem.geometry.blur else min(found, lam)  # the rule is too low only under a blur
-        misfit = pilot.deviation / float(problem.variances[index].mean()) ** 0.5
-        doubt = float(np.interp(misfit, [FITTING, UNFITTING], [0, 1]))
-        lam = found * float(np.clip(lam / found, 1, 3)) ** doubt * min(misfit / OVERSTATED, 1) ** 2
+    if problem.knows_noise and pilot.deviation < FITTING * float(problem.variances[index].mean()) ** 0.5:
+        searched = SECOND_PASS * searched_lambda(problem, quadratic, index, pilot, lam)
+        lam = searched if problem.geometry.blur else min(searched, lam)
     if problem.noise_level and pilot.deviation:
         lam *= problem.noise_level * problem.unit_variance**0.5 / pilot.deviation
     return lam
@@ -97,7 +96,7 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
     else:
         lam = problem.lam or _choose(problem, quadratic, index, pilot)
 
-    history, converged = [], False
+    history, converged, renewal = [], False, 0
     steps = problem.iterations or ITERATIONS
     for step in tracked(range(steps), "Iterating", None):
         previous, left = run.image, run.step(target, lam)
@@ -106,8 +105,11 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
         change = quadratic.norm(run.image - previous)
         if target is components:
             if change < ROUGH or step >= steps // 2:
-                target = components + left
-        elif converged := change < (ROUGH if problem.like else TOLERANCE):
+                target, renewal = components + left, step + RENEWAL
+                run.allow_slopes()
+        elif step == renewal:
+            run.allow_slopes()
+        elif converged := change < (ROUGH if problem.like else TOLERANCE) and step > min(renewal + 1, steps - 2):
             break
     pixels = problem.to_images(run.image[None] * run.scale, quadratic.harmonics)[0]
     solution = problem.solution(index, pixels if problem.allow_negative else np.maximum(pixels, 0), predicted)

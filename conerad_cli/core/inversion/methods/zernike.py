@@ -9,7 +9,6 @@ P = diag(j^-3), and let the diagonal V hold the variance of the noise in b. Mini
 import numpy as np
 from scipy import fft
 from scipy.interpolate import make_interp_spline
-from scipy.linalg.lapack import dpttrf, dpttrs
 
 from ....errors import InputError
 from ...arrays import Array, fast_length
@@ -18,6 +17,7 @@ from ...parallel import each_set, in_blocks
 from ...splines import cubic_response, spline_matrix
 from ...transform.fourier_slice import backproject, vline_factors
 from ..lambdas import best_path
+from ..lapack import solve_tridiagonal
 from ..problem import Problem, Solution
 
 # Sine coefficients per radial cell: those solved for, and those whose noise is known well enough to choose lambda by.
@@ -49,9 +49,8 @@ class Chains:
 
     def divide(self, arranged: Array, lam: float | Array) -> tuple[Array, Array]:
         """(B P B' + lambda V)^-1 b, and the pivots, as (slot, degree, chain order) and (degree, chain order)."""
-        diagonal = self.diagonal + lam * self.variance
-        pivots, links, _ = dpttrf(diagonal.ravel(), self.links.ravel()[: max(self.links.size - 1, 1)])
-        return dpttrs(pivots, links, arranged.T)[0].T.reshape(2, *self.links.shape), pivots.reshape(self.links.shape)
+        divided, pivots = solve_tridiagonal(self.diagonal + lam * self.variance, self.links, arranged)
+        return divided.reshape(2, *self.links.shape), pivots
 
     def evidence(self, sides: Array) -> tuple[Array, Array]:
         """b' (B P B' + lambda V)^-1 b and the log determinant, for each degree and candidate."""

@@ -1,0 +1,43 @@
+"""What a body lets through from each node to the camera. It multiplies t and w alike.
+
+It changes slowly with the first hit, so those are put in groups, and the kernel runs once for each group on an image
+that is dimmed for the group's centre.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...parallel import each
+from ..clusters import cluster_centres, nearest_centres
+from .attenuation import Body
+from .cones import VERTEX, Cones
+
+GROUPS = 48
+# Rays are followed from this many places along each side of the box, and interpolated between those.
+PROBES = 24
+
+
+class Shading:
+    def __init__(self, body: Body, cones: Cones, span: Array) -> None:
+        """`span` has the walls around all nodes, from the cones' origin."""
+        centres = cluster_centres(cones.table[: 100 * GROUPS, VERTEX].astype(float), GROUPS)
+        runs = np.array_split(cones.table[:, VERTEX], len(cones) // 2**16 + 1)
+        self.groups = np.concatenate([nearest_centres(run, centres).astype(np.uint8) for run in runs])
+        """Each cone's."""
+        self._axes = [np.linspace(low, high, PROBES if high > low else 1) for low, high in span[::-1]]
+        probes = np.stack(np.meshgrid(*self._axes, indexing="ij")[::-1], -1) + cones.origin
+        starts = probes.reshape(-1, 3)
+        depths = each(lambda centre: body.depths(starts, np.broadcast_to(centre + cones.origin, starts.shape)), centres)
+        self._depths = np.reshape(depths, (len(centres), *probes.shape[:3]))
+
+    def factors(self, axes: Sequence[Array]) -> list[Array]:
+        """For each group, the share that gets through from a grid with these z, y and x."""
+        deep, down, across = (
+            np.array([np.interp(places, probes, row) for row in np.eye(len(probes))]).T
+            for places, probes in zip(axes, self._axes, strict=True)
+        )
+        # A group's common factor cancels, and leaving it out keeps single precision from underflowing.
+        depths = (np.tensordot(deep, down @ (depth - depth.min()) @ across.T, 1) for depth in self._depths)
+        return [np.exp(-depth.clip(0, 30)).astype(np.float32) for depth in depths]

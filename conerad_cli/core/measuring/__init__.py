@@ -1,0 +1,1 @@
+"""Spots, sums and profiles, on any image."""
