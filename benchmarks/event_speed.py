@@ -12,8 +12,8 @@ from timing import best_times, command_cost, verdict
 from conerad_cli import events
 from conerad_cli.core.events.hits.cuts import Cuts, select
 from conerad_cli.core.events.imaging.cones import Resolution, cones_of
-from conerad_cli.core.events.imaging.regions import Box, parse_box
 from conerad_cli.core.events.imaging.response import Response
+from conerad_cli.core.events.regions import Box, parse_box
 from conerad_cli.core.parallel import workers
 
 EVENTS, HALF = 100_000, 60

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 CONERAD = str(Path(sys.executable).with_name("conerad"))
+# Seconds before each call. BLAS's threads spin for a while after their work, which would slow whatever comes next.
+REST = 0.15
 # A child's peak memory starts from its parent's, so a small process in between launches the command.
 LAUNCHER = """
 import resource, subprocess, sys, time
@@ -21,6 +23,7 @@ def best_times(*calls: Callable[[], object], repeats: int = 3) -> list[float]:
     seconds = [float("inf")] * len(calls)
     for _ in range(repeats):
         for index, call in enumerate(calls):
+            time.sleep(REST)
             start = time.perf_counter()
             call()
             seconds[index] = min(seconds[index], time.perf_counter() - start)

@@ -6,6 +6,7 @@ import pytest
 
 import conerad_cli
 from conerad_cli import ConeradWarning, InputError, compare, forward, invert, kernel, phantom, spectrum
+from conerad_cli.api.keywords import as_keywords
 from tests import truth
 
 DATA, IMAGE = truth.disc_data(24, 25), truth.disc_image(25)
@@ -79,22 +80,22 @@ def test_bad_arrays(data, message):
 @pytest.mark.parametrize(
     ("function", "keywords", "message"),
     [
-        (invert, {"lam": -1}, "--lambda"),
-        (invert, {"lam": np.nan}, "--lambda"),
+        (invert, {"lam": -1}, "^lam must"),
+        (invert, {"lam": np.nan}, "^lam must"),
         (invert, {"method": "fbp"}, "one of auto, smooth"),
-        (invert, {"iterations": 3}, "use --method tv or mlem"),
-        (invert, {"method": "mlem", "lam": 1}, "no use for --lambda"),
-        (invert, {"method": "zernike", "weight": 1}, "Use --method smooth"),
-        (invert, {"size": 10**7}, "--size"),
-        (invert, {"threads": 0}, "--threads"),
+        (invert, {"iterations": 3}, 'use method="tv" or mlem'),
+        (invert, {"method": "mlem", "lam": 1}, "no use for `lam`"),
+        (invert, {"method": "zernike", "weight": 1}, 'Use method="smooth"'),
+        (invert, {"size": 10**7}, "^size must"),
+        (invert, {"threads": 0}, "^threads must"),
         (invert, {"weight": 1000}, "range of floating point"),
         (forward, {"noise": 0.1, "counts": 10}, "one of them"),
         (forward, {"phantom": "disc"}, "not both"),
         (forward, {"dim": 3}, "it is 2-D"),
-        (forward, {"attenuation": -1}, "--attenuation"),
-        (forward, {"blur": np.inf}, "--blur"),
+        (forward, {"attenuation": -1}, "^attenuation must"),
+        (forward, {"blur": np.inf}, "^blur must"),
         (forward, {"angle_spacing": "log"}, "sine, uniform"),
-        (forward, {"vertices": 2}, "--vertices"),
+        (forward, {"vertices": 2}, "^vertices must"),
     ],
 )
 def test_bad_settings(function, keywords, message):
@@ -105,3 +106,18 @@ def test_bad_settings(function, keywords, message):
 def test_a_result_that_overflows_is_refused():
     with pytest.raises(InputError, match=r"beyond the range of floating point\. Give the input in other units"):
         forward(IMAGE * 1e305, weight=30)
+
+
+@pytest.mark.parametrize(
+    ("message", "wanted"),
+    [
+        (
+            "--lambda must be above 0. Give --far, or --method tv.",
+            'lam must be above 0. Give far=True, or method="tv".',
+        ),
+        ("a --b.csv: check --length-unit, not '--size'.", "a --b.csv: check `length_unit`, not '--size'."),
+        ("Run conerad repair DATA --gains. Or --size 9.", "Run conerad repair DATA --gains. Or size=9."),
+    ],
+)
+def test_messages_name_keywords_and_leave_other_text(message, wanted):
+    assert as_keywords(message) == wanted

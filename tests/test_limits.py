@@ -17,11 +17,11 @@ def one_gigabyte(monkeypatch):
     ("work", "advice"),
     [
         (lambda: compare(*[np.ones((3000, 3000), np.uint8)] * 2), "Bin or crop"),
-        (lambda: phantom(size=1000, dim=3), "Lower --size"),
-        (lambda: forward(phantom="disc", vertices=16000, angles=16000), "Lower --vertices"),
+        (lambda: phantom(size=1000, dim=3), "Lower `size`"),
+        (lambda: forward(phantom="disc", vertices=16000, angles=16000), "Lower `vertices`"),
         (lambda: forward(np.ones((4, 8000))), "Bin the image"),
-        (lambda: invert(np.ones((8, 9)), size=16000), "Lower --size"),
-        (lambda: invert(np.ones((8, 9000)), method="smooth", size=9), "use --method zernike"),
+        (lambda: invert(np.ones((8, 9)), size=16000), "Lower `size`"),
+        (lambda: invert(np.ones((8, 9000)), method="smooth", size=9), 'use method="zernike"'),
     ],
 )
 def test_work_beyond_the_memory_is_refused_with_an_estimate(work, advice):

@@ -15,7 +15,7 @@ from ..core.events.hits.cuts import Cuts, Selection, select
 from ..core.events.imaging.attenuation import FINEST, AttenuationMap
 from ..core.events.imaging.cones import Resolution
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
-from ..core.events.imaging.regions import parse_box
+from ..core.events.regions import parse_box
 from ..core.events.simulation.exposure import BOX, Exposure, simulate_events
 from ..core.events.sources.findings import Finding, Findings, find_sources
 from ..core.events.summary import parse_point, summarise

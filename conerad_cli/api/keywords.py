@@ -15,7 +15,7 @@ CHOICES = {
 }
 # A command line that a message advises stays one, up to the end of its sentence. So does a quoted value.
 _FLAG = re.compile(
-    r"(conerad [a-z].*?(?:\. |\.?$))|(?<!\w)('[^']*')(?!\w)"
+    r"(conerad [a-z].*?(?:[.;] |\.?$))|(?<!\w)('[^']*')(?!\w)"
     r"|(?<![\w./-])--([a-z]+(?:-[a-z]+)*)(?![\w/-]|\.\w)( (?!--)[\w/-]+)?"
 )
 
@@ -32,4 +32,6 @@ def _keyword(flag: str, following: str) -> str:
         return f"{name}=True{following}"
     if flag.startswith("no-"):
         return f"{name[3:]}=False{following}"
-    return f"{name}={following.strip()}" if re.fullmatch(r" -?\d+", following) else name + following
+    if re.fullmatch(r" -?\d+", following):
+        return f"{name}={following.strip()}"
+    return (name if following == " must" else f"`{name}`") + following

@@ -185,6 +185,8 @@ class Picture:
 def parse_range(given: Any, array: Array) -> tuple[float, float]:
     """The values at the ends of the colour scale, from the text of --range or a pair. An open end is the array's."""
     usual = float(array.min()), float(array.max())
+    if 0 < usual[0] < usual[1] / 1000:  # EM's images never quite reach zero
+        usual = 0, usual[1]
     if given is None:
         return usual if usual[0] < usual[1] else (min(usual[0], 0), max(usual[1], 0) or 1)
     try:

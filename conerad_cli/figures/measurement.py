@@ -6,8 +6,7 @@ from matplotlib.patches import Ellipse
 
 from ..core.measuring.measurement import Measurement
 from ..core.picture import Picture, parse_range
-from .drawing import PANEL, titled
-from .picture import MARK, add_bar, draw_picture, planes
+from .picture import MARK, add_bar, draw_picture, planes, row_of_panels
 from .sky import projected
 
 LABELLED = 12
@@ -15,11 +14,8 @@ LABELLED = 12
 
 def measurement_figure(picture: Picture, found: Measurement, radius: float | None, title: str) -> Figure:
     """Slices through the largest spot with every spot's FWHM or ball drawn on them, and any line with its profile."""
-    widths = [2] if picture.place.sky else [1] * len(planes(picture))
-    extra = [1] * (found.profile is not None)
-    figure = titled((PANEL[0] * sum(widths + extra) + 0.8, PANEL[1] + 0.5), title)
-    plots = list(figure.subplots(1, len(widths + extra), squeeze=False, width_ratios=widths + extra)[0])
-    maps, at = plots[: len(widths)], found.spots[0].ball or found.spots[0].centre
+    figure, plots = row_of_panels(picture, title, found.profile is not None)
+    maps, at = plots[: len(planes(picture))], found.spots[0].ball or found.spots[0].centre
     if found.profile is not None:
         at = found.profile[len(found.profile) // 2, 1:-1].tolist()
         plots[-1].plot(found.profile[:, 0], found.profile[:, -1])
@@ -40,5 +36,11 @@ def measurement_figure(picture: Picture, found: Measurement, radius: float | Non
                 plot.add_patch(
                     Ellipse((x, y), width, height, fill=False, color=MARK["color"], linestyle=":" if spot.cut else "-")
                 )
-            plot.annotate(str(number), (x, y), (8, 8), textcoords="offset points", color=MARK["color"])
+            plot.annotate(
+                str(number),
+                (x + width / 2.8, y + height / 2.8) if picture.is_spatial else (x, y),
+                (4, 4),
+                textcoords="offset points",
+                color=MARK["color"],
+            )
     return figure

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..core.arrays import Array
 from ..core.picture import Axis, Picture, parse_range
-from .drawing import PANEL, grid, titled
+from .drawing import grid, titled
 from .sky import draw_sky, projected
 
 Plots = Sequence[Axes] | Array
@@ -20,6 +20,8 @@ MARK: dict[str, Any] = {"marker": "+", "color": "cyan", "markersize": 12, "lines
 UNDER, OPACITY = 384, 0.85
 # The most frames of a stack that one figure shows, and how many stand in a row.
 FRAMES, ROW = 12, 4
+# The inches of an image's longest side, and those that its labels take.
+INCHES, LABELS = 3.2, 0.9
 
 
 def planes(picture: Picture) -> list[tuple[int, int]]:
@@ -98,6 +100,18 @@ def add_bar(plots: Plots, shown: Any, label: str = "") -> None:
     plots[-1].figure.colorbar(shown, ax=list(plots), shrink=0.85, label=label, pad=0.02)
 
 
+def row_of_panels(picture: Picture, title: str | None, extra: int = 0) -> tuple[Figure, list[Axes]]:
+    """A figure that fits the `planes` at one scale, with room for their labels, a colour bar and `extra` panels."""
+    sides = np.array([axis.high - axis.low for axis in picture.axes]) if picture.is_spatial else np.ones(2)
+    shapes = np.array([sides[list(plane)] for plane in planes(picture)]) * INCHES / sides.max()
+    shapes = np.array([[2 * INCHES, INCHES]]) if picture.place.sky else shapes.clip(INCHES / 4)
+    widths = [*shapes[:, 0], *[INCHES] * extra]
+    figure = titled(
+        (sum(widths) + LABELS * (len(widths) + 1.8), max(shapes[:, 1].max(), INCHES / 2) + 1.5 * LABELS), title
+    )
+    return figure, list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0])
+
+
 def picture_figure(
     picture: Picture,
     *,
@@ -121,9 +135,7 @@ def picture_figure(
             name = f"slice {frame}" if picture.stack else f"{(frame + 0.5) * 180 / count:.3g} degrees from +z"
             shown = draw_picture([plot], picture, at, limits, name=name, frame=frame, under=under, mark=mark)
     else:
-        wide = 2 * PANEL[0] if picture.place.sky else PANEL[0] * len(planes(picture)) + 0.8
-        figure = titled((wide, PANEL[1] + 0.5), title)
-        plots = list(figure.subplots(1, len(planes(picture)), squeeze=False)[0])
+        figure, plots = row_of_panels(picture, title)
         shown = draw_picture(plots, picture, at, limits, under=under, mark=mark)
     add_bar(plots, shown, picture.label)
     return figure

@@ -20,7 +20,9 @@ def test_the_main_job(conerad):
     out, err = conerad("invert data.npy --lambda 0.015 --report report.json")
     assert out == ""
     assert re.fullmatch(
-        r"data.npy: method tikhonov, lambda 0.015, noise .*%, residual .*%, wrote data.recon.npy\n", err
+        r"data.npy: method tikhonov, lambda 0.015, noise .*%, residual .*%, \d+ of 17 degrees above the noise, "
+        r"wrote data.recon.npy\n",
+        err,
     )
     expected = invert(np.load("data.npy"), lam=0.015)
     assert np.array_equal(np.load("data.recon.npy"), expected.image)
@@ -66,10 +68,10 @@ def test_content_decides_what_is_read_and_format_what_is_written(conerad):
     conerad("compare misnamed.recon.nii.gz image.npy --max-error 0.1")
 
 
-@pytest.mark.parametrize("extension", ["png", "tif", "npz"])
+@pytest.mark.parametrize("extension", ["png", "tif", "npz", "npy"])
 def test_the_geometry_travels_in_the_record(conerad, extension):
     flags = "--weight -0.5 --attenuation 1 --blur 2 --angle-spacing uniform"
-    assert flags in conerad(f"forward image.npy {flags} -o plain.npy").err
+    assert flags in conerad(f"forward image.npy {flags} --no-record -o plain.npy").err
     assert "warning" not in conerad(f"forward image.npy {flags} -o kept.{extension}").err
     conerad(f"invert plain.npy {flags}")
     conerad(f"invert kept.{extension}")

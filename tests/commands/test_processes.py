@@ -110,4 +110,4 @@ def test_help_has_examples_and_is_light(shell):
 
 def test_the_main_job_imports_only_what_it_uses(shell):
     _, modules = imported(shell, "invert data.npy --lambda 0.015")
-    assert "scipy" in modules and not modules & (HEAVY | {"scipy.ndimage", "scipy.interpolate", "scipy.io"})
+    assert "numpy" in modules and not modules & (HEAVY | {"scipy"})

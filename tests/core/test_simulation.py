@@ -74,7 +74,7 @@ def test_counts_are_poisson():
 
 
 def test_corners_are_lost_unless_fitted():
-    with pytest.warns(ConeradWarning, match=r"2\d\.\d% of it lies outside the unit disc.*--fit"):
+    with pytest.warns(ConeradWarning, match=r"2\d\.\d% of it lies outside the unit disc.*fit=True"):
         forward(np.ones((64, 64)))
     data = forward(np.ones((30, 40)), fit=True)
     assert data.shape[1] == 50

@@ -23,6 +23,8 @@ EDGES = 2.5
 CLEARLY = 0.9
 # Values in a ring from which only some windows are looked at.
 FEWEST = 2**14
+# The fewest vertices in which the size of the noise is measured.
+SHORTEST = 64
 
 
 def sizes_between_edges(data: Array, noise: Noise) -> Array | float:
@@ -44,7 +46,8 @@ def sizes_between_edges(data: Array, noise: Noise) -> Array | float:
 
 def calm_deviation(data: Array, noise: Noise) -> float:
     """The root mean square of the noise, without the edges and the aliasing that the plain measure counts too."""
-    return float(np.sqrt(np.square(sizes_between_edges(data, noise)).mean()))
+    arc = data[..., : max(FEWEST * data.shape[-2] // data.size, SHORTEST), :]  # every stretch of the ring says the same
+    return float(np.sqrt(np.square(sizes_between_edges(arc, noise)).mean()))
 
 
 def _variances(whole: Array, roughness: Array, dominant: bool) -> Array:

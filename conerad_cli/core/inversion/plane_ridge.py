@@ -15,7 +15,8 @@ from .problem import Problem, Solution
 
 # Below this lambda, or for more data sets than this, a factorisation is faster.
 LEAST_LAMBDA, MOST_SETS = 0.004, 2
-# The steps end at this residual, relative to the right-hand side.
+# The steps end at this residual, relative to the usual right-hand side, so the faint degrees take few. The image is
+# then within a few times as much of the exact solution.
 TOLERANCE = 1e-4
 # Matrix entries of the degrees that take their steps together: enough to outweigh Python, and few enough for the cache.
 BLOCK = 2**20
@@ -30,23 +31,28 @@ def applies(problem: Problem) -> bool:
 def solve(problem: Problem, lam: float) -> list[Solution]:
     sides, degrees = problem.coefficients, problem.harmonics.degrees
     found, fitted = np.empty_like(sides), np.empty_like(sides)
+    usual = np.sqrt(np.square(sides).sum(3).mean((1, 2))) + 1e-100
     angles = np.arccos(np.arange(problem.cells) / problem.cells)
 
     def work(block: tuple[slice, Array]) -> None:
         run, matrices = block
         factors = (2 * np.cos(np.arange(degrees)[run, None, None] * angles) / np.sqrt(lam)).astype(np.float32)
         for index, own in enumerate(sides[:, run]):
-            peaks = np.abs(own).max(2, keepdims=True) + np.finfo(float).tiny
-            profiles, left = _conjugate_gradients(matrices, factors, (own / peaks).astype(np.float32))
-            found[index, run], fitted[index, run] = peaks * profiles / np.sqrt(lam), own - peaks * left
+            profiles, left = _conjugate_gradients(matrices, factors, (own / usual[index]).astype(np.float32))
+            found[index, run], fitted[index, run] = usual[index] * profiles / np.sqrt(lam), own - usual[index] * left
+        spare.append(matrices)
 
-    length = max(BLOCK // problem.cells**2, 1)
-    each(work, tracked(_chords(problem.cells, degrees, length), "Solving", -(-degrees // length)))
+    spare: list[Array] = []
+    length = max(min(BLOCK // problem.cells**2, degrees), 1)
+    each(work, tracked(_chords(problem.cells, degrees, length, spare), "Solving", -(-degrees // length)))
     return problem.solutions(found, fitted)
 
 
-def _chords(cells: int, degrees: int, length: int) -> Iterator[tuple[slice, Array]]:
-    """chord T_l(s / rho), as (degree, angle, cell), for runs of this length."""
+def _chords(cells: int, degrees: int, length: int, spare: list[Array]) -> Iterator[tuple[slice, Array]]:
+    """chord T_l(s / rho), as (degree, angle, cell), for runs of this length.
+
+    It fills the arrays that are handed back as `spare`, since fresh memory costs more than the recurrence does.
+    """
     sines = np.arange(cells)[:, None] / cells
     chords = np.diff(np.sqrt(np.maximum((np.arange(cells + 1) / cells) ** 2 - sines**2, 0)))
     below_one = np.minimum(sines / cell_centres(cells), 1) - 1
@@ -54,26 +60,33 @@ def _chords(cells: int, degrees: int, length: int) -> Iterator[tuple[slice, Arra
     current, change, twice = (part.astype(np.float32) for part in (chords, chords * below_one, 2 * below_one))
     product = np.empty_like(current)
     for start in range(0, degrees, length):
-        matrices = np.empty((min(length, degrees - start), cells, cells), np.float32)
-        for degree, matrix in enumerate(matrices, start):
-            np.add(current, change if degree else 0, out=matrix)
-            current = matrix
-            if degree:
-                change += np.multiply(twice, current, out=product)
+        matrices = (spare.pop() if spare else np.empty((length, cells, cells), np.float32))[: degrees - start]
+        for matrix in matrices:
+            matrix[...] = current
+            current += change
+            change += np.multiply(twice, current, out=product)
         yield slice(start, start + len(matrices)), matrices
 
 
 def _conjugate_gradients(matrices: Array, factors: Array, sides: Array) -> tuple[Array, Array]:
     """A'y and y, where (A A' + I) y = sides and A = diag(factors) matrix, for vectors as (degree, slot, row)."""
-    matrices = matrices[:, None]  # BLAS would copy a whole matrix for a product with two rows
+    # Each slot has its own product, since BLAS would copy a whole matrix for one with two rows. The lower left
+    # quarter of a matrix is zero, and is left out.
+    half = matrices.shape[1] // 2
+    upper, lower = matrices[:, None, :half], matrices[:, None, half:, half:]
     solved, profiles, residual, direction = np.zeros_like(sides), np.zeros_like(sides), sides.copy(), sides.copy()
     square = np.vecdot(residual, residual)[..., None]
-    enough, tiny = TOLERANCE**2 * square, np.float32(1e-30)
+    tiny = np.float32(1e-30)
     for _ in range(2 * sides.shape[-1]):
-        if (square <= enough).all():
+        if (square <= TOLERANCE**2).all():
             break
-        pulled = ((direction * factors)[:, :, None] @ matrices)[:, :, 0]
-        pushed = (matrices @ pulled[..., None])[..., 0] * factors + direction
+        weighted = (direction * factors)[:, :, None]
+        pulled = (weighted[..., :half] @ upper)[:, :, 0]
+        pulled[..., half:] += (weighted[..., half:] @ lower)[:, :, 0]
+        pushed = (
+            np.concatenate([upper @ pulled[..., None], lower @ pulled[..., half:, None]], axis=2)[..., 0] * factors
+            + direction
+        )
         step = square / (np.vecdot(direction, pushed)[..., None] + tiny)
         solved += step * direction
         profiles += step * pulled

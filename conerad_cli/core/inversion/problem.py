@@ -138,7 +138,7 @@ class Problem:
         return Disturbance(np.square(self.variances).sum(1) / self.variances.sum(1), aliasing)
 
     def degrees_above_noise(self, index: int, share: float) -> int:
-        """How many degrees there are up to the last that stands out, if the noise is this share of what was measured."""
+        """The degrees up to the last that stands out, if the noise is this share of what was measured."""
         variances = self.variances[index] * share**2 + 1e-30
         slots = np.array([*map(self.harmonics.multiplicity, range(self.harmonics.degrees))])
         excess = np.square(self.coefficients[index]).sum((1, 2)) - slots * variances.sum()

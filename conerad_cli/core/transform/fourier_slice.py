@@ -152,12 +152,16 @@ def backproject(projections: Array, size: int, band: float) -> Array:
     # Each frequency adds to the pixels' frequency modulo the size, as much as a pixel's mean lets through.
     ahead, behind = np.arange(min(side, size)), np.arange(1, side)
     folds = [
-        (ahead, ahead, np.sinc(ahead / size)),
-        (behind, size - behind, np.sinc(behind / size) * (-1) ** (size - 1)),
+        (slice(len(ahead)), slice(len(ahead)), np.sinc(ahead / size).astype(np.float32)),
+        (
+            slice(side - 1, 0, -1),
+            slice(size - len(behind), size),
+            np.sinc(behind[::-1] / size).astype(np.float32) * (-1) ** (size - 1),
+        ),
     ]
     total = np.zeros((size, size), np.float32)
     for mirror, ((v, rows, down), (u, columns, across)) in enumerate(product(folds, folds)):
-        total[np.ix_(rows, columns)] += quadrants[v[:, None], u, mirror] * np.outer(down, across)
+        total[rows, columns] += quadrants[v, u, mirror] * down[:, None] * across
     phase = np.exp(1j * np.pi * np.arange(size) * (1 - size) / size).astype(np.complex64)
     spectrum = total * phase[:, None] * phase
     waves = fft.ifft2(spectrum, norm="forward", overwrite_x=True)[::-1]

@@ -24,7 +24,7 @@ PHI, PSI = np.arange(24) * 15.0, np.degrees(np.arcsin(np.linspace(0, 1, 21)))
         (changed(DATA, np.s_[20:28], 0), "8 dead vertices in rows 20 to 27"),
         (changed(DATA, 95, 0), "a dead vertex in row 95"),
         (DATA * RANDOM.normal(1, 0.05, (96, 1)), "vertices differ in gain by about [456]%.*--gains"),
-        (DATA * RANDOM.normal(1, 0.05, 97), "angles differ in gain by about [456]%.*--flat"),
+        (DATA * RANDOM.normal(1, 0.05, 97), "angles differ in gain by about [456]%.*flat"),
         (DATA + 0.6, r"background of about 0.(6|59).*--background auto"),
         (DATA[:, :84], r"stop short.*--max-angle (59|60)"),
     ],

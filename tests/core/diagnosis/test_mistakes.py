@@ -11,7 +11,7 @@ DATA = truth.disc_data(64, 65)
 
 @pytest.mark.parametrize("data", [DATA, truth.disc_data(48, 48), truth.noisy(truth.disc_data(48, 48), 0.05)])
 def test_transposed(data):
-    with pytest.warns(ConeradWarning, match="--transpose"):
+    with pytest.warns(ConeradWarning, match="transpose=True"):
         invert(data.T)
     assert np.array_equal(invert(data.T, transpose=True).image, invert(data).image)
 
@@ -37,7 +37,7 @@ def test_image_and_data_swapped():
 
 
 def test_a_stack_taken_for_sphere_data():
-    with pytest.warns(ConeradWarning, match="--stack"):
+    with pytest.warns(ConeradWarning, match="stack=True"):
         invert(np.stack([DATA] * 6))
 
 
@@ -48,7 +48,7 @@ def test_a_forgotten_flag(blob_data, geometry):
 
 
 def test_a_forgotten_spacing():
-    with pytest.warns(ConeradWarning, match="--angle-spacing"):
+    with pytest.warns(ConeradWarning, match="angle_spacing"):
         invert(truth.disc_data(64, np.linspace(0, np.pi / 2, 65)))
 
 

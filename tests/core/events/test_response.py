@@ -1,3 +1,7 @@
+import os
+import runpy
+
+import numba
 import numpy as np
 import pytest
 
@@ -5,12 +9,18 @@ from conerad_cli.core.events import compiled
 from conerad_cli.core.events.hits.cuts import Cuts, select
 from conerad_cli.core.events.hits.events import Events
 from conerad_cli.core.events.imaging.cones import CHANCE, Resolution, cones_of
-from conerad_cli.core.events.imaging.regions import Box, Sky, parse_box
 from conerad_cli.core.events.imaging.response import Lattice, Response, Tiling
+from conerad_cli.core.events.regions import Box, Sky, parse_box
 from tests.event_truth import klein_nishina, point_events
 from tests.truth import error
 
 ALL = slice(None)
+STEPS = np.linspace(-7, 7, 1401)
+
+
+def student(u):
+    """Student's t, lowered to end where u is 40."""
+    return np.maximum((1 + u / 3) ** -2 - (1 + 40 / 3) ** -2, 0)
 
 
 def directly(cones, box, image, outliers, long_tails):
@@ -22,7 +32,9 @@ def directly(cones, box, image, outliers, long_tails):
         cosine = (points - row[:3]) @ row[3:6] / distance
         sigma = np.sqrt(row[8] + box.voxel**2 / 12 / distance**2)
         u = ((np.arccos(row[6]) - np.arccos(cosine.clip(-1, 1))) / sigma) ** 2
-        blur = 2 / (np.pi * np.sqrt(3)) / (1 + u / 3) ** 2 if long_tails else np.exp(-u / 2) / np.sqrt(2 * np.pi)
+        blur = (
+            student(u) / np.trapezoid(student(STEPS**2), STEPS) if long_tails else np.exp(-u / 2) / np.sqrt(2 * np.pi)
+        )
         t, w = klein_nishina(row[6]) * blur / sigma / distance**2, klein_nishina(cosine) / distance**2
         explained = (1 - outliers) * (t * image).sum() / (w * image).sum()
         density = explained + outliers * row[CHANCE]
@@ -33,13 +45,12 @@ def directly(cones, box, image, outliers, long_tails):
 
 
 @pytest.mark.parametrize(("blur", "size"), [(5, 20), (8, 40), (None, 20)])
-@pytest.mark.parametrize("exact", [False, True])
-def test_the_kernel_against_the_direct_formula(blur, size, exact):
+def test_the_kernel_against_the_direct_formula(blur, size):
     cones = cones_of(select(Events(pairs=point_events((10, -5, 0), 150, blur=5)), Cuts()), Resolution(blur))
     box = Box.within(parse_box("-30:40,-35:25,-20:20"), size)
     z, y, x = np.meshgrid(*box.axes(), indexing="ij")
     image = 0.1 + np.exp(-((x - 10) ** 2 + (y + 5) ** 2 + z**2) / 300)
-    found = Response(cones, box, exact).project(image, 0.2, ALL)
+    found = Response(cones, box).project(image, 0.2, ALL)
     back, sensitivity, likelihood = directly(cones, box, image, 0.2, blur is None)
     assert error(found.back, back) < 0.03 and error(found.sensitivity, sensitivity) < 0.01
     assert found.log_likelihood == pytest.approx(likelihood, abs=0.02 * len(cones))
@@ -70,3 +81,15 @@ def test_code_that_has_nowhere_to_be_cached_still_compiles():
     namespace = {}
     exec("def double(x): return 2 * x", namespace)
     assert compiled.compiled(namespace["double"])(4) == 8
+
+
+@pytest.mark.parametrize("fault", ["empty index", "empty code", "full disk"])
+def test_a_faulty_cache_only_costs_time(tmp_path, monkeypatch, fault):
+    (tmp_path / "loops.py").write_text("def double(x):\n    return 2 * x\n")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    double = runpy.run_path(str(tmp_path / "loops.py"))["double"]
+    if fault == "full disk":
+        monkeypatch.setattr(os, "replace", lambda *_: (_ for _ in ()).throw(OSError(28, "No space left on device")))
+    assert compiled.compiled(double)(4) == 8
+    damaged = [path.write_bytes(b"") for path in tmp_path.rglob("*.nbi" if fault == "empty index" else "*.nbc")]
+    assert compiled.compiled(double)(4) == 8 and bool(damaged) == (fault != "full disk")

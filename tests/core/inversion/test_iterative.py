@@ -67,7 +67,7 @@ def test_mlem_stops_near_its_best_step(total):
 
 
 def test_mlem_refuses_negative_data():
-    with pytest.raises(InputError, match=r"negative.*--method tv"):
+    with pytest.raises(InputError, match=r"negative.*method=.tv"):
         invert(truth.noisy(DATA, 0.01), method="mlem")
 
 

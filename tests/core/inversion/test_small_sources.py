@@ -120,5 +120,5 @@ def test_uncertainty_of_a_stack_of_nothing_and_of_direct():
     found = invert([1e6 * data, 0 * data], stack=True, uncertainty=True).uncertainty
     assert np.allclose(found, [1e6 * invert(data, uncertainty=True).uncertainty, np.zeros((17, 17))], rtol=1e-3)
     assert invert(data).uncertainty is None
-    with pytest.raises(InputError, match="direct is unstable"):
+    with pytest.raises(InputError, match=r"direct. is unstable"):
         invert(data, method="direct", uncertainty=True)

@@ -110,8 +110,8 @@ def test_too_much_missing_is_doubted():
         ({"dark": np.zeros(7)}, "dark is 7, but the data is 64 x 65"),
         ({"flat": 0 * DATA}, "flat has no usable value"),
         ({"mask": np.ones(64)}, "nothing is left"),
-        ({"background": "much"}, "--background must be"),
-        ({"max_angle": 120}, "--max-angle must be"),
+        ({"background": "much"}, "background must be"),
+        ({"max_angle": 120}, "max_angle must be"),
     ],
 )
 def test_refusals(settings, message):

@@ -99,7 +99,7 @@ def test_a_list_may_stop_inside_its_last_event(read, body):
 
 
 def test_a_flag_that_contradicts_the_file_is_named(read):
-    with pytest.warns(ConeradWarning, match="--length-unit mm overrides"):
+    with pytest.warns(ConeradWarning, match="`length_unit` mm overrides"):
         read(FORMS["units in names"][0], length_unit="mm")
 
 
@@ -112,10 +112,10 @@ def test_includes(read, tmp_path):
 @pytest.mark.parametrize(
     ("body", "keywords", "message"),
     [
-        (as_text(ROWS, ""), {}, "no names.*--columns"),
+        (as_text(ROWS, ""), {}, "no names.*`columns`"),
         (as_text(ROWS, "a,b,c,d,e,f,g,h"), {}, "no name that conerad knows"),
-        (as_text(ROWS, ""), {"columns": f"-,{HEADER}"}, "8 columns, but --columns names 9"),
-        (as_text(ROWS), {"columns": "x1,x1"}, "--columns repeats x1"),
+        (as_text(ROWS, ""), {"columns": f"-,{HEADER}"}, "8 columns, but `columns` names 9"),
+        (as_text(ROWS), {"columns": "x1,x1"}, "`columns` repeats x1"),
         (as_text(ROWS[:, :4], ""), {}, "4 columns have no names"),
         (as_text(ROWS).replace(str(ROWS[9, 2]), "x"), {}, "line 11, value 3"),
         (as_text(ROWS).replace(str(ROWS[9, 0]), "#REF!"), {}, "line 11, value 1"),

@@ -57,7 +57,7 @@ def test_every_container_holds_every_kind_of_row(tmp_path, kind):
     assert events.read(save(tmp_path / f"b.{kind}", WIDE)).array == pytest.approx(ROWS)
     cones = events.read(save(tmp_path / f"c.{kind}", CONES))
     assert cones.array[:, 3] == pytest.approx(ROWS[:, 3]) and cones.array[:, 4:7] / -50 == pytest.approx(AXES, abs=1e-4)
-    with pytest.raises(InputError, match="--far"):
+    with pytest.raises(InputError, match="far=True"):
         events.image(cones)
 
 
@@ -68,7 +68,7 @@ def test_hits_need_numbers_or_times(tmp_path):
 
 def test_several_tables_are_listed(tmp_path):
     np.savez(tmp_path / "a.npz", early=ROWS[:9], late=ROWS[9:])
-    with pytest.raises(InputError, match=r"early, late.*--key"):
+    with pytest.raises(InputError, match=r"early, late.*`key`"):
         events.read(tmp_path / "a.npz")
     assert len(events.read(tmp_path / "a.npz", key="late")) == 31
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...parallel import tracked
+from ..regions import Sky
 from .denoising import Denoiser
-from .regions import Sky
 from .response import Projection, Response
 
 # Events in a subset of a short list, and the least and the most subsets of one.
@@ -80,7 +80,10 @@ class Iteration:
         self._sensitivity = sensitivity * self._sizes
         if self._denoise and self._lam:
             # The likelihood of one event curves by sensitivity / f. Its units make a flat image's sensitivity 1.
-            scale = np.float32(self._lam * found.inliers / image.size)
+            scale: Array | np.float32 = np.float32(self._lam * found.inliers / image.size)
+            if (through := self._response.transmission) is not None:
+                # An even penalty would take more from a deep source, which has fewer events to hold it up.
+                scale = scale * through / np.average(through, weights=self.image)
             image = self._denoise(image, self.image * scale / self._sensitivity)
         self.image = self.allowed(image)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import label
 
 from ...arrays import Array
-from .regions import Box, Sky
+from ..regions import Box, Sky
 
 
 class Peak(NamedTuple):

@@ -12,9 +12,9 @@ from ....place import Place
 from ...arrays import Array
 from ...parallel import thread_count, workers
 from ..hits.cuts import Selection
+from ..regions import SIZE, Box, Sky, as_flag, parse_box
 from .attenuation import AttenuationMap, photon_energy
 from .cones import Resolution, cones_of
-from .regions import SIZE, Box, Sky, as_flag, parse_box
 
 OPTIONS = {"tv": ("--lambda", "--iterations"), "mlem": ("--iterations",), "backprojection": ()}
 """What each method takes."""
@@ -201,7 +201,7 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
         peak, image = peak_on_sky(values, region), values[0]
     if meeting < FEW:
         warnings.append(f"only {meeting:.0%} of the cones meet the box. Move or widen --box, or check --length-unit.")
-    elif outliers > 0.5 and len(found.model):
+    elif outliers > 0.5:
         warnings.append(
             f"{outliers:.0%} of the events are outliers. Check {'--box, ' * (not settings.far)}{CAUSES}; "
             "--nuclide or --window drops the photons that left only part of their energy."

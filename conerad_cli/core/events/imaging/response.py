@@ -9,10 +9,10 @@ from ...arrays import Array
 from ...parallel import each, pool_size
 from ...splines import spline_matrix
 from ..kinematics import lengths
+from ..regions import Box, Sky
 from .attenuation import Body
 from .cones import VARIANCE, VERTEX, Cones
 from .kernel import TILE, project
-from .regions import Box, Sky
 from .shading import Shading
 
 # The nodes' spacing over a cone's thickness, sigma r, for the cone at this percentile. More is faster, and blurs.
@@ -143,17 +143,22 @@ class Response:
         self._offsets = patterns - (patterns.min(2, keepdims=True) + patterns.max(2, keepdims=True)) / 2
         self._tiles = np.ascontiguousarray((nodes[..., 0] - self._offsets[..., 0]).T)
         self._coarse_nodes = np.array([_filled_up(part, "edge") for part in self._coarse.points])
-        self._shading = None if body is None else self._shade(body)
+        self._shading, self.transmission = (None, None) if body is None else self._shade(body)
+        """With a body, about the share of each cell's photons that get through it."""
         radius = np.sqrt(np.square(self._offsets).sum(1).max())
         self._sizes = tuple(map(np.float32, (radius, widening, (THINNEST * spacing) ** 2, nearest, softening)))
 
-    def _shade(self, body: Body) -> tuple[Array, list[Array], list[Array]]:
-        """Each cone's group, and each group's factors on the tiles and on the coarse nodes."""
+    def _shade(self, body: Body) -> tuple[tuple[Array, list[Array], list[Array]], Array]:
+        """Each cone's group, and each group's factors on the tiles and on the coarse nodes; and `transmission`."""
         lattices = self._fine, self._coarse
         ends = np.array([[axis[[0, -1]] for axis in lattice.axes()[::-1]] for lattice in lattices])
         shading = Shading(body, self.cones, np.column_stack([ends.min((0, 2)), ends.max((0, 2))]))
         fine, coarse = (shading.factors(lattice.axes()) for lattice in lattices)
-        return shading.groups, list(map(self._tiling.cut, fine)), list(map(_filled_up, coarse))
+        assert isinstance(self.region, Box)
+        cells = [axis - origin for axis, origin in zip(self.region.axes(), self.cones.origin[::-1], strict=True)]
+        return (shading.groups, list(map(self._tiling.cut, fine)), list(map(_filled_up, coarse))), shading.overall(
+            cells
+        )
 
     def project(self, image: Array, outliers: float, rows: slice) -> Projection:
         """One pass over some rows of the cones. Each thread has its own rows and its own sums."""

@@ -17,6 +17,8 @@ from .cones import VERTEX, Cones
 GROUPS = 48
 # Rays are followed from this many places along each side of the box, and interpolated between those.
 PROBES = 24
+# No path is taken as deeper than this many mean free paths.
+OPAQUE = 30
 
 
 class Shading:
@@ -30,14 +32,23 @@ class Shading:
         probes = np.stack(np.meshgrid(*self._axes, indexing="ij")[::-1], -1) + cones.origin
         starts = probes.reshape(-1, 3)
         depths = each(lambda centre: body.depths(starts, np.broadcast_to(centre + cones.origin, starts.shape)), centres)
-        self._depths = np.reshape(depths, (len(centres), *probes.shape[:3]))
+        # A group's common factor cancels, and leaving it out keeps single precision from underflowing.
+        self._depths = np.reshape([(depth - depth.min()).clip(0, OPAQUE) for depth in depths], (-1, *probes.shape[:3]))
+        squares = np.array([np.square(probes - cones.origin - centre).sum(-1) + 1 for centre in centres])
+        weights = np.bincount(self.groups, minlength=len(centres))[:, None, None, None] / squares
+        self._overall = np.average(np.exp(-self._depths), 0, weights)
 
     def factors(self, axes: Sequence[Array]) -> list[Array]:
         """For each group, the share that gets through from a grid with these z, y and x."""
+        return [np.exp(-self._interpolated(depth, axes)).astype(np.float32) for depth in self._depths]
+
+    def overall(self, axes: Sequence[Array]) -> Array:
+        """About the share that gets through to the camera as a whole."""
+        return self._interpolated(self._overall, axes).astype(np.float32)
+
+    def _interpolated(self, values: Array, axes: Sequence[Array]) -> Array:
         deep, down, across = (
             np.array([np.interp(places, probes, row) for row in np.eye(len(probes))]).T
             for places, probes in zip(axes, self._axes, strict=True)
         )
-        # A group's common factor cancels, and leaving it out keeps single precision from underflowing.
-        depths = (np.tensordot(deep, down @ (depth - depth.min()) @ across.T, 1) for depth in self._depths)
-        return [np.exp(-depth.clip(0, 30)).astype(np.float32) for depth in depths]
+        return np.tensordot(deep, down @ values @ across.T, 1)

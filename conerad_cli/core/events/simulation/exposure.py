@@ -15,7 +15,7 @@ from ...intake import Input
 from ...parallel import tracked
 from ..hits.cuts import LARGEST
 from ..imaging.attenuation import AttenuationMap, Body
-from ..imaging.regions import parse_box
+from ..regions import parse_box
 from . import cube, layers
 from .points import emitted, parse_source
 

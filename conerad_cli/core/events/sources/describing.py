@@ -7,8 +7,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...transform.blur import FWHM_PER_SIGMA
-from ..imaging.regions import Sky
 from ..kinematics import unit
+from ..regions import Sky
 from .kernel import HEIGHT, NEARNESS, STEEPNESS, VARIANCE, WEIGHT, scores_at
 from .model import SIZE, Model, W
 from .order import cone_densities

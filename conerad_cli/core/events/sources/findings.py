@@ -7,7 +7,7 @@ from ....errors import InputError, require_whole
 from ...arrays import Array
 from ...parallel import thread_count, workers
 from ..hits.cuts import Selection
-from ..imaging.regions import parse_box
+from ..regions import parse_box
 from ..summary import counted
 
 # The most events to which the sources are fitted, once they are found.

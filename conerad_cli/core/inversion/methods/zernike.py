@@ -6,6 +6,8 @@ P = diag(j^-3), and let the diagonal V hold the variance of the noise in b. Mini
 (B a - b)' V^-1 (B a - b) + lambda a' P^-1 a gives a = P B' (B P B' + lambda V)^-1 b.
 """
 
+from itertools import pairwise, starmap
+
 import numpy as np
 from scipy import fft
 from scipy.interpolate import make_interp_spline
@@ -13,7 +15,7 @@ from scipy.interpolate import make_interp_spline
 from ....errors import InputError
 from ...arrays import Array, fast_length
 from ...geometry import Geometry
-from ...parallel import each_set, in_blocks
+from ...parallel import each, each_set, in_blocks, tracked
 from ...splines import cubic_response, spline_matrix
 from ...transform.fourier_slice import backproject, vline_factors
 from ..lambdas import best_path
@@ -27,6 +29,8 @@ DECAY = 3
 # The lambdas that are tried, and those to which their scores are interpolated.
 CANDIDATES, FINER = np.logspace(-14, 1, 21), np.logspace(-14, 1, 61)
 BLOCK = 2**15
+# The degree from which lambda is judged by layers.
+LAYERED = 12
 
 
 class Chains:
@@ -59,7 +63,7 @@ class Chains:
         for index, lam in enumerate(CANDIDATES):
             divided, pivots = self.divide(arranged, lam)
             energy[:, index] = np.einsum("sdq,sdq->d", divided, arranged.reshape(divided.shape))
-            volume[:, index] = np.log(pivots).sum(1)
+            volume[:, index] = np.log(pivots, dtype=np.float32).sum(1, dtype=float)
         return energy, volume
 
     def solve(self, sides: Array, lambdas: Array) -> Array:
@@ -69,6 +73,30 @@ class Chains:
         result = np.empty_like(sides)
         np.put_along_axis(result, self.order[:, None], divided.swapaxes(0, 1), 2)
         return result * self.prior[:, None]
+
+
+def _evidence_by_layers(degrees: Array, variance: Array, sides: Array) -> tuple[Array, Array]:
+    """`Chains.evidence` for high degrees. Their chains are many and short, so all take each link together.
+
+    A pivot is its own prior plus a rest, which is a sum of positive terms and so holds in single precision.
+    """
+    count, rows = len(variance), np.arange(len(degrees))[:, None]
+    prior = ((degrees[:, None] + 1.0 + 2 * np.arange(count)) ** -DECAY).astype(np.float32)[..., None]
+    noise, sides = np.outer(variance, CANDIDATES).astype(np.float32), sides.astype(np.float32).swapaxes(0, 1)[..., None]
+    # What each link hands to the next: to its pivot, and to its two sides. The last q stays zero, for the first links.
+    handed = np.zeros((3, len(degrees), count + 1, len(CANDIDATES)), np.float32)
+    energy, volume = np.zeros((2, len(degrees), len(CANDIDATES)))
+    for start in range(0, count, degrees[0]):
+        layer = slice(start, min(start + degrees[0], count))
+        taken = handed[:, rows, np.maximum(np.arange(count)[layer] - degrees[:, None], -1)]
+        rest, left = noise[layer] + taken[0], sides[:, :, layer] - taken[1:]
+        pivots = prior[:, layer] + rest
+        share = prior[:, layer] / pivots
+        handed[0, :, layer], handed[1:, :, layer] = share * rest, share * left
+        ones = np.ones(pivots.shape[1], np.float32)
+        energy += ones @ ((left[0] ** 2 + left[1] ** 2) / pivots)
+        volume += ones @ np.log(pivots)
+    return energy, volume
 
 
 def check(data: Array, geometry: Geometry) -> None:
@@ -144,9 +172,14 @@ def _most_likely(sides: Array, variance: Array) -> Array:
     energy, volume = np.empty((2, degrees, len(CANDIDATES)))
 
     def fill(block: slice) -> None:
-        energy[block], volume[block] = Chains(np.arange(block.start, block.stop), variance).evidence(sides[block])
+        own = np.arange(block.start, block.stop)
+        if block.start < LAYERED:
+            energy[block], volume[block] = Chains(own, variance).evidence(sides[block])
+        else:
+            energy[block], volume[block] = _evidence_by_layers(own, variance, sides[block, :, :count])
 
-    in_blocks(fill, degrees, BLOCK / count, "Choosing lambda")
+    starts = [0, *range(LAYERED, degrees, max(BLOCK // 4 // count, 1)), degrees]
+    each(fill, tracked(starmap(slice, pairwise(starts)), "Choosing lambda", len(starts) - 1))
     energy += np.finfo(float).tiny
     scores = make_interp_spline(np.log(CANDIDATES), count * np.log(energy) + volume, axis=1)(np.log(FINER))
     return best_path(FINER, 2 * scores[:, None])[:, 0]

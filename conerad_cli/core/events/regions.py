@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import InputError
-from ....limits import MAX_SIDE, describe
-from ....place import Place
-from ...arrays import Array
-from ..hits.cuts import LARGEST
+from ...errors import InputError
+from ...limits import MAX_SIDE, describe
+from ...place import Place
+from ..arrays import Array
+from .hits.cuts import LARGEST
 
 SIZE = 64
 # The least voxel in mm. Its square must stay well within single precision.
