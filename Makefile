@@ -24,7 +24,8 @@ demo: install | out
 	$(CONERAD) invert sample_data/data-noisy.npy -o out/demo.npy --plot out/demo.png
 	$(CONERAD) compare out/demo.npy sample_data/smiley.png
 	$(CONERAD) events image sample_data/events.csv.gz --box 60 -o out/demo-events.nii --plot out/demo-events.png
-	@echo "The figures are out/demo.png and out/demo-events.png"
+	$(CONERAD) events find sample_data/hits.csv.gz --plot out/demo-sources.png
+	@echo "The figures are out/demo.png, out/demo-events.png and out/demo-sources.png"
 
 demo-3d: install | out
 	$(CONERAD) phantom smiley --dim 3 -o out/volume.npy
@@ -41,7 +42,7 @@ test-lowest: | out
 	$(PYTHON) -m venv --clear out/lowest
 	$(PYTHON) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
 		| sed 's/>=/==/' > out/lowest/bounds.txt
-	out/lowest/bin/python -m pip install --quiet --disable-pip-version-check -r out/lowest/bounds.txt --editable . hypothesis pytest
+	out/lowest/bin/python -m pip install --quiet --disable-pip-version-check -r out/lowest/bounds.txt --editable . hypothesis pytest SimpleITK
 	out/lowest/bin/python -m pytest -W 'ignore::DeprecationWarning'
 
 lint: .venv/installed-dev
@@ -61,12 +62,15 @@ paper: install
 	$(BIN)/python benchmarks/paper.py
 
 pictures: demo demo-3d
-	cp out/demo.png out/demo-events.png out/demo-3d.png docs/images/
+	$(CONERAD) invert sample_data/data.npy --lambda 0.015 -o out/paper.npy --plot docs/images/demo-paper.png
+	cp out/demo-events.png out/demo-sources.png out/demo-3d.png docs/images/
 	$(BIN)/python benchmarks/drawing.py
 	$(BIN)/python benchmarks/repair_picture.py
 
 accuracy: install
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/convergence.py
+	$(BIN)/python benchmarks/event_accuracy.py
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py

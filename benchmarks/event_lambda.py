@@ -59,6 +59,7 @@ def main() -> None:
     for power in np.arange(0, 3.1, 0.5):
         strength, _ = min(product(np.geomspace(0.02, 8, 80), [power]), key=lambda rule: loss(*rule))
         print(f"POWER {power}: STRENGTH {strength:.2g} loses {loss(strength, power):.1%} on average")
+    print(f"The rule in use loses {loss(methods.STRENGTH, methods.POWER):.1%}")
 
 
 if __name__ == "__main__":

@@ -1,72 +1,205 @@
-"""Time the cone kernel beside plain NumPy, and long lists, for docs/performance.md."""
+"""Time the work on hits and events beside its peers, for docs/performance.md."""
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
+from event_cases import HALF, listed, scaled_error, volume
 from peers import cones_on_every_voxel
 from reporting import publish, table
-from timing import best_times, command_cost, verdict
+from scipy.ndimage import gaussian_filter
+from timing import best_times, check, command_cost, earlier_release
 
 from conerad_cli import events
+from conerad_cli.api.event_list import as_events
 from conerad_cli.core.events.hits.cuts import Cuts, select
 from conerad_cli.core.events.imaging.cones import Resolution, cones_of
 from conerad_cli.core.events.imaging.response import Response
 from conerad_cli.core.events.regions import Box, parse_box
 from conerad_cli.core.parallel import workers
 
-EVENTS, HALF = 100_000, 60
+PAGE, EVENTS = "performance.md", 100_000
 # The peer's cost is the same for every event, so it runs on this many.
 PEER_EVENTS = 1000
+SHORT = 4000
 
 
-def kernel_rows() -> list[list[str]]:
-    rows = events.simulate(phantom="spots", events=EVENTS, box=HALF, blur=5, seed=0)
+def one_pass(rows: np.ndarray, size: int, blur: float | None, threads: int | None = None) -> Callable[[], None]:
+    box = Box.within(parse_box(HALF), size)
+    response = Response(cones_of(select(as_events(rows), Cuts()), Resolution(blur)), box)
 
-    def one_pass(size: int, blur: float, threads: int | None = None) -> Callable[[], None]:
-        box = Box.within(parse_box(HALF), size)
-        response = Response(cones_of(select(rows, Cuts()), Resolution(blur)), box)
+    def call() -> None:
+        with workers(threads):
+            response.project(np.ones(box.shape, np.float32), 0.1, slice(None))
 
-        def call() -> None:
-            with workers(threads):
-                response.project(np.ones(box.shape, np.float32), 0.1, slice(None))
+    return call
 
-        return call
 
-    def plain() -> None:
-        cones_on_every_voxel(rows[:PEER_EVENTS], np.ones((64,) * 3), HALF, 5)
+def kernel(rows: np.ndarray) -> float:
+    """Publish the table, and return the seconds that the usual pass takes for one event."""
+    cases = {
+        "Plain NumPy, 64^3, 5 degrees": (
+            PEER_EVENTS,
+            partial(cones_on_every_voxel, rows[:PEER_EVENTS], np.ones((64,) * 3), HALF, 5),
+        ),
+        "64^3, 5 degrees": (EVENTS, one_pass(rows, 64, 5)),
+        "128^3, 5 degrees": (EVENTS, one_pass(rows, 128, 5)),
+        "64^3, 1 degree": (EVENTS, one_pass(rows, 64, 1)),
+        "64^3, each cone's own width, long tails": (EVENTS, one_pass(rows, 64, None)),
+        "64^3, 5 degrees, one thread": (EVENTS, one_pass(rows, 64, 5, threads=1)),
+        "4,000 events, 100^3, 2 degrees, one thread": (SHORT, one_pass(rows[:SHORT], 100, 2, threads=1)),
+    }
+    counts, calls = zip(*cases.values(), strict=True)
+    peer, usual, fine, *_ = seconds = np.divide(best_times(*calls), counts)
+    check("one pass at 200x plain NumPy", peer >= 200 * usual)
+    check("128^3 in at most twice the time of 64^3", fine <= 2 * usual)
+    lines = [
+        [name, f"{1e6 * own:.1f}", f"{peer / own:.0f}x" * ("64^3" in name)]
+        for name, own in zip(cases, seconds, strict=True)
+    ]
+    publish(PAGE, "kernel", table(["One pass", "Microseconds an event", "Speed-up"], lines))
+    return usual
 
-    calls = one_pass(64, 5), one_pass(128, 5), one_pass(64, 1), one_pass(64, 5, threads=1), plain
-    usual, fine, sharp, single, peer = np.divide(best_times(*calls), [EVENTS] * 4 + [PEER_EVENTS]) * 1e6
+
+def compared(work: str, seconds: float, peer: str, theirs: float, least: float | None) -> list[str]:
+    if least:
+        check(f"{work}: at least {least:.2g}x the speed of {peer}", theirs >= least * seconds)
+    return [work, f"{seconds:.2f} s", peer, f"{theirs:.2f} s", f"{theirs / seconds:.2f}x"]
+
+
+def reading(folder: Path, rows: np.ndarray, hits: np.ndarray, per_pass: float) -> list[list[str]]:
+    frame, lines = (
+        pd.DataFrame(np.tile(rows.round(4), (5, 1)), columns=[f"{part}{hit}" for hit in "12" for part in "xyze"]),
+        [],
+    )
+    for name in ("Reading a CSV of 5e5 pairs", "The same, with empty cells in one row of 1,000"):
+        frame.to_csv(path := folder / "pairs.csv", index=False)
+        ours, theirs = best_times(partial(events.read, path), partial(pd.read_csv, path), repeats=7)
+        lines.append(compared(name, ours, "pandas", theirs, 1 / 3))
+        frame.iloc[::1000, 4:] = np.nan
+    (ordering,) = best_times(partial(as_events, hits))
+    count = hits["event"][-1] + 1
     return [
-        ["Plain NumPy, 64^3, 5 degrees", f"{peer:.0f}", "1x", ""],
-        ["64^3, 5 degrees", f"{usual:.1f}", f"{peer / usual:.0f}x", verdict("100x", peer >= 100 * usual)],
-        ["128^3, 5 degrees", f"{fine:.1f}", "", verdict(f"twice 64^3 ({fine / usual:.2f}x)", fine <= 2 * usual)],
-        ["64^3, 1 degree", f"{sharp:.1f}", f"{peer / sharp:.0f}x", ""],
-        [
-            "64^3, 5 degrees, one thread",
-            f"{single:.1f}",
-            f"{peer / single:.0f}x",
-            f"threads gain {single / usual:.2f}x",
-        ],
+        *lines,
+        compared(
+            "Grouping and ordering 1e6 hits", ordering, "two passes at 64^3 and 5 degrees", 2 * count * per_pass, 1
+        ),
     ]
 
 
-def long_lists(folder: Path) -> list[list[str]]:
-    rows, costs = [], []
-    for count in (10**5, 10**6, 10**7):
-        np.save(folder / "in.npy", events.simulate(phantom="spots", events=count, box=HALF, blur=5, seed=0))
-        costs.append(command_cost("events", "image", folder / "in.npy", "--box", HALF, "--blur", 5, repeats=1))
-        rows.append([f"{count:.0e}", f"{costs[-1][0]:.1f} s", f"{costs[-1][1]:.2f} GB", ""])
-    growth = costs[2][0] / costs[1][0]
-    rows[-1][-1] = verdict(f"2 GB, and ten times 1e+06 ({growth:.1f}x)", costs[2][1] < 2 and growth <= 10)
-    return rows
+def beside_the_last_release(folder: Path, rows: np.ndarray, hits: np.ndarray) -> list[list[str]]:
+    earlier, lines, result = earlier_release(folder), [], folder / "out.npy"
+    for source in (None, earlier):  # each compiles its kernels first
+        np.save(folder / "in.npy", rows[:SHORT])
+        command_cost("events", "image", folder / "in.npy", "--size", 8, "-o", result, repeats=1, source=source)
+    flags = "--box", HALF, "--size", 100, "--blur", 2, "--method", "mlem", "--iterations", 40, "--threads", 1
+    ours, theirs = (
+        command_cost("events", "image", folder / "in.npy", *flags, "-o", result, repeats=1, source=source)[0]
+        for source in (None, earlier)
+    )
+    lines.append(
+        compared("40 passes of `mlem`, 4,000 events, 100^3, 2 degrees, one thread", ours, "version 0.2", theirs, 2)
+    )
+
+    np.save(folder / "in.npy", rows)
+    costs, truth = [], volume("organs", 64)
+    for source in (None, earlier):
+        seconds, _ = command_cost(
+            "events", "image", folder / "in.npy", "--box", HALF, "-o", result, repeats=1, source=source
+        )
+        costs.append((seconds, scaled_error(np.load(result), truth)))
+    (ours, own_error), (theirs, their_error) = costs
+    check("the default image at no higher error than version 0.2's", own_error <= their_error)
+    lines.append(
+        compared(
+            f"`events image --box 60`, 1e5 events, error {own_error:.3f}",
+            ours,
+            f"version 0.2, error {their_error:.3f}",
+            theirs,
+            2.2,
+        )
+    )
+
+    for count, name in [(10_000, "1e4"), (EVENTS, "1e5")]:
+        np.save(folder / "hits.npy", own := hits[hits["event"] < count])
+        np.save(folder / "in.npy", as_events(own).pairs)
+        ours, _ = command_cost("events", "find", folder / "hits.npy", "--json")
+        theirs, _ = command_cost("events", "image", folder / "in.npy", "--far", "-o", result, repeats=2, source=earlier)
+        lines.append(
+            compared(
+                f"`events find`, {name} events from raw hits", ours, "version 0.2's `events image --far`", theirs, 1
+            )
+        )
+    return lines
+
+
+def beside_plain_em(rows: np.ndarray) -> list[list[str]]:
+    """Plain EM never reaches the default's error, so it is given the best of its passes and of Gaussian filters."""
+    truth, image = volume("organs", 48), partial(events.image, rows, box=HALF, size=48, blur=5)
+    water = np.full(truth.shape, 0.09)
+    ours, shaded = best_times(image, partial(image, attenuation_map=water), repeats=2)
+    tried = []
+    for passes in (1, 2, 4, 8, 12):
+        plain = image(method="mlem", iterations=passes).image
+        tried.append(
+            (min(scaled_error(gaussian_filter(plain, width), truth) for width in (0, 0.5, 0.75, 1, 1.5)), passes)
+        )
+    least, passes = min(tried)
+    (theirs,) = best_times(partial(image, method="mlem", iterations=passes), repeats=1)
+    peer = f"plain ordered-subsets EM at its best, {passes} passes and a filter, error {least:.3f}"
+    return [
+        compared(
+            f"The default, 1e5 events, 48^3, error {scaled_error(image().image, truth):.3f}", ours, peer, theirs, None
+        ),
+        compared("The same with an attenuation map", shaded, "without one", ours, 1 / 1.5),
+    ]
+
+
+def long_lists(folder: Path, rows: np.ndarray, hits: np.ndarray) -> list[list[str]]:
+    lines, source, result = [], folder / "in.npy", folder / "out.npy"
+    runs = np.repeat(np.arange(10), len(hits))
+    many = np.concatenate([hits] * 10)
+    many["event"] += runs * (hits["event"][-1] + 1)
+    for label, words, short, long in [
+        ("`events convert`, hits", ("convert", "-o", result), hits, many),
+        ("`events find`, events", ("find", "--json"), np.tile(rows, (10, 1)), np.tile(rows, (100, 1))),
+        (
+            "`events image --box 60 --blur 5`, events",
+            ("image", "--box", HALF, "--blur", 5, "-o", result),
+            np.tile(rows, (10, 1)),
+            np.tile(rows, (100, 1)),
+        ),
+    ]:
+        costs = []
+        for given in (short, long):
+            np.save(source, given)
+            costs.append(command_cost("events", words[0], source, *words[1:], repeats=1))
+        check(
+            f"{label}: 1e7 under 2 GB, and in ten times the time of 1e6",
+            costs[1][1] < 2 and costs[1][0] <= 10 * costs[0][0],
+        )
+        lines.append([label, *(f"{seconds:.1f} s, {gigabytes:.2f} GB" for seconds, gigabytes in costs)])
+    return lines
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    rows = listed("organs", "sphere", EVENTS, 5)
+    hits = events.simulate(camera="cube", source=["Cs-137@35,60", "Co-60@70,200"], background=1, events=440_000, seed=0)
+    per_pass = kernel(rows)
+    with TemporaryDirectory() as name:
+        lines = (
+            reading(Path(name), rows, hits, per_pass)
+            + beside_the_last_release(Path(name), rows, hits)
+            + beside_plain_em(rows)
+        )
+        publish(PAGE, "events", table(["Work", "Time", "Beside", "Its time", "Speed-up"], lines))
+        publish(PAGE, "lists", table(["Command", "1e6", "1e7"], long_lists(Path(name), rows, hits)))
 
 
 if __name__ == "__main__":
-    publish(
-        "performance.md", "kernel", table(["One pass", "Microseconds an event", "Speed-up", "Target"], kernel_rows())
-    )
-    with TemporaryDirectory() as name:
-        publish("performance.md", "lists", table(["Events", "Time", "Peak memory", "Target"], long_lists(Path(name))))
+    main()

@@ -1,5 +1,7 @@
 """The alternatives that conerad is measured against. They share no code with it."""
 
+from itertools import permutations
+
 import numpy as np
 from scipy.ndimage import convolve1d, map_coordinates
 
@@ -74,3 +76,23 @@ def cones_on_every_voxel(events: np.ndarray, image: np.ndarray, half: float, blu
         row = np.square(np.square(np.maximum(1 - miss * sharpness, 0))) / square
         back += row / (row @ values + np.float32(1e-30))
     return back.reshape(image.shape)
+
+
+def classic_order(hits: np.ndarray) -> np.ndarray:
+    """One event's rows of x, y, z and e as a pair, by the classic tests.
+
+    Of two hits, the larger deposit comes first unless no Compton angle leaves that much. More hits take the order in
+    which the cosines from the energies and from the places have the least squared difference.
+    """
+
+    def cosines(order: np.ndarray) -> np.ndarray:
+        return 1 - 510.999 * np.diff(1 / np.cumsum(order[::-1, 3])[::-1])
+
+    def misfit(order: np.ndarray) -> tuple[bool, float]:
+        legs = np.diff(order[:, :3], axis=0)
+        legs /= np.linalg.norm(legs, axis=1, keepdims=True)
+        squares = np.square((legs[:-1] * legs[1:]).sum(1) - cosines(order)[1:]).sum()
+        return cosines(order)[0] < -1, squares if len(order) > 2 else -order[0, 3]
+
+    best = min((hits[list(order)] for order in permutations(range(len(hits)))), key=misfit)
+    return np.r_[best[0], best[1, :3], best[1:, 3].sum()]

@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from peers import astra_forward, division_and_iradon, printed_algorithm
 from reporting import error, publish, table
-from timing import best_times, command_cost, verdict
+from timing import REST, best_times, check, command_cost, earlier_release
 
-from conerad_cli import forward, invert, phantom, repair
+from conerad_cli import forward, invert, operator, phantom, repair
 from conerad_cli.core.diagnosis.damage import find_damage
 from conerad_cli.core.diagnosis.stated_angles import StatedAngles
 from conerad_cli.core.diagnosis.verdict import warnings_for
@@ -33,14 +33,15 @@ def race(
     seconds, errors = [np.inf, np.inf], [np.inf, np.inf]
     for _ in range(repeats):
         for side, call in enumerate(calls):
+            time.sleep(REST)
             start = time.perf_counter()
             result = call()
             seconds[side], errors[side] = min(seconds[side], time.perf_counter() - start), error(result, truth)
     ratio = seconds[1] / seconds[0]
     met = ratio >= target and (errors[0] < errors[1] or not more_accurate)
     own, peer = (f"{seconds[side]:.3g} s, error {errors[side]:.3f}" for side in range(2))
-    aim = f"{target:g}x" + ", lower error" * more_accurate
-    return [names[0], own, names[1], peer, f"{ratio:.1f}x", verdict(aim, met)]
+    check(f"{names[0]}: {target:g}x" + " and a lower error" * more_accurate, met)
+    return [names[0], own, names[1], peer, f"{ratio:.1f}x"]
 
 
 def ratios() -> list[list[str]]:
@@ -53,7 +54,7 @@ def ratios() -> list[list[str]]:
             ("`lam=0.015`, 256 x 301", paper),
             (lambda: invert(data, lam=0.015).image, lambda: printed_algorithm(data, 0.015)),
             image,
-            5,
+            10,
         ),
         race(
             ("default, 256 x 301", paper),
@@ -71,7 +72,7 @@ def ratios() -> list[list[str]]:
             ("`zernike`, 256 x 301", fbp),
             (lambda: invert(data, method="zernike").image, lambda: division_and_iradon(data)),
             image,
-            1,
+            1.2,
             more_accurate=True,
         ),
         race(
@@ -113,8 +114,9 @@ def costs() -> list[list[str]]:
     small, large = (forward(phantom="blobs", size=size, attenuation=1, noise=0.02, seed=0) for size in (301, 951))
 
     def add(work: str, seconds: float, other: str, base: float, most: float | None) -> None:
-        target = verdict(f"{most:g}x at most", seconds <= most * base) if most else ""
-        rows.append([work, f"{seconds:.3g} s", other, f"{base:.3g} s", f"{seconds / base:.2g}x", target])
+        if most:
+            check(f"{work}: at most {most:g}x", seconds <= most * base)
+        rows.append([work, f"{seconds:.3g} s", other, f"{base:.3g} s", f"{seconds / base:.2g}x"])
 
     def checks() -> None:
         warnings_for(noisy, find_damage(noisy, Geometry()), StatedAngles(), Geometry())
@@ -131,7 +133,19 @@ def costs() -> list[list[str]]:
     found = error(invert(large, attenuation=1).image, phantom("blobs", 951))
     work = f"`--attenuation 1`, blobs, 2% noise, {len(large)} x 951 (error {found:.3f})"
     add(work, after, "the same at 256 x 301", before, 10)
+    for dim, camera in [(2, {}), (2, {"attenuation": 0.7}), (3, {})]:
+        add(*product_cost(dim, camera), 1)
     return rows
+
+
+def product_cost(dim: int, camera: dict[str, float]) -> tuple[str, float, str, float]:
+    image = phantom("smiley", dim=dim)
+    transform, flags = (
+        operator(len(image), dim, **camera),
+        "".join(f", {name} {value}" for name, value in camera.items()),
+    )
+    product, whole = best_times(lambda: transform @ image.ravel(), lambda: forward(image, **camera))
+    return f"one product of `operator`, {len(image)}^{dim}{flags}", product, "`forward`", whole
 
 
 def whole_commands(folder: Path) -> list[list[str]]:
@@ -141,14 +155,24 @@ def whole_commands(folder: Path) -> list[list[str]]:
         source, result = folder / "in.npy", folder / "out.npy"
         np.save(source, array)
         seconds, gigabytes = command_cost(command, source, "-o", result, *flags)
-        rows.append([label, f"{seconds:.2f} s", f"{gigabytes:.2f} GB", f"{error(np.load(result), truth):.3f}", ""])
+        rows.append([label, f"{seconds:.2f} s", f"{gigabytes:.2f} GB", f"{error(np.load(result), truth):.3f}"])
         return seconds, gigabytes
 
     def aim(target: str, met: bool) -> None:
-        rows[-1][-1] = verdict(target, met)
+        check(f"{rows[-1][0]}: {target}", met)
 
     image, data = phantom("smiley"), forward(phantom="smiley")
     run("`invert --lambda 0.015`, 256 x 301", data, image, "invert", "--lambda", "0.015")
+    line = "invert", folder / "in.npy", "-o", folder / "out.npy", "--lambda", 0.015
+    seconds, gigabytes = command_cost(*line, source=earlier_release(folder))
+    rows.append(
+        [
+            "the same in version 0.2",
+            f"{seconds:.2f} s",
+            f"{gigabytes:.2f} GB",
+            f"{error(np.load(folder / 'out.npy'), image):.3f}",
+        ]
+    )
     run("`invert`, 256 x 301", data, image, "invert")
     noisy = forward(phantom="smiley", noise=0.04, seed=0)
     seconds, _ = run("`invert --method tv`, 256 x 301, 4% noise", noisy, image, "invert", "--method", "tv")
@@ -184,12 +208,12 @@ def main() -> None:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-image", "astra-toolbox"))
     machine = f"{os.cpu_count()} cores, {platform.machine()} {platform.system()}, Python {platform.python_version()}"
     publish("performance.md", "machine", f"Measured on {machine}, with {libraries}.")
-    headings = ["Work", "conerad", "Peer", "Peer's", "Speed-up", "Target"]
+    headings = ["Work", "conerad", "Peer", "Peer's", "Speed-up"]
     publish("performance.md", "ratios", table(headings, ratios()))
-    publish("performance.md", "costs", table(["Work", "Time", "Beside", "Its time", "Ratio", "Target"], costs()))
+    publish("performance.md", "costs", table(["Work", "Time", "Beside", "Its time", "Ratio"], costs()))
     with TemporaryDirectory() as folder:
         rows = whole_commands(Path(folder))
-    publish("performance.md", "commands", table(["Command", "Time", "Peak memory", "Error", "Target"], rows))
+    publish("performance.md", "commands", table(["Command", "Time", "Peak memory", "Error"], rows))
 
 
 if __name__ == "__main__":

@@ -106,6 +106,6 @@ def resized(values: Array, *lengths: int) -> Array:
 def fast_length(least: float) -> int:
     """The first length from `least` on that has no prime factor above 5, which suits the FFT."""
     length = max(int(np.ceil(least)), 1)
-    while 30**20 % length:
+    while (2 * 3 * 5) ** 20 % length:
         length += 1
     return length

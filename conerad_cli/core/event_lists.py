@@ -6,6 +6,8 @@ from ..errors import InputError
 from ..limits import EVENT_COLUMNS, describe
 
 FEWEST_ROWS, SAMPLE = 24, 4000
+# Two energies that share a sum correlate below this, and a coordinate is negative in over this share of the rows.
+OPPOSED, SIGNED = -0.4, 0.2
 
 
 def refuse_event_list(array: object) -> None:
@@ -25,10 +27,10 @@ def refuse_event_list(array: object) -> None:
         return
     # Noise makes the rows of a round object's data unrelated too. But no two of its columns share one sum, none is
     # below zero on average, and its last holds nothing but that noise.
-    shared_sum = np.corrcoef(energies.T).min() < -0.4 - 2 / np.sqrt(len(rows))
+    shared_sum = np.corrcoef(energies.T).min() < OPPOSED - 2 / np.sqrt(len(rows))
     last = rows[:, -1]
     like_data = last.min() <= 0 and abs(last.mean()) <= last.std() and (rows.mean(0) >= -spread).all()
-    if shared_sum or (((rows < 0).mean(0) > 0.2).sum() > 1 and not like_data):
+    if shared_sum or (((rows < 0).mean(0) > SIGNED).sum() > 1 and not like_data):
         raise InputError(
             f"it looks like a list of events ({describe(array.shape)}), not a grid. Use conerad events image."
         )

@@ -10,6 +10,8 @@ from .arrays import Array, rms
 from .padding import framed, framed_side, radii
 
 SSIM_WINDOW = 7
+# The shares of the range that keep its two ratios finite (Wang and others, 2004).
+SSIM_K1, SSIM_K2 = 0.01, 0.03
 # Bytes of working memory.
 PER_PIXEL = 130
 
@@ -80,6 +82,6 @@ def _similarity(image: Array, reference: Array, span: float, inside: Array) -> f
     unbiased = window**image.ndim / max(window**image.ndim - 1, 1)
     # Both factors are written as shortfalls from 1, so that equal images score exactly that.
     squares, offset = mean_x**2 + mean_y**2, (mean_x - mean_y) ** 2
-    luminance = 1 - offset / (squares + (0.01 * span) ** 2)
-    structure = 1 - (apart - offset) / (np.maximum(power - squares, 0) + (0.03 * span) ** 2 / unbiased)
+    luminance = 1 - offset / (squares + (SSIM_K1 * span) ** 2)
+    structure = 1 - (apart - offset) / (np.maximum(power - squares, 0) + (SSIM_K2 * span) ** 2 / unbiased)
     return float(np.clip(luminance * structure, -1, 1)[inside[whole]].mean())

@@ -27,6 +27,12 @@ FAINTEST, WHITE = 0.005, 0.8
 MEDIAN = 0.455
 # Values from which a median is taken.
 SAMPLE = 2**14
+# Neighbouring differences are correlated, which leaves about one free value in this many along each axis.
+CORRELATED = 2.3
+# A Gaussian window averages as many values as a flat one of this many deviations: about 2 sqrt(pi).
+FLAT_WINDOW = 3.5
+# The squared taps of a third difference are (1, 9, 9, 1) / 20. These weights on sums of two neighbours give them.
+INNER, OUTER = (9 - 1) / 20, 1 / 20
 
 
 def with_gaussian_noise(data: Array, level: float, random: np.random.Generator) -> Array:
@@ -99,7 +105,7 @@ class Roughness:
         levels = np.abs(self.rings, dtype=np.float32)
         for axis in (1, 2):  # over the values that a difference takes in
             pairs = levels + np.roll(levels, -1, axis)
-            levels = 0.4 * pairs + 0.05 * (np.roll(pairs, 1, axis) + np.roll(pairs, -1, axis))
+            levels = INNER * pairs + OUTER * (np.roll(pairs, 1, axis) + np.roll(pairs, -1, axis))
         rates = np.zeros((len(levels), 1, 1), np.float32)
         for ring, (level, square) in enumerate(zip(levels, self.squares, strict=True)):
             level, square = (part[:, :: 1 + level.size // SAMPLE] for part in (level, square))
@@ -118,8 +124,7 @@ class Roughness:
         size = rms(self.rings)
         dominant = mean > (NOISY if deviation > ROUGHEST * size else PURE) * total and deviation > FAINTEST * size
         dominant = dominant and bool(np.square(differences(self.rings, 2 * DIFFERENCES)).mean() > WHITE * deviation**2)
-        # Neighbouring differences are correlated, which leaves about one free value in 2.3 along each axis.
-        samples = vertices * areas.sum() ** 2 / np.square(areas).sum() / 2.3 * (3.5 * width / 2.3)
+        samples = vertices * areas.sum() ** 2 / np.square(areas).sum() / CORRELATED * (FLAT_WINDOW * width / CORRELATED)
         even = not dominant or bool(variances.std() < (UNEVEN + 2 * np.sqrt(2 / samples)) * mean)
         variances = np.full(angles, total) if even else variances * total / mean
         return Noise(deviation / unit, variances / unit**2, even, dominant)

@@ -15,6 +15,8 @@ MEAN, POWER = 3.3, 4.5
 STEP = 1 / 32
 # Radial cells and a share of the radius that are added, for what fades out below the noise.
 MARGIN_CELLS, MARGIN = 1.5, 0.02
+# The bars rise by this share for each doubling of the number of runs that are tried.
+STRICTER = 0.05
 
 
 def reach(data: Array, noise: Noise, geometry: Geometry) -> float:
@@ -43,7 +45,7 @@ def _last_seen(means: Array, powers: Array) -> int:
         run = np.ones(length) / math.sqrt(length)
         mean, power = (np.convolve(values[last + 1 :], run, "valid") for values in (means, powers))
         # Short runs are many, and so are tried more strictly.
-        scores = np.maximum(np.abs(mean) / MEAN, power / POWER) / (1 + 0.05 * math.log2(room / length))
+        scores = np.maximum(np.abs(mean) / MEAN, power / POWER) / (1 + STRICTER * math.log2(room / length))
         if (scores > 1).any():
             last += int(np.flatnonzero(scores > 1)[-1] + length)
     return last

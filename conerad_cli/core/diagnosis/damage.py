@@ -16,6 +16,9 @@ DATA = "conerad repair DATA"
 LEAST_BACKGROUND, FOLDED = 0.01, 2
 # Passes of the search for spikes. A later one finds those that the first took for part of a trace.
 PASSES = 3
+# A shadow starts at the first angle if that has this share of the peak. Towards 90 degrees, an object that fills the
+# disc fades as cos psi, so the last step but one keeps sqrt(1/2) of the one before; a cut edge keeps under this share.
+STARTED, FADING = 0.05, 0.45
 
 
 @dataclass(frozen=True)
@@ -96,9 +99,9 @@ def level_faults(damage: Damage, geometry: Geometry) -> list[str]:
     found, profile, warnings = levels.background(rings, ~damage.missing), rings.mean((0, 1)), []
     above = profile - found.level
     # Data has a shadow that starts at the first angles. A picture with a plain border has none there.
-    shadowed = above.max() > 10 * found.error and (geometry.dim == 3 or above[0] > 0.05 * above.max())
+    shadowed = above.max() > 10 * found.error and (geometry.dim == 3 or above[0] > STARTED * above.max())
     # A blur spreads the object into the last angle, and a list of angles may stop short. Neither leaves a flat stretch.
-    flat = found.angles > 2 or (not geometry.blur and above[-2] > 0.45 * above[-3] > 0)
+    flat = found.angles > 2 or (not geometry.blur and above[-2] > FADING * above[-3] > 0)
     size = float(np.sqrt(np.mean(np.square(rings - found.level))))
     # Noise that was clipped or folded at zero leaves a level of about its own size.
     least = max(6 * found.error, LEAST_BACKGROUND * size, min(FOLDED * found.scatter, 10 * LEAST_BACKGROUND * size))

@@ -1,5 +1,6 @@
 """A background, and gains that differ. Data here is (ring, vertex, angle), with one ring in the plane."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,14 @@ AGREEMENT, FEWEST = 2.5, 30
 LEAST_GAINS, FEWEST_ANGLES = 0.012, 14
 # The deviation of a normal variable over the median, and over the lower quartile, of its absolute value.
 NORMAL, QUARTILE = 1.4826, 3.138
+# They are likely from this many times. Over few lines, both bars rise by these numbers over the count of lines.
+LIKELY, CHANCE_IF_CERTAIN, CHANCE_IF_LIKELY = 1.4, 60, 30
+# The orders of the differences that leave the gains of vertices and of angles, and little of an object.
+VERTEX_ORDER, ANGLE_ORDER = 6, 4
+# Gains are measured only if this share of the vertices see something, and at angles above this share of the peak.
+SEEING, LIT = 0.98, 0.15
+# A background is uniform if it varies by no more than this many times the noise, plus this share of its level.
+SCATTER, RIPPLE = 1.5, 0.05
 
 
 class Background(NamedTuple):
@@ -51,7 +60,7 @@ def background(rings: Array, valid: Array) -> Background:
     leaving = np.flatnonzero((np.abs(misses) > 4) | (np.abs(runs) > 8))
     flat = int(leaving[0]) + 1 if len(leaving) else len(means)
     used = max(flat * 3 // 4, 1)
-    uniform = last.std() <= 1.5 * scatter + 0.05 * abs(means[0])
+    uniform = last.std() <= SCATTER * scatter + RIPPLE * abs(means[0])
     return Background(float(beyond[used - 1]), float(errors[0] / np.sqrt(used)), flat, bool(uniform), float(scatter))
 
 
@@ -60,17 +69,21 @@ def vertex_gains(rings: Array) -> Gains:
     weights = np.cumsum(np.abs(rings.mean((0, 1))))
     middle = int(np.searchsorted(weights, weights[-1] / 2)) + 1
     sums = np.array([rings[..., :middle].sum(2), rings[..., middle:].sum(2)])
-    if rings.shape[1] < 8 or np.mean(sums > 0) < 0.98:
+    if rings.shape[1] < 8 or np.mean(sums > 0) < SEEING:
         return Gains(0, False)
     logs = np.log(np.maximum(sums, 1e-3 * sums.mean()))
-    return _shared(np.diff(np.concatenate([logs, logs[..., :6]], axis=2), 6).reshape(2, -1) / np.sqrt(924))
+    steps = np.diff(np.concatenate([logs, logs[..., :VERTEX_ORDER]], axis=2), VERTEX_ORDER)
+    return _shared(steps.reshape(2, -1) / np.linalg.norm(_taps(VERTEX_ORDER)))
 
 
 def angle_gains(roughness: Roughness) -> Gains:
     """From the jitter of the angles' means. An object's edges make it at a few angles, and gains at all."""
     rings = roughness.rings
-    means, kernel = rings.mean((0, 1)), np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
-    if len(means) < FEWEST_ANGLES or (lit := sliding_window_view(means, 5).min(1) > 0.15 * abs(means.max())).sum() < 8:
+    means, kernel = rings.mean((0, 1)), _taps(ANGLE_ORDER) / np.linalg.norm(_taps(ANGLE_ORDER))
+    if (
+        len(means) < FEWEST_ANGLES
+        or (lit := sliding_window_view(means, len(kernel)).min(1) > LIT * abs(means.max())).sum() < 8
+    ):
         return Gains(0, False)
     means = np.maximum(means, 1e-9 * means.max())
     variances = np.minimum(roughness.squares, CLIP * roughness.usual).mean((0, 1)) / rings[..., 0].size
@@ -83,9 +96,19 @@ def angle_gains(roughness: Roughness) -> Gains:
     return Gains(deviation, bool(clear and NORMAL * np.median(jitter / noise) > AGREEMENT + 1), len(jitter))
 
 
+def _taps(order: int) -> Array:
+    """Those of a difference. Divided by their norm, it keeps the variance of white noise."""
+    return np.array([(-1) ** tap * math.comb(order, tap) for tap in range(order + 1)], float)
+
+
 def _shared(measures: Array) -> Gains:
     both, apart = (NORMAL * np.median(np.abs(measures[0] + sign * measures[1])) for sign in (1, -1))
     deviation = min(np.sqrt(max(both**2 - apart**2, 0)) / 2, NORMAL * np.median(np.abs(measures[0])))
     count = measures.shape[1]
-    certain = count >= FEWEST and both > (AGREEMENT + 60 / count) * apart and deviation > LEAST_GAINS
-    return Gains(float(deviation), bool(certain), count, bool(count >= FEWEST and both > (1.4 + 30 / count) * apart))
+    certain = count >= FEWEST and both > (AGREEMENT + CHANCE_IF_CERTAIN / count) * apart and deviation > LEAST_GAINS
+    return Gains(
+        float(deviation),
+        bool(certain),
+        count,
+        bool(count >= FEWEST and both > (LIKELY + CHANCE_IF_LIKELY / count) * apart),
+    )

@@ -12,6 +12,10 @@ FAINT, ALIVE = 0.05, 0.3
 STUCK, THROUGHOUT = 3, 0.85
 # Zeros after the last live angle are dead if the drop to them is this many times any of the last few steps.
 ABRUPT, LAST_STEPS = 6, 5
+# That angle must also have values at this share of its vertices, and this share of the peak.
+FULL, BRIGHT = 0.9, 0.1
+# An angle lies in the object's shadow if its mean is this many deviations above zero, plus this share of the peak.
+SHADOWED, FAINTEST = 6, 1e-3
 
 
 def dead_vertices(rings: Array, deviation: float) -> Array:
@@ -36,7 +40,9 @@ def dead_angles(rings: Array, deviation: float, vanishes_at_zero: bool) -> Array
     """The angles that are empty within the object's shadow. In space, the first has no area and `vanishes_at_zero`."""
     columns = rings.reshape(-1, rings.shape[2])
     counts, profile = np.count_nonzero(columns, axis=0), columns.mean(0)
-    shadow = np.flatnonzero(np.abs(profile) > 6 * deviation / np.sqrt(len(columns)) + 1e-3 * np.abs(profile).max())
+    shadow = np.flatnonzero(
+        np.abs(profile) > SHADOWED * deviation / np.sqrt(len(columns)) + FAINTEST * np.abs(profile).max()
+    )
     if not len(shadow) or counts.all():
         return np.zeros(len(counts), bool)
     # Near the first angle, the counts of sphere data grow with the cone's area.
@@ -48,7 +54,7 @@ def dead_angles(rings: Array, deviation: float, vanishes_at_zero: bool) -> Array
     last = shadow[-1]
     steps = np.abs(np.diff(profile[max(last - LAST_STEPS, 0) : last + 1]))
     cut = len(steps) == LAST_STEPS and abs(profile[last]) > ABRUPT * steps.max() and not counts[last + 1 :].any()
-    dead[last:] &= cut and counts[last] > 0.9 * len(columns) and abs(profile[last]) > 0.1 * np.abs(profile).max()
+    dead[last:] &= cut and counts[last] > FULL * len(columns) and abs(profile[last]) > BRIGHT * np.abs(profile).max()
     dead[-1] &= dead[-2]  # the last cone misses every object
     return dead
 

@@ -19,6 +19,13 @@ POOR_FIT, POOR_RATIO = 0.02, 2
 COARSE, ALIASING = (0.8, 2), 0.3
 # Data that lies in less than this share of its places is from tiny sources or few counts, and fits poorly anyway.
 CONCENTRATED = 0.13
+# The last vertex repeats the first if it differs by under this share of the step to its neighbour, and that step is
+# over this share of the values, and so more than rounding.
+REPEATED, ROUNDING = 1e-3, 1e-5
+# In transposed data, the last row has under this share of the last column's size.
+QUIETER = 0.7
+# An edge of an array is lit, as those of data are and those of an image are not, from this share of the whole.
+LIT = 0.3
 TRANSPOSED = "it looks transposed: its last row is near zero, where its last column should be. Try --transpose."
 IMAGE = (
     "it is blank along every edge, as an image is. To simulate its data, use conerad forward; "
@@ -34,7 +41,7 @@ def repeats_first_vertex(data: Array) -> bool:
     first, second, penultimate, last = (data[..., index, :] for index in (0, 1, -2, -1))
     step = min(rms(second - first), rms(last - penultimate))
     # Sparse counts can repeat by chance.
-    return bool(np.count_nonzero(first) > 3 and step > 1e-5 * rms(first) and rms(last - first) < 1e-3 * step)
+    return bool(np.count_nonzero(first) > 3 and step > ROUNDING * rms(first) and rms(last - first) < REPEATED * step)
 
 
 def _strays(values: Array, deviation: float, least: float) -> bool:
@@ -44,7 +51,9 @@ def _strays(values: Array, deviation: float, least: float) -> bool:
 def looks_transposed(data: Array, deviation: float) -> bool:
     """Whether the last row is near zero where the last column should be, and the columns close a ring."""
     column, row, least = data[..., -1], data[-1], STRAY * rms(data)
-    swapped = _strays(column, deviation, least) and rms(row) < 0.7 * rms(column) and not _strays(row, deviation, least)
+    swapped = (
+        _strays(column, deviation, least) and rms(row) < QUIETER * rms(column) and not _strays(row, deviation, least)
+    )
     return swapped and (data.ndim == 3 or rms(data[:, 0] - column) < 3 * rms(np.diff(data[:, :4])) + least)
 
 
@@ -102,11 +111,11 @@ def looks_like_data(image: Array) -> bool:
         return False
     image = image / scale
     seam, inside = rms(image[..., 0, :] - image[..., -1, :]), rms(np.diff(image, axis=-2))
-    if rms(image[..., -1]) > STRAY + inside or seam > 3 * inside + 1e-6 or rms(image[..., 0, :]) < 0.3:
+    if rms(image[..., -1]) > STRAY + inside or seam > 3 * inside + 1e-6 or rms(image[..., 0, :]) < LIT:
         return False
     if image.ndim == 3:
         return image.shape[1] == 2 * image.shape[0] and rms(image[..., 0]) < STRAY + inside
-    return rms(image[:, 0]) > 0.3 + inside and (
+    return rms(image[:, 0]) > LIT + inside and (
         image.shape[0] != image.shape[1] or not Nulls(image, Geometry()).are_filled()
     )
 

@@ -12,6 +12,8 @@ NULL, NULL_POWER = 0.08, 0.025
 FEWEST_MODES = 9
 # The shares of the grid that the angles may cover, and the gain in log likelihood from which one is believed.
 ENDS, LIKELIER = np.linspace(0.4, 0.99, 237).tolist(), 60
+# Angles that cover more than this share are taken as whole, and low modes with less than this power tell nothing.
+WHOLE, SILENT = 0.975, 1e-4
 
 
 class Nulls:
@@ -21,7 +23,7 @@ class Nulls:
         power = np.abs(np.fft.rfft(data, axis=0, norm="forward")) ** 2
         # The highest modes show each angle's noise, and what aliases onto the low modes.
         self._noise, self._power = power[len(power) * 3 // 4 :].mean(0), power[1 : min(len(data) // 4, 24)]
-        self._geometry, self._telling = geometry, len(self._power) > 2 and self._power.sum() / data.shape[1] > 1e-4
+        self._geometry, self._telling = geometry, len(self._power) > 2 and self._power.sum() / data.shape[1] > SILENT
 
     def _factors(self, end: float) -> Array:
         """T_l(s), if the angles cover this share of their grid."""
@@ -51,6 +53,6 @@ class Nulls:
             return None
         coarse = min(range(0, len(ENDS), 4), key=lambda index: cost(self._factors(ENDS[index]) ** 2))
         least, end = min((cost(self._factors(end) ** 2), end) for end in ENDS[max(coarse - 3, 0) : coarse + 4])
-        if least > min(shapeless, stated) - LIKELIER or not ENDS[0] < end < 0.975:
+        if least > min(shapeless, stated) - LIKELIER or not ENDS[0] < end < WHOLE:
             return None
         return float(np.degrees(np.arcsin(end)) if self._geometry.angle_spacing == "sine" else 90 * end)

@@ -13,6 +13,10 @@ SUPPORT, SLOPE = 0.2, 4
 OBJECT = 0.3
 # Octaves with no value in them that part fill values, such as -9999, from the data.
 GAP = 2
+# Fill values are at most this share of all, and the rest is an object if its mean is over this share of its size.
+MOST_FILLED, OBJECT_MEAN = 0.6, 0.1
+# Where this share of the peaks lie on traces, so do the others that are not far above this quantile of those.
+MOSTLY_TRACED, TALL = 0.6, 0.9
 
 
 def fill_values(rings: Array) -> Array:
@@ -23,11 +27,11 @@ def fill_values(rings: Array) -> Array:
     counts = np.bincount(octaves - octaves.min())
     used = np.flatnonzero(counts)
     for start in used[1:][np.diff(used) > GAP]:
-        if counts[start:].sum() > 0.6 * rings.size:
+        if counts[start:].sum() > MOST_FILLED * rings.size:
             continue
         beyond = np.abs(rings) >= np.ldexp(0.5, int(start + octaves.min()))
         rest, found = rings[~beyond], rings[beyond]
-        is_object = abs(rest.mean()) > 0.1 * rms(rest) and np.count_nonzero(rest) > 2 * rings[..., 0].size
+        is_object = abs(rest.mean()) > OBJECT_MEAN * rms(rest) and np.count_nonzero(rest) > 2 * rings[..., 0].size
         # A small source at the very centre is alike at every vertex too, but only at the first angles.
         alike = len(np.unique(found)) <= 2 and (found.min() < 0 or beyond[..., 3:].any())
         if is_object and (alike or found.size <= max(rings[..., 0].size // 8, 2)):
@@ -51,8 +55,8 @@ def find_spikes(rings: Array, variance: Array) -> Array:
     if not excess.size or (excess.size > 3 and excess.sum() > OBJECT * abs(rings.sum())):
         return found
     traced = _traced(wide, places, excess)
-    if traced.sum() > max(0.6 * traced.size, 3):  # a trace may have gaps, where no cone happened to meet its source
-        traced |= np.abs(excess) < 3 * np.quantile(np.abs(excess[traced]), 0.9)
+    if traced.sum() > max(MOSTLY_TRACED * traced.size, 3):  # a trace has gaps where no cone happened to meet its source
+        traced |= np.abs(excess) < 3 * np.quantile(np.abs(excess[traced]), TALL)
     found[places] = ~traced
     return found
 

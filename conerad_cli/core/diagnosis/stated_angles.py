@@ -19,6 +19,8 @@ NAMES = {
 # Angles within this share of a step of a regular grid are on it.
 TOLERANCE = 0.1
 TURN = 2 * np.pi
+# A little over half a unit in the last decimal, and how far a full turn in radians or a right angle may be overshot.
+HALF_UNIT, OVER_TURN, OVER_RIGHT = 0.51, 0.1, np.radians(0.6)
 
 
 class StatedAngles(NamedTuple):
@@ -94,13 +96,13 @@ def _counts(values: Array) -> bool:
 def _rounding(values: Array) -> float:
     """How far the values may be from what they were before they were written."""
     return next(
-        (0.51 * 10.0**-places for places in range(6) if np.allclose(values, values.round(places), 0, 1e-9)), 1e-6
+        (HALF_UNIT * 10.0**-places for places in range(6) if np.allclose(values, values.round(places), 0, 1e-9)), 1e-6
     )
 
 
 def _around(name: str, values: Array, whole: float, named: bool) -> Array | None:
     """Azimuths or polar angles. Without a name that says so, only those that go all the way round."""
-    unit = 1.0 if "rad" in name or ("deg" not in name and np.abs(values).max() <= TURN + 0.1) else np.pi / 180
+    unit = 1.0 if "rad" in name or ("deg" not in name and np.abs(values).max() <= TURN + OVER_TURN) else np.pi / 180
     angles, index = np.unwrap(values * unit), np.arange(len(values))
     step = (angles[-1] - angles[0]) / index[-1]
     if _counts(values) and len(values) not in (360, 361) and not re.search("phi|deg|azim", name):
@@ -129,7 +131,7 @@ def _opening(name: str, values: Array, whole: float, named: bool) -> Array | Non
     else:
         convert = np.radians
     angles = convert(values)
-    if not named and not np.radians(30 if convert is np.radians else 80) < angles.max() < np.radians(90.6):
+    if not named and not np.radians(30 if convert is np.radians else 80) < angles.max() < np.pi / 2 + OVER_RIGHT:
         return None
     limit = 1 if convert in (np.arcsin, np.arccos) else np.inf
     slacks = np.abs(convert(np.minimum(values + slack, limit)) - convert(np.maximum(values - slack, 0))) / 2

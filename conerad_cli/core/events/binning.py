@@ -20,6 +20,8 @@ THICKNESS, OUT_OF_ROUND = 0.1, 0.02
 LEAST_SPREAD = 0.01
 # Below this share of the events, a list-mode image has far more to work with.
 SMALL_SHARE = 0.2
+# From this share of vertices with no event, the grid is too fine.
+EMPTY = 0.05
 ELSEWHERE = "conerad events image takes any camera."
 
 
@@ -135,7 +137,7 @@ def bin_events(selection: Selection, settings: Binning) -> Binned:
             f"only {share:.2%} of the events have their axis within {settings.tolerance:g} degrees of a radius. "
             "conerad events image uses them all."
         )
-    if (empty := np.mean(~data.any(-1))) > 0.05:
+    if (empty := np.mean(~data.any(-1))) > EMPTY:
         warnings.append(
             f"{empty:.0%} of the vertices have no event. Lower --vertices, or fill gaps with conerad repair."
         )

@@ -14,6 +14,8 @@ SAMPLE = 2**20
 MOST_PEAKS = 5
 # The rate is given in this many equal stretches of time.
 STRETCHES = 20
+# A density is smoothed by this share of its width times the count to the power -1/5, as in Silverman's rule.
+SMOOTHING = 0.6
 
 
 def parse_point(point: Any) -> Array:
@@ -75,7 +77,7 @@ def full_width(values: Array) -> float:
     ordered, half = np.sort(values), max(len(values) // 4, 1)
     spans = ordered[half:] - ordered[:-half] if len(values) > 1 else np.zeros(1)
     centre, width = ordered[spans.argmin() + half // 2], max(3 * spans.min(), 1e-6)
-    fraction, bins = min(0.6 * len(values) ** -0.2, 0.25), 1000
+    fraction, bins = min(SMOOTHING * len(values) ** -0.2, 0.25), 1000
     for _ in range(4):
         step = 10 * width / bins
         counts = np.histogram(values, bins, (centre - 5 * width, centre + 5 * width))[0].astype(float)

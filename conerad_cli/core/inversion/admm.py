@@ -27,9 +27,10 @@ from .problem import Problem
 BOUND, RELAXATION, THRESHOLD = 0.01, 1.7, 0.2
 # Edges need more degrees than the vertices measure. The penalty fills in this many times as many.
 REFINEMENT = 2
+# These are tuned on the objects of benchmarks/constants.py.
 # A slope is the gradient's mean over a Gaussian of this many cells, with edges left out. An edge is a step between
 # cells of over EDGE times the image's root mean square. Where less than SCANT of the weight is left, the slope is zero.
-SLOPE_CELLS, EDGE, SCANT = 6, 0.05, 0.001
+SLOPE_CELLS, EDGE, SCANT = 6, 0.04, 0.001
 
 
 class Pilot(NamedTuple):

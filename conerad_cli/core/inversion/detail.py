@@ -2,6 +2,8 @@
 
 Noise hides every variation along the angles above some frequency. A degree is solved on the coarsest of a ladder of
 radial grids that holds what lies below that frequency, and the degrees that hold only noise get no matrix.
+
+The constants trade time for error on test objects. benchmarks/constants.py scans SIGNAL, OVERSAMPLING and LOSS.
 """
 
 import math
@@ -27,6 +29,8 @@ GROUP, SIGNIFICANT = 6, 3
 # Where edges pass for the noise, they must not cost a small grid any cells.
 FEWEST_IF_CLEAN = 64
 TAPS = 6
+# Degrees are solved up to this many times the last that stands out, since a fainter signal goes on beyond it.
+BEYOND = 1.2
 
 
 def ladder(problem: Problem) -> Array:
@@ -58,7 +62,7 @@ def cells_needed(problem: Problem, index: int, noise: float) -> Array:
 
     excess = np.cumsum(pooled - 1, axis=1) / np.sqrt(2 * (np.arange(rows) + 4) / samples)
     seen = np.flatnonzero(excess.max(1) > SIGNIFICANT + 1)
-    cells[GROUP + int(1.2 * seen.max(initial=0)) :] = 0
+    cells[GROUP + int(BEYOND * seen.max(initial=0)) :] = 0
     return cells
 
 

@@ -5,6 +5,8 @@ noise has the known variance v, sum(q^2 c^2) + 2 sum((1 - q) v) estimates the er
 Where it has not, generalized cross-validation minimises sum(q^2 c^2) / (sum q)^2, and the marginal likelihood
 sum(q c^2) / geometric mean(q). One degree's data is too little to choose from, so log lambda takes a random walk over
 the degrees, and the best path through these scores is used.
+
+FLOOR, STEP, SKIP and PRICE are tuned to the least image error on test objects. benchmarks/constants.py scans them.
 """
 
 from typing import NamedTuple

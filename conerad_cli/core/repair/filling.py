@@ -23,6 +23,8 @@ VERTEX_GAINS = 0.03
 # Slow gains by angle cannot be told from rings in the object. Those that are evened out have at least this many periods
 # across its shadow, or a period of at most this many angles.
 PERIODS, QUICK = 6, 4
+# Up to this share of missing values cannot sway the choice of lambda, so one round is enough.
+FEW = 0.002
 
 
 class Filled(NamedTuple):
@@ -43,7 +45,7 @@ def fill(data: Array, missing: Array, geometry: Geometry, gains: bool) -> Filled
     # Lambda is chosen as for whole data, which needs noise in the gaps too.
     noise = _borrowed_noise(guess, missing)
     form = Redundancy(guess + noise, geometry)
-    rounds = ROUNDS + gains if gains or missing.mean() > 0.002 else 1
+    rounds = ROUNDS + gains if gains or missing.mean() > FEW else 1
     for done in tracked(range(rounds), "Filling", rounds):
         if done:
             form.tune(guess + noise)

@@ -23,6 +23,10 @@ from .settings import Repair
 TOO_MUCH = 0.35
 # Bytes for each value, and for the matrices at most.
 PER_VALUE, MATRICES = 250, 5e8
+# Bytes of the matrices for each value and angle.
+PER_ENTRY = 30
+# The widest angles are missing if less than this share is there, and matter if the last has this share of the mean.
+COVERED, REACHING = 0.96, 0.2
 
 
 def mend(data: Input, settings: Repair) -> Repaired:
@@ -30,7 +34,7 @@ def mend(data: Input, settings: Repair) -> Repaired:
     geometry, clashes = data.geometry(settings.camera)
     values = data.parts.transpose(0, *range(geometry.dim, 0, -1)) if settings.transpose else data.parts
     work = f"repairing {describe(values.shape[1:])} data"
-    matrices = min(MATRICES, 30 * values[0].size * values.shape[-1])
+    matrices = min(MATRICES, PER_ENTRY * values[0].size * values.shape[-1])
     require_memory(32 * values.size + PER_VALUE * values[0].size + matrices, work, "Bin it")
     require_representable(geometry, values.shape[-1])
     mask, dark, flat = (
@@ -139,7 +143,7 @@ def _doubts(data: Array, missing: Array) -> list[str]:
         return [f"{missing.mean():.0%} of its values are missing, which is too much to trust the result."]
     columns = ~missing.reshape(-1, missing.shape[-1]).all(0)
     last = int(np.flatnonzero(columns)[-1])
-    if last < 0.96 * data.shape[-1] - 1 and np.abs(data[..., last]).mean() > 0.2 * np.abs(data).mean():
+    if last < COVERED * data.shape[-1] - 1 and np.abs(data[..., last]).mean() > REACHING * np.abs(data).mean():
         return [
             "the widest angles are missing, and the object reaches into them. Its outer part is too uncertain to trust."
         ]

@@ -16,6 +16,12 @@ from ..splines import lagrange_matrix
 FAR = 1.1
 # Samples in one interpolation, for smooth steps and for others. More keep the noise whiter, and ring more.
 TAPS, IRREGULAR_TAPS = 8, 2
+# It is missing too beyond this share of the step next to it, or this share outside the first or last sample.
+BETWEEN, OUTSIDE = 0.75, 0.1
+# Steps are equal within this share, and smooth if neighbours differ by less than this one.
+EQUAL, SMOOTH = 0.01, 0.1
+# Bytes for each value.
+PER_VALUE = 200
 
 
 class Regridded(NamedTuple):
@@ -44,7 +50,7 @@ def regrid(data: Array, missing: Array, stated: StatedAngles, geometry: Geometry
         places = np.sort(stated.vertices % TURN)
         gaps = np.diff(places, append=places[0] + TURN)
         regular = np.ptp(np.sort(gaps)[:-1]) < 1e-9
-        count = _count(TURN / np.mean(gaps[gaps <= (1.01 if regular else 3) * np.median(gaps)]), data, -2)
+        count = _count(TURN / np.mean(gaps[gaps <= (1 + EQUAL if regular else 3) * np.median(gaps)]), data, -2)
         step = TURN / count
         turn = float((places[0] + step / 2) % step - step / 2) * regular
         turn *= abs(turn) > 1e-9
@@ -68,7 +74,9 @@ def turned_back(data: Array, turn: float) -> Array:
 def _count(steps: float, data: Array, axis: int) -> int:
     if not 2 <= steps < MAX_SIDE[data.ndim]:
         raise InputError(f"at the steps of its angles, the whole grid would have {steps:,.0f}. Check those angles.")
-    require_memory(200 * data.size * steps / data.shape[axis], f"regridding {describe(data.shape)} data", "Bin it")
+    require_memory(
+        PER_VALUE * data.size * steps / data.shape[axis], f"regridding {describe(data.shape)} data", "Bin it"
+    )
     return round(steps)
 
 
@@ -85,10 +93,10 @@ def _moved(
     usual = np.minimum(gaps[(nearest - 1).clip(0)], gaps[nearest.clip(max=len(gaps) - 1)])
     exact, data = distance < 1e-9, patched(data, missing)
     outside = (wanted < nodes[0]) | (wanted > nodes[-1])
-    far = distance > np.where(outside, 0.1 * usual, np.maximum(FAR * np.median(gaps), 0.75 * usual))
+    far = distance > np.where(outside, OUTSIDE * usual, np.maximum(FAR * np.median(gaps), BETWEEN * usual))
     moved = data.take(order[nearest], axis)
-    if (between := ~exact & ~far).any() and not (exact | (distance > 0.99 * usual)).all():
-        smooth = np.median(np.abs(np.diff(np.log(gaps)))) < 0.1
+    if (between := ~exact & ~far).any() and not (exact | (distance > (1 - EQUAL) * usual)).all():
+        smooth = np.median(np.abs(np.diff(np.log(gaps)))) < SMOOTH
         matrix = lagrange_matrix(wanted[between], nodes, TAPS if smooth else IRREGULAR_TAPS)
         wild = np.abs(matrix).sum(1) > 3
         matrix[wild] = lagrange_matrix(wanted[between][wild], nodes, IRREGULAR_TAPS)

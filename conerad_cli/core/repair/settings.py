@@ -12,6 +12,9 @@ from ..geometry import Geometry
 from ..parallel import thread_count
 from .calibration import Field
 
+# Angles that end within this share of a step from a whole grid's are the first of that grid.
+ON_GRID = 0.15
+
 
 @dataclass(frozen=True)
 class Repair:
@@ -53,7 +56,7 @@ class Repair:
         if self.max_angle is not None:
             steps, top = np.linspace(0, 1, shape[-1]), np.radians(self.max_angle)
             end = np.sin(top) if geometry.angle_spacing == "sine" else top / (np.pi / 2)
-            if abs((cells := (shape[-1] - 1) / end) - round(cells)) < 0.15:  # they are the first of a whole grid
+            if abs((cells := (shape[-1] - 1) / end) - round(cells)) < ON_GRID:
                 end = (shape[-1] - 1) / round(cells)
             stated = stated._replace(
                 opening=np.arcsin(end * steps) if geometry.angle_spacing == "sine" else end * steps * np.pi / 2

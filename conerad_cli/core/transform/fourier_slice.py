@@ -130,7 +130,8 @@ def _spline_response(frequency: Array) -> Array:
     """The spectrum of the cubic spline that has given pixel means, over the spectrum of those means."""
     frequency = frequency.astype(np.float32)
     cos = np.cos(2 * np.pi * frequency)
-    return np.square(np.square(np.sinc(frequency))) * 96 / (57 + cos * (38 + cos))
+    # A cubic B-spline's pixel means are the quartic one's values at whole steps: (1, 76, 230, 76, 1) / 384.
+    return np.square(np.square(np.sinc(frequency))) * 384 / (230 + 2 * 76 * cos + 2 * (2 * cos**2 - 1))
 
 
 def backproject(projections: Array, size: int, band: float) -> Array:

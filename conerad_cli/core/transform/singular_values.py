@@ -16,6 +16,8 @@ from .kernels import GAUSS, kernels, require_representable
 
 # Singular values below this share of a matrix's largest are rounding.
 NUMERICAL_ZERO = 1e-13
+# Bytes for each entry of a matrix while it is built.
+PER_ENTRY = 500
 
 
 def require_buildable(geometry: Geometry, angles: int, degrees: Sequence[int], flag: str) -> None:
@@ -24,7 +26,7 @@ def require_buildable(geometry: Geometry, angles: int, degrees: Sequence[int], f
     for degree in degrees:
         require_whole(flag, degree, 0, MAX_SIDE[2] // 2)
     require_representable(geometry, angles)
-    require_memory(500 * angles * (angles + 2 * max(degrees)), f"a matrix for {angles} angles", "Lower --angles")
+    require_memory(PER_ENTRY * angles * (angles + 2 * max(degrees)), f"a matrix for {angles} angles", "Lower --angles")
 
 
 def camera_spectrum(

@@ -33,6 +33,8 @@ STUDENT_SCALE = 0.8
 WIDEST, WIDER = np.radians(12), 2
 # Bins of the histogram of psi. Few enough that it follows the camera, and not the source.
 BINS = 30
+# The events that each bin is given beforehand, so that no angle is ruled out.
+PRIOR = 0.1
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,6 @@ def cones_of(selection: Selection, resolution: Resolution, far: bool = False) ->
 
 
 def _angle_density(angles: Array) -> Array:
-    counts = np.histogram(angles, BINS, (0, np.pi))[0] + 0.1
+    counts = np.histogram(angles, BINS, (0, np.pi))[0] + PRIOR
     counts = np.convolve(np.pad(counts, 2, mode="symmetric"), [1, 4, 6, 4, 1], "valid")
     return counts / counts.sum() * BINS / np.pi

@@ -14,6 +14,8 @@ from ..regions import Box, Sky
 
 # Dual steps for each image. The field is kept from one image to the next, so a few are enough.
 STEPS = 20
+# The share of the largest stable step that is taken.
+SAFE = 0.95
 # Cells below which handing a step to threads costs more than it saves.
 THREADED = 2**19
 
@@ -34,7 +36,7 @@ class Denoiser:
         ahead = np.maximum(np.maximum(padded[1:, :-1, :-1], padded[:-1, 1:, :-1]), padded[:-1, :-1, 1:])
         if self._around:
             ahead[..., -1] = np.maximum(ahead[..., -1], weights[..., 0])
-        steps = f32(0.95 / sum(side > 1 for side in image.shape)) / (weights + ahead + f32(1e-12))
+        steps = f32(SAFE / sum(side > 1 for side in image.shape)) / (weights + ahead + f32(1e-12))
         result = np.empty(np.add(image.shape, (0, 0, 1)), f32)
         length = depth if image.size < THREADED else -(-depth // pool_size())
         shared = field, result, self._borders, self._around

@@ -47,17 +47,7 @@ def _crossed(
 ) -> int:
     """List the tiles that a cone crosses, and set 1 / sigma^2 for each."""
     radius, widening, thinnest, _, _ = sizes
-    x, y, z, ax, ay, az, cosine, sine, variance = (
-        cone[0],
-        cone[1],
-        cone[2],
-        cone[3],
-        cone[4],
-        cone[5],
-        cone[6],
-        cone[7],
-        cone[8],
-    )
+    x, y, z, ax, ay, az, cosine, sine, variance, _, _ = cone
     for tile in range(len(sharpness)):
         dx, dy, dz = tiles[0, tile] - x, tiles[1, tile] - y, tiles[2, tile] - z
         square, along = dx * dx + dy * dy + dz * dz, dx * ax + dy * ay + dz * az

@@ -27,7 +27,8 @@ MOMENTUM, LEAP = 0.85, 2.0
 # It stops when a round of this many updates changes the image by less than SETTLED of its norm.
 ROUND, SETTLED, MOST_ROUNDS = 12, 0.05, 5
 # Lambda is STRENGTH noise^POWER / sqrt(events) for an image of mean 1 that has REFERENCE_SIDE cells a side.
-# benchmarks/event_lambda.py fits the first two.
+# benchmarks/event_lambda.py fits the first two to the L2 error. STRENGTH is two thirds of that fit, which costs
+# little of that error and keeps more of a hot spot's activity.
 STRENGTH, POWER, REFERENCE_SIDE = 0.5, 2, 56
 # The noise is measured on two subsets of this many events.
 NOISE_EVENTS = 1500

@@ -29,6 +29,8 @@ NEGLIGIBLE = 1e-3
 BLOCK = 2**14
 # Calls for each thread whose sums are held at once.
 JOBS_AT_ONCE = 4
+# The cones that show how far apart the nodes should lie.
+SAMPLE = 4096
 
 
 class Projection(NamedTuple):
@@ -210,10 +212,10 @@ def _filled_up(values: Array, mode: Any = "constant") -> Array:
 
 def _spacings(cones: Cones, box: Box) -> tuple[float, float]:
     """How far apart the nodes of the cones and of the sensitivity lie."""
-    sample, walls = cones.table[:4096].astype(float), box.walls - cones.origin[:, None]
+    sample, walls = cones.table[:SAMPLE].astype(float), box.walls - cones.origin[:, None]
     vertices, longest = sample[:, VERTEX], max(box.shape) * box.voxel
     thickness = np.sqrt(sample[:, VARIANCE]) * lengths(vertices - walls.mean(1))
     gaps = lengths(vertices - vertices.clip(*walls.T))
-    wide = np.clip(COARSE_SPACING * np.percentile(gaps, 50), longest / COARSE_NODES[1], longest / COARSE_NODES[0])
+    wide = np.clip(COARSE_SPACING * np.median(gaps), longest / COARSE_NODES[1], longest / COARSE_NODES[0])
     spacing = min(SPACING * np.percentile(thickness, PERCENTILE), wide)
     return max(float(spacing), box.voxel), max(float(wide), box.voxel)

@@ -24,6 +24,8 @@ PHANTOM_SIDE, BOX = 96, 60
 RESOLUTION, THRESHOLD = 1.2, 30.0
 # A camera that sees nothing of so many batches of photons in a row never will.
 MOST_EMPTY = 20
+# Bytes for each pair, and for each of the cube's events.
+PER_PAIR, PER_PHOTON = 64, 400
 Starts = Callable[[np.random.Generator, int], Array]
 
 
@@ -58,7 +60,7 @@ class Exposure:
             raise InputError("--source, --background, --resolution and --threshold need --camera cube. Give that.")
         if self.camera == "cube" and self.blur:
             raise InputError("the cube's blur follows from its pixels and its --resolution. Drop --blur.")
-        per_event = 400 if self.camera == "cube" else 64
+        per_event = PER_PHOTON if self.camera == "cube" else PER_PAIR
         require_memory(per_event * self.events, f"a list of {self.events:,} events", "Lower --events")
 
     @property

@@ -1,5 +1,6 @@
 """A model's sources in the user's units."""
 
+import math
 from functools import reduce
 from typing import Any
 
@@ -17,6 +18,8 @@ from .survey import GAUSSIAN, Survey
 
 # Draws that turn the covariance of a row into those of a direction and a place, which are not linear in it.
 DRAWS = 2000
+# The share of a Gaussian within one deviation.
+ONE_SIGMA = math.erf(math.sqrt(0.5))
 # The rows of a map of significance, and the events of each line that go into it.
 MAP_ROWS, MAPPED = 90, 3000
 
@@ -56,7 +59,7 @@ def described(found: Survey, model: Model, family: list[int]) -> dict[str, Any]:
     distance = found.camera.radius * problem.reach(middle) / middle[W] if row[W] else 0
     return {
         "direction": direction.tolist(),
-        "error_degrees": float(np.degrees(2 * np.arcsin(np.quantile(angles, 0.6827) / 2))),
+        "error_degrees": float(np.degrees(2 * np.arcsin(np.quantile(angles, ONE_SIGMA) / 2))),
         "position": None if position is None else position.tolist(),
         "error_mm": None if position is None else np.sqrt(np.diag(spread).clip(0)).tolist(),
         "events": round(float((sent @ shares).sum()), 1),

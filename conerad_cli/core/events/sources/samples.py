@@ -17,6 +17,8 @@ DIRECTIONS, SMOOTH = 24, 0.45
 MOST_LINES = 12
 # Hits that stand for the camera's shape, and the few nearest of them that may be strays.
 OUTLINE, STRAYS = 1500, 3
+# The share of the hits within the camera's radius.
+BULK = 0.9
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Camera:
         pitch = 0.0
         if 1 < len(distinct) < len(outline) / 4:
             pitch = float(np.median(np.sort(np.linalg.norm(distinct[:, None] - distinct, axis=2), axis=1)[:, 1]))
-        return cls(centre, max(float(np.quantile(lengths(outline - centre), 0.9)), 1e-3), outline, pitch)
+        return cls(centre, max(float(np.quantile(lengths(outline - centre), BULK)), 1e-3), outline, pitch)
 
     def clearance(self, points: Array) -> Array:
         """The distance in mm from each point to the nearest hits."""

@@ -39,6 +39,10 @@ WITHIN, LUMPY = 3.5, 0.12
 STEADY, FAINT = (1.5, 2.5, 4.0), 0.015
 # Beyond this many radii, a source is split only across the line of sight.
 FAR_REACH = 3
+# The candidates along the longest side of a --box, and of a flat one.
+IN_BOX, IN_PLANE = 16, 40
+# A size is first tried at this many times the blur's constant part, and at least at this many radians.
+FIRST_SIZE = (1.5, 0.03)
 
 
 def threshold(problem: Problem, model: Model, source: int) -> float:
@@ -58,7 +62,9 @@ def candidates(problem: Problem, far: bool) -> Array:
         )
     else:
         sides = np.diff(problem.walls)[:, 0]
-        counts = np.ceil(sides / sides.max() * (16 if sides.min() > sides.max() / 8 else 40)).astype(int).clip(1)
+        counts = (
+            np.ceil(sides / sides.max() * (IN_BOX if sides.min() > sides.max() / 8 else IN_PLANE)).astype(int).clip(1)
+        )
         points = problem.walls[:, 0] + (np.indices(tuple(counts)).reshape(3, -1).T + 0.5) / counts * sides
     camera = problem.camera
     points = points[camera.clearance(camera.centre + camera.radius * points) > CLEAR * camera.radius]
@@ -210,7 +216,7 @@ def _with_size(problem: Problem, model: Model, source: int) -> Model:
     row = model.sources[source]
     if row[SIZE]:
         return model
-    wide = model.changed(source, SIZE, problem.reach(row) * max(1.5 * model.blur[2], 0.03))
+    wide = model.changed(source, SIZE, problem.reach(row) * max(FIRST_SIZE[0] * model.blur[2], FIRST_SIZE[1]))
     needed, wide = _size_threshold(problem, model, source), problem.fitted(wide, steps=FIRST_STEPS)
     if 2 * (wide.likelihood - model.likelihood) > needed / 4:
         wide = problem.fitted(wide)

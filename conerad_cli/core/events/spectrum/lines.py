@@ -10,6 +10,8 @@ from ...transform.blur import FWHM_PER_SIGMA
 from .nuclides import ANNIHILATION, NUCLIDES
 
 SAMPLE = 2**20
+# The energies to which one line is fitted, and the steps of that fit.
+FITTED, STEPS = 2000, 40
 # The deviations that a line may have, as shares of its energy: from germanium to a scintillator at low energies.
 WIDTHS = np.geomspace(0.001, 0.1, 14)
 # A line is the band within CORE deviations. It is compared with a band on each side, between these deviations.
@@ -126,7 +128,10 @@ class Spectrum:
         tried: list[int] = []
         for index in sorted(found, key=lambda index: (round(sigmas[index] / centres[index], 6), -scores[index])):
             centre, sigma = centres[index], sigmas[index]
-            if any(abs(centres[other] - centre) < 2 * sigma < 2.2 * sigmas[other] for other in tried):
+            if any(
+                abs(centres[other] - centre) < 2 * sigma and np.isclose(sigmas[other] / centres[other], sigma / centre)
+                for other in tried
+            ):
                 continue
             tried.append(int(index))
             line = self._fitted(centre, sigma)
@@ -155,10 +160,10 @@ class Spectrum:
         """A Gaussian of about this width on a sloping continuum, by EM."""
         reach, widest = SIDES[1] * sigma, 2 * sigma
         low, high = np.searchsorted(self.energies, [centre - reach, centre + reach])
-        near = self.energies[low : high : (high - low) // 2000 + 1]
+        near = self.energies[low : high : (high - low) // FITTED + 1]
         rising = (near - centre + reach) / (2 * reach**2)
         shapes, shares = np.array([rising, rising, 1 / reach - rising]), np.array([0.6, 0.2, 0.2])
-        for _ in range(40):
+        for _ in range(STEPS):
             width = max(sigma, reach / 50)
             shapes[0] = np.exp(-(((near - centre) / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
             weights = shares[:, None] * shapes / (shares @ shapes + 1e-300) + 1e-300

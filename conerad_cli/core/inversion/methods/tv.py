@@ -26,7 +26,7 @@ STRENGTH = 3.3
 # The search halves lambda at most this many times, with this many steps at each, shaking by this share of the noise.
 RUNGS, SETTLING, SHAKE = 8, 12, 0.1
 # The search judges one pass. With the second to return the contrast, a lambda this many times larger is best.
-# benchmarks/tv_lambda.py fits this and STRENGTH.
+# This and STRENGTH are fitted to the least mean error on the objects of benchmarks/constants.py.
 SECOND_PASS = 3.8
 # The search assumes that noise is all that the model misses. It is not trusted beyond this ratio of misfit to noise.
 FITTING = 1.15
