@@ -135,3 +135,16 @@ def test_lambda_falls_as_the_cones_widen_and_the_image_settles():
 def test_momentum_is_safe_for_short_lists(count):
     result = events.image(ROWS[:count], box=30, size=20, blur=5)
     assert np.linalg.norm(np.subtract(result.peak, (10, -5, 0))) < 4 and len(measure(result).spots) == 1
+
+
+def test_a_camera_sharper_than_its_energies_suggest_shrinks_nothing():
+    """These photons have no Doppler broadening, which at 140 keV is most of the width that the energies suggest."""
+    ball = (np.square(np.indices((24,) * 3) - 11.5).sum(0) < 5**2).astype(float)
+    result = events.image(events.simulate(ball, events=12000, energy=140, blur=3, seed=0), box=60, size=24)
+    assert error(result.image * ball.sum() / result.image.sum(), ball) < 0.3
+    assert any("sharper than" in notice for notice in result.notices)
+
+
+def test_cones_that_are_wide_enough_are_left_so():
+    result = events.image(point_events((10, -5, 0), 3000, blur=10), box=40, size=20)
+    assert not any("sharper than" in notice for notice in result.notices)

@@ -14,7 +14,7 @@ from ...parallel import thread_count, workers
 from ..hits.cuts import Selection
 from ..regions import SIZE, Box, Sky, as_flag, parse_box
 from .attenuation import AttenuationMap, photon_energy
-from .cones import Resolution, cones_of
+from .cones import VARIANCE, Resolution, cones_of
 
 OPTIONS = {"tv": ("--lambda", "--iterations"), "mlem": ("--iterations",), "backprojection": ()}
 """What each method takes."""
@@ -153,6 +153,7 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
     from .methods import METHODS
     from .peaks import peak_in_box, peak_on_sky
     from .response import Response
+    from .sharpness import width_factor
 
     require_memory(PER_EVENT * len(selection), f"imaging {len(selection):,} events", "Use --limit")
     warnings, region, body, energy = list[str](), settings.region(), None, None
@@ -179,6 +180,9 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
         beside = (
             wide.within_reach(found.camera.outline, BESIDE * found.camera.radius) if isinstance(wide, Box) else None
         )
+        if settings.resolution.blur is None and (factor := width_factor(cones, wide)) < 1:
+            cones.table[:, VARIANCE] *= factor**2
+            notices.append(f"the cones are sharper than their energies suggest, and were taken {factor:.0%} as wide.")
         response = Response(cones, wide, body, beside if is_chosen else None)
         tried = min(len(cones), 1000)
         meeting = response.project(np.ones(wide.shape), 0.5, slice(0, tried)).meeting / tried

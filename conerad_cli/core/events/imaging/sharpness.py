@@ -1,0 +1,60 @@
+"""Whether a camera is sharper than its energies suggest, as one with a light scatterer or an ideal simulation is.
+
+EM undoes the blur that it is told of. Cones that are taken too narrow leave some blur in the image, but cones that are
+taken too wide shrink every object, which looks like a better image. So the widths are tested on a rough image of a few
+events, by the likelihood of others, and are only ever narrowed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ..regions import Box, Sky
+from .cones import VARIANCE, Cones
+from .methods import total_variation
+from .response import Response
+
+# The events of the rough image, and as many again to judge it; its passes; and its cells along the longest side.
+SAMPLE, PASSES, SIDE = 4000, 6, 32
+# Each step multiplies the widths by this, up to this many times.
+STEP, MOST_STEPS = 0.7, 4
+# A step is taken if the gain in log-likelihood is beyond chance: three times its deviation, which is 0.2 for one event.
+BY_CHANCE = 3 * 0.2
+
+
+def narrowed(cones: Cones, factor: float) -> Cones:
+    table = cones.table.copy()
+    table[:, VARIANCE] *= factor**2
+    return replace(cones, table=table)
+
+
+def width_factor(cones: Cones, region: Box | Sky) -> float:
+    """What to multiply the cones' widths by, at most 1."""
+    count = min(SAMPLE, len(cones) // 2)
+    if not count:
+        return 1
+    drawn, judged = (replace(cones, table=cones.table[start : start + count]) for start in (0, count))
+    rough = _rough(region)
+    for steps in range(MOST_STEPS):
+        factor = STEP**steps
+        estimate = total_variation(Response(narrowed(drawn, factor), rough), None, PASSES)
+        now, narrower = (
+            _likelihood(narrowed(judged, tried), rough, estimate.image, estimate.outliers)
+            for tried in (factor, factor * STEP)
+        )
+        if narrower - now < BY_CHANCE / np.sqrt(count):
+            return factor
+    return STEP**MOST_STEPS
+
+
+def _rough(region: Box | Sky) -> Box | Sky:
+    if isinstance(region, Sky) or max(region.shape) <= SIDE:
+        return region
+    voxel = region.voxel * max(region.shape) / SIDE
+    return Box(region.centre, voxel, tuple(max(round(side * region.voxel / voxel), 1) for side in region.shape))
+
+
+def _likelihood(cones: Cones, region: Box | Sky, image: Array, outliers: float) -> float:
+    activity = image * np.sin(region.angles()[0])[:, None] if isinstance(region, Sky) else image
+    return Response(cones, region).project(activity, outliers, slice(None)).log_likelihood / len(cones)
