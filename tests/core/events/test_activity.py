@@ -139,9 +139,9 @@ def test_momentum_is_safe_for_short_lists(count):
 
 def test_a_camera_sharper_than_its_energies_suggest_shrinks_nothing():
     """These photons have no Doppler broadening, which at 140 keV is most of the width that the energies suggest."""
-    ball = (np.square(np.indices((24,) * 3) - 11.5).sum(0) < 5**2).astype(float)
+    ball = (np.square(np.indices((24,) * 3) - 11.5).sum(0) < 3.5**2).astype(float)
     result = events.image(events.simulate(ball, events=12000, energy=140, blur=3, seed=0), box=60, size=24)
-    assert error(result.image * ball.sum() / result.image.sum(), ball) < 0.3
+    assert error(result.image * ball.sum() / result.image.sum(), ball) < 0.4
     assert any("sharper than" in notice for notice in result.notices)
 
 

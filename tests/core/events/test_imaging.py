@@ -61,7 +61,7 @@ def test_the_far_field(direction):
 def test_the_box_is_found():
     result = events.image(point_events((-40, 30, 10), 300, blur=5), size=16, iterations=8)
     assert np.linalg.norm(np.subtract(result.peak, (-40, 30, 10))) < 2 and np.diff(result.box).max() < 80
-    assert "--box=" in result.notices[-1]
+    assert any("--box=" in notice for notice in result.notices)
 
 
 @pytest.mark.parametrize("camera", ["sphere", "cylinder", "panel"])

@@ -145,8 +145,11 @@ class Response:
         self._offsets = patterns - (patterns.min(2, keepdims=True) + patterns.max(2, keepdims=True)) / 2
         self._tiles = np.ascontiguousarray((nodes[..., 0] - self._offsets[..., 0]).T)
         self._coarse_nodes = np.array([_filled_up(part, "edge") for part in self._coarse.points])
-        self._shading, self.transmission = (None, None) if body is None else self._shade(body)
+        self._shading: tuple[Array, list[Array], list[Array]] | None = None
+        self.transmission: Array | None = None
         """With a body, about the share of each cell's photons that get through it."""
+        if body is not None:
+            self._shading, self.transmission = self._shade(body)
         radius = np.sqrt(np.square(self._offsets).sum(1).max())
         self._sizes = tuple(map(np.float32, (radius, widening, (THINNEST * spacing) ** 2, nearest, softening)))
 
