@@ -1,6 +1,6 @@
 """Event lists from any Compton camera: read them, find their sources, and image, simulate and bin them.
 
-An event is x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, with the scatter first. Only `read` opens a file.
+An event is x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, with the scatter first.
 """
 
 from .api.event_list import EventList
