@@ -1,5 +1,6 @@
 """Timing calls and whole commands. Needs a POSIX system."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -32,6 +33,7 @@ def best_times(*calls: Callable[[], object], repeats: int = 3) -> list[float]:
 
 def command_cost(*words: object, repeats: int = 3, source: Path | None = None) -> tuple[float, float]:
     """The least seconds of a conerad command, and that run's peak gigabytes. `source` is another version's folder."""
+    compileall.compile_dir((source or ROOT) / "conerad_cli", quiet=1)  # as installing it would
     call = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "conerad_cli", *map(str, words), "--quiet"]
     runs = (subprocess.check_output(call, cwd=source or ROOT).split()[-2:] for _ in range(repeats))
     seconds, peak = min(tuple(map(float, run)) for run in runs)

@@ -127,8 +127,9 @@ class Rows:
                 self._collector.notices.append("took x0, y0, z0 and e0 as the source's, and not as a hit (--columns).")
         hits = [[columns[role] for role in hit_roles(number)] for number in self._numbers]
         # A second hit that is all NaN or all zero is none.
-        second = np.array(hits[1])
-        paired = (np.abs(second) > 0).any(0) & ~np.isnan(second[:3]).all(0)
+        x, y, z, e = hits[1]
+        has_place = ~(np.isnan(x) & np.isnan(y) & np.isnan(z))
+        paired = has_place & (np.fmax(np.fmax(abs(x), abs(y)), np.fmax(abs(z), abs(e))) > 0)
         self.unpaired += int((~paired).sum())
         numbers, self._events = self._events + np.arange(len(paired)), self._events + len(paired)
         times = {role: columns[role] for role in ["t"] if role in columns}

@@ -43,11 +43,13 @@ def by_arrow(text: str, shape: Shape) -> dict[str, Array]:
         if role not in shape.exact or first[place].isdecimal():
             kinds[place] = DataType.int64() if role in shape.exact else DataType.float64()
     schema = Schema([Field(str(place), kind, nullable=True) for place, kind in enumerate(kinds)])
-    body = _filled(body, ord(delimiter)) if shape.delimiter else body
+    codes = np.frombuffer(body, np.uint8)
+    line_ends = codes == ord("\n")
+    if shape.delimiter:
+        body = _filled(body, codes == ord(delimiter), line_ends)
     try:
-        (batch,) = read_csv(
-            body, schema, has_header=False, batch_size=len(body) // (2 * shape.width) + 1, delimiter=delimiter
-        )
+        rows = int(np.count_nonzero(line_ends))
+        (batch,) = read_csv(body, schema, has_header=False, batch_size=rows, delimiter=delimiter)
     except Exception as error:  # arro3 raises that bare class
         raise ValueError(error) from None
     found = {role: batch.column(place) for role, place in shape.places.items()}
@@ -57,8 +59,7 @@ def by_arrow(text: str, shape: Shape) -> dict[str, Array]:
     }
 
 
-def _filled(body: bytes, mark: int) -> bytes:
+def _filled(body: bytes, marks: Array, line_ends: Array) -> bytes:
     """With NaN after each delimiter that has no value."""
-    codes = np.frombuffer(body, np.uint8)
-    gaps = np.flatnonzero((codes[:-1] == mark) & ((codes[1:] == mark) | (codes[1:] == ord("\n")))) + 1
+    gaps = np.flatnonzero(marks[:-1] & (marks | line_ends)[1:]) + 1
     return b"NaN".join(body[start:stop] for start, stop in pairwise([0, *gaps.tolist(), len(body)]))

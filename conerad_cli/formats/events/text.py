@@ -54,11 +54,11 @@ def _with_last_apart(source: Iterable[Piece]) -> Iterator[Piece]:
                 yield held._replace(ended=True)
             held = piece
     if held:
-        lines = held.block().lines
-        last = max(index for index, line in enumerate(lines) if line.strip())
-        if last:
-            yield Piece(held.start, "\n".join(lines[:last]))
-        yield Piece(held.start + last, lines[last], ended=False)
+        before, ending, _ = held.text.rstrip().rpartition("\n")
+        if ending:
+            yield Piece(held.start, before)
+        last = held.text[len(before) + len(ending) :].partition("\n")[0]
+        yield Piece(held.start + before.count("\n") + len(ending), last, ended=False)
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
 from ...errors import InputError
 from ..streams import peeked
 from .numerals import is_number
@@ -20,7 +22,8 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-BLOCK = 2**18
+# Bytes read at once. They start few, since the first lines are looked at one by one.
+FIRST_BLOCK, LARGEST_BLOCK = 2**17, 2**20
 # Characters in a line: room for the most values that a row may have, each at full precision and padded.
 LONGEST_LINE = 2**20
 # Numbers are the same in every code page, so bytes that are not UTF-8 may stand for themselves.
@@ -102,11 +105,13 @@ def pieces(stream: BinaryIO) -> Iterator[Piece]:
     encoding = encoding_of(head) or "utf-8"
     characters = codecs.getincrementaldecoder(encoding)("conerad" if encoding == "utf-8" else "strict")
     decoder, start, rest, more = io.IncrementalNewlineDecoder(characters, translate=True), 1, "", True
+    size = FIRST_BLOCK
     while more:
-        more = bool(body := stream.read(BLOCK))
+        more, size = bool(body := stream.read(size)), min(2 * size, LARGEST_BLOCK)
         decoded = decoder.decode(body, not more).replace("\ufeff", "").replace("\u200b", "")
         text, ending, rest = (rest + decoded).rpartition("\n")
-        count = text.count("\n") + len(ending)
+        # NumPy counts several times as fast as str.count does.
+        count = int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n"))) + len(ending)
         if len(rest) > LONGEST_LINE:
             raise InputError(
                 f"line {start + count} is longer than the limit of {LONGEST_LINE:,} characters. "

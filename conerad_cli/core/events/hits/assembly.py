@@ -22,6 +22,8 @@ MERGE = 0.5
 USUAL_ENERGY, USUAL_DISTANCE = 662.0, 50.0
 # Bytes that each row of hits needs beside its columns.
 PER_HIT = 90
+# Rows that stay in the processor's cache while their columns are interleaved.
+CACHED = 2**12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,9 +95,10 @@ def _by_physics(events: Events, in_place: bool) -> Events:
 
 
 def _from_pairs(table: Table, settings: Assembly) -> Events:
-    pairs = np.empty((len(table), len(PAIR)))
-    for place, role in enumerate(PAIR):
-        pairs[:, place] = table.columns.pop(role)
+    pairs, columns = np.empty((len(table), len(PAIR))), [table.columns.pop(role) for role in PAIR]
+    for start in range(0, len(pairs), CACHED):
+        np.stack([column[start : start + CACHED] for column in columns], 1, pairs[start : start + CACHED])
+    del columns
     times = table.columns.get("t")
     if not settings.merge:
         return Events(pairs=pairs, times=times)

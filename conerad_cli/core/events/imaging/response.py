@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...arrays import Array
 from ...parallel import each, pool_size
@@ -49,7 +50,9 @@ class Lattice:
     """Nodes, and the matrix for each axis that spreads a cell's value over them; None where cells are the nodes."""
 
     def __init__(self, points: Array, matrices: list[Array | None]) -> None:
-        self.points, self._matrices = points.astype(np.float32), matrices
+        self.points, (deep, self._down, self._across) = points.astype(np.float32), matrices
+        # This one meets the whole image, and has few entries in each column.
+        self._deep = None if deep is None else csr_array(deep)
 
     @classmethod
     def in_box(cls, box: Box, spacing: float, origin: Array) -> "Lattice":
@@ -79,24 +82,26 @@ class Lattice:
         return [self.points[2, :, 0, 0], self.points[1, 0, :, 0], self.points[0, 0, 0]]
 
     def spread(self, values: Array) -> Array:
-        return _along_axes(self._matrices, values)
+        return _within_slices(self._down, self._across, _through_slices(self._deep, values))
 
     def gather(self, values: Array) -> Array:
         """The transpose of `spread`."""
-        return _along_axes([None if matrix is None else matrix.T for matrix in self._matrices], values)
+        deep, down, across = (None if matrix is None else matrix.T for matrix in (self._deep, self._down, self._across))
+        return _through_slices(deep, _within_slices(down, across, values))
 
 
 def _spreading(positions: Array, count: int, order: int = 3) -> Array:
     return np.asarray(spline_matrix((count,), [positions[:, None]], order).toarray().T, np.float32)
 
 
-def _along_axes(matrices: list[Array | None], values: Array) -> Array:
-    deep, down, across = matrices
+def _through_slices(deep: Any, values: Array) -> Array:
+    return values if deep is None else (deep @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def _within_slices(down: Array | None, across: Array | None, values: Array) -> Array:
     if across is not None:
         values = (values.reshape(-1, values.shape[2]) @ across.T).reshape(*values.shape[:2], -1)
-    if down is not None:
-        values = down @ values
-    return values if deep is None else (deep @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+    return values if down is None else down @ values
 
 
 class Tiling:
