@@ -64,6 +64,8 @@ paper: install
 pictures: demo demo-3d
 	$(CONERAD) invert sample_data/data.npy --lambda 0.015 -o out/paper.npy --plot docs/images/demo-paper.png
 	cp out/demo-events.png out/demo-sources.png out/demo-3d.png docs/images/
+	$(CONERAD) view out/demo-events.nii --title "Three hot spots" -o out/page.html
+	chromium --headless --no-sandbox --hide-scrollbars --window-size=1300,700 --screenshot=docs/images/page.png out/page.html
 	$(BIN)/python benchmarks/drawing.py
 	$(BIN)/python benchmarks/repair_picture.py
 
