@@ -99,6 +99,7 @@ def test_a_damaged_hit_costs_only_its_event(read):
     rows = HITS.copy()
     rows[5, 2] = np.nan
     assert events.info(read(table(rows)))["dropped"]["not_finite"] == 1
+    assert np.isnan(read(table(rows)).array).all(1).sum() == 1
 
 
 def test_numbers_that_start_again_join_no_strangers(read):

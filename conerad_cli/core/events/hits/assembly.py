@@ -143,7 +143,7 @@ def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Events, list[st
     def work(start: int) -> Events:
         hits, sizes = merged(columns, groups.rows, groups.starts[start : start + CHUNK + 1], float(reach), keep_order)
         broken = damaged[start : start + CHUNK] & (sizes > 1)
-        hits[broken, 0, :3] = np.nan
+        hits[broken] = np.nan
         paired = np.flatnonzero(sizes > 1)
         hits, firsts = hits[paired], groups.starts[start + paired]
         return Events(

@@ -24,7 +24,7 @@ from ..kinematics import (
 VERTEX, AXIS, COSINE, SINE, VARIANCE, ENERGY, CHANCE = slice(0, 3), slice(3, 6), 6, 7, 8, 9, 10
 """The columns. VARIANCE is that of psi, ENERGY is in electron masses, and CHANCE is an outlier's density of psi."""
 # What is typical of real cameras: a deviation in mm across the axis, and one in radians for all that is not modelled.
-# The second gives the least error over the cases of benchmarks/event_cases.py.
+# Of 1, 1.6 and 2.1 degrees, the middle one gives the least mean error on the objects of benchmarks/event_cases.py.
 USUAL_POSITION_ERROR, OTHER_ERRORS = 0.7, np.radians(1.6)
 # Student's t fits a Gaussian's core best when its scale is this share of that deviation. Any wider, and EM would
 # sharpen the image beyond the truth.
