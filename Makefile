@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 CONERAD := $(BIN)/conerad
+# Chromium starts as root only without its sandbox.
+AS_ROOT = $(if $(filter 0,$(shell id -u)),--no-sandbox)
 
 .PHONY: install demo demo-3d test test-lowest lint paper pictures sample-data accuracy bench
 .DELETE_ON_ERROR:
@@ -42,7 +44,7 @@ test-lowest: | out
 	$(PYTHON) -m venv --clear out/lowest
 	$(PYTHON) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
 		| sed 's/>=/==/' > out/lowest/bounds.txt
-	out/lowest/bin/python -m pip install --quiet --disable-pip-version-check -r out/lowest/bounds.txt --editable . hypothesis pytest SimpleITK
+	out/lowest/bin/python -m pip install --quiet --disable-pip-version-check -r out/lowest/bounds.txt --editable . hypothesis openpyxl pytest SimpleITK
 	out/lowest/bin/python -m pytest -W 'ignore::DeprecationWarning'
 
 lint: .venv/installed-dev
@@ -65,7 +67,7 @@ pictures: demo demo-3d
 	$(CONERAD) invert sample_data/data.npy --lambda 0.015 -o out/paper.npy --plot docs/images/demo-paper.png
 	cp out/demo-events.png out/demo-sources.png out/demo-3d.png docs/images/
 	$(CONERAD) view out/demo-events.nii --title "Three hot spots" -o out/page.html
-	chromium --headless --no-sandbox --hide-scrollbars --window-size=1300,700 --screenshot=docs/images/page.png out/page.html
+	chromium --headless $(AS_ROOT) --hide-scrollbars --window-size=1300,700 --screenshot=docs/images/page.png out/page.html
 	$(BIN)/python benchmarks/drawing.py
 	$(BIN)/python benchmarks/repair_picture.py
 

@@ -137,14 +137,27 @@ def test_momentum_is_safe_for_short_lists(count):
     assert np.linalg.norm(np.subtract(result.peak, (10, -5, 0))) < 4 and len(measure(result).spots) == 1
 
 
+def ball(radius):
+    return (np.square(np.indices((24,) * 3) - 11.5).sum(0) < radius**2).astype(float)
+
+
+def is_narrowed(result):
+    return any("narrower cones" in notice for notice in result.notices)
+
+
 def test_a_camera_sharper_than_its_energies_suggest_shrinks_nothing():
     """These photons have no Doppler broadening, which at 140 keV is most of the width that the energies suggest."""
-    ball = (np.square(np.indices((24,) * 3) - 11.5).sum(0) < 3.5**2).astype(float)
-    result = events.image(events.simulate(ball, events=12000, energy=140, blur=3, seed=0), box=60, size=24)
-    assert error(result.image * ball.sum() / result.image.sum(), ball) < 0.4
-    assert any("sharper than" in notice for notice in result.notices)
+    small = ball(3.5)
+    result = events.image(events.simulate(small, events=12000, energy=140, blur=3, seed=0), box=60, size=24)
+    assert is_narrowed(result) and error(result.image * small.sum() / result.image.sum(), small) < 0.4
 
 
-def test_cones_that_are_wide_enough_are_left_so():
-    result = events.image(point_events((10, -5, 0), 3000, blur=10), box=40, size=20)
-    assert not any("sharper than" in notice for notice in result.notices)
+@pytest.mark.parametrize(("radius", "blur"), [(9, 6), (3.5, 15)])
+def test_cones_that_are_wide_enough_are_left_so(radius, blur):
+    assert not is_narrowed(events.image(events.simulate(ball(radius), events=8000, blur=blur, seed=0), box=60, size=24))
+
+
+def test_a_blurred_point_stays_one_spot_in_its_place():
+    """Its events are also those of a small blob in a sharp camera, so its cones may be narrowed or not."""
+    spots = measure(events.image(point_events((10, -5, 0), 3000, blur=10), box=40, size=20)).spots
+    assert len(spots) == 1 and np.linalg.norm(np.subtract(spots[0].centre, (10, -5, 0))) < 1

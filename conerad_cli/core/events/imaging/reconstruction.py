@@ -182,7 +182,9 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
         )
         if settings.resolution.blur is None and (factor := width_factor(cones, wide)) < 1:
             cones.table[:, VARIANCE] *= factor**2
-            notices.append(f"the cones are sharper than their energies suggest, and were taken {factor:.0%} as wide.")
+            notices.append(
+                f"narrower cones fit the events better, so they are {factor:.0%} as wide as the energies suggest."
+            )
         response = Response(cones, wide, body, beside if is_chosen else None)
         tried = min(len(cones), 1000)
         meeting = response.project(np.ones(wide.shape), 0.5, slice(0, tried)).meeting / tried

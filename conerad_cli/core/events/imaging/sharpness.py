@@ -12,15 +12,18 @@ import numpy as np
 from ...arrays import Array
 from ..regions import Box, Sky
 from .cones import VARIANCE, Cones
-from .methods import total_variation
+from .methods import automatic_lambda, total_variation, update_noise
 from .response import Response
 
 # The events of the rough image, and as many again to judge it; its passes; and its cells along the longest side.
-SAMPLE, PASSES, SIDE = 4000, 6, 32
+SAMPLE, PASSES, SIDE = 4000, 12, 32
+# It has only this share of the usual lambda, since any blur that is left in it speaks for narrower cones.
+SMOOTHING = 0.1
 # Each step multiplies the widths by this, up to this many times.
 STEP, MOST_STEPS = 0.7, 4
-# A step is taken if the gain in log-likelihood is beyond chance: three times its deviation, which is 0.2 for one event.
-BY_CHANCE = 3 * 0.2
+# A step must raise the log-likelihood of an event by more than this, which the blur of the rough image can earn alone.
+# benchmarks/event_widths.py scans it against the images' errors. Fewer events need more, since chance gives them more.
+LEAST_GAIN = 0.006
 
 
 def narrowed(cones: Cones, factor: float) -> Cones:
@@ -38,12 +41,14 @@ def width_factor(cones: Cones, region: Box | Sky) -> float:
     rough = _rough(region)
     for steps in range(MOST_STEPS):
         factor = STEP**steps
-        estimate = total_variation(Response(narrowed(drawn, factor), rough), None, PASSES)
+        response = Response(narrowed(drawn, factor), rough)
+        lam = SMOOTHING * automatic_lambda(count, update_noise(response), rough.shape)
+        estimate = total_variation(response, lam, PASSES)
         now, narrower = (
             _likelihood(narrowed(judged, tried), rough, estimate.image, estimate.outliers)
             for tried in (factor, factor * STEP)
         )
-        if narrower - now < BY_CHANCE / np.sqrt(count):
+        if narrower - now < LEAST_GAIN * np.sqrt(SAMPLE / count):
             return factor
     return STEP**MOST_STEPS
 

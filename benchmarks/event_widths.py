@@ -1,0 +1,34 @@
+"""Scan the gain that narrower cones must bring: the images' errors, from cameras of several energies and blurs."""
+
+import warnings
+from unittest.mock import patch
+
+import numpy as np
+from event_cases import HALF, listed, scaled_error, volume
+
+from conerad_cli import events
+from conerad_cli.core.events.imaging import sharpness
+
+# An object, the photons' energy in keV, and the camera's blur in degrees.
+CASES = [
+    ("balls", 140, 3),
+    ("balls", 364, 3),
+    ("balls", 662, 4),
+    ("balls", 662, 6),
+    ("lesions", 140, 3),
+    ("lesions", 662, 4),
+]
+EVENTS, SIZE, FACTORS = 30_000, 40, (0.25, 0.5, 1, 2, 4)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    tried = [(listed(name, "cylinder", EVENTS, blur, energy=kev), volume(name, SIZE)) for name, kev, blur in CASES]
+    for gain in np.multiply(FACTORS, sharpness.LEAST_GAIN):
+        with patch.object(sharpness, "LEAST_GAIN", gain):
+            errors = [scaled_error(events.image(rows, box=HALF, size=SIZE).image, truth) for rows, truth in tried]
+        print(f"LEAST_GAIN = {gain:.3g}: mean {np.mean(errors):.3f} of {np.round(errors, 2)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
