@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...errors import InputError
 from ...limits import MAX_SIDE, describe
@@ -129,6 +130,10 @@ class Sky:
     def angles(self) -> tuple[Array, Array]:
         """theta and phi of the cells' centres, laid out as the vertices of sphere data are."""
         return (np.arange(self.rows) + 0.5) * self.step, np.arange(2 * self.rows) * self.step
+
+    def cell_sizes(self, dtype: DTypeLike = float) -> Array:
+        """A column of each row's solid angle, as a share of that at the equator."""
+        return np.sin(self.angles()[0], dtype=dtype)[:, None]
 
     def directions(self) -> Array:
         """Unit vectors, (xyz, *shape)."""

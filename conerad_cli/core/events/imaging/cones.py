@@ -97,6 +97,10 @@ class Cones:
     def __len__(self) -> int:
         return len(self.table)
 
+    def narrow(self, factor: float) -> None:
+        """Multiply every width by this, in place, since a long list has no room for a copy."""
+        self.table[:, VARIANCE] *= factor**2
+
 
 def cones_of(selection: Selection, resolution: Resolution, far: bool = False) -> Cones:
     """The cones of the kept events. Seen from `far`, all have the same vertex."""

@@ -61,9 +61,7 @@ class Iteration:
         region = response.region
         self._response, self._lam = response, lam
         self._denoise = Denoiser(region) if lam else None
-        self._sizes = (
-            np.sin(region.angles()[0], dtype=np.float32)[:, None] if isinstance(region, Sky) else np.float32(1)
-        )
+        self._sizes = region.cell_sizes(np.float32) if isinstance(region, Sky) else np.float32(1)
         self.image, self.outliers = self.allowed(np.ones(region.shape, np.float32)), OUTLIERS
         self._sensitivity, self._used = self.image, 0
 

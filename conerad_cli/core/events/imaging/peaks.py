@@ -31,6 +31,6 @@ def peak_on_sky(image: Array, sky: Sky) -> Peak:
     labels = label(values >= values.max() / 2)[0]
     for pole in (labels[0], labels[-1]):  # the cells around a pole all touch
         labels[np.isin(labels, pole[pole > 0])] = pole.max()
-    weights = values * (labels == labels[row, sky.rows]) * np.sin(sky.angles()[0])[:, None]
+    weights = values * (labels == labels[row, sky.rows]) * sky.cell_sizes()
     total = (directions * weights).sum((1, 2))
     return Peak((total / (np.linalg.norm(total) or 1)).tolist(), False)

@@ -14,7 +14,7 @@ from ...parallel import thread_count, workers
 from ..hits.cuts import Selection
 from ..regions import SIZE, Box, Sky, as_flag, parse_box
 from .attenuation import AttenuationMap, photon_energy
-from .cones import VARIANCE, Resolution, cones_of
+from .cones import Resolution, cones_of
 
 OPTIONS = {"tv": ("--lambda", "--iterations"), "mlem": ("--iterations",), "backprojection": ()}
 """What each method takes."""
@@ -181,7 +181,7 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
             wide.within_reach(found.camera.outline, BESIDE * found.camera.radius) if isinstance(wide, Box) else None
         )
         if settings.resolution.blur is None and (factor := width_factor(cones, wide)) < 1:
-            cones.table[:, VARIANCE] *= factor**2
+            cones.narrow(factor)
             notices.append(
                 f"narrower cones fit the events better, so they are {factor:.0%} as wide as the energies suggest."
             )

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..regions import Box, Sky
-from .cones import VARIANCE, Cones
+from .cones import Cones
 from .methods import automatic_lambda, total_variation, update_noise
 from .response import Response
 
@@ -26,10 +26,10 @@ STEP, MOST_STEPS = 0.7, 4
 LEAST_GAIN = 0.006
 
 
-def narrowed(cones: Cones, factor: float) -> Cones:
-    table = cones.table.copy()
-    table[:, VARIANCE] *= factor**2
-    return replace(cones, table=table)
+def _narrowed(cones: Cones, factor: float) -> Cones:
+    copy = replace(cones, table=cones.table.copy())
+    copy.narrow(factor)
+    return copy
 
 
 def width_factor(cones: Cones, region: Box | Sky) -> float:
@@ -41,11 +41,11 @@ def width_factor(cones: Cones, region: Box | Sky) -> float:
     rough = _rough(region)
     for steps in range(MOST_STEPS):
         factor = STEP**steps
-        response = Response(narrowed(drawn, factor), rough)
+        response = Response(_narrowed(drawn, factor), rough)
         lam = SMOOTHING * automatic_lambda(count, update_noise(response), rough.shape)
         estimate = total_variation(response, lam, PASSES)
         now, narrower = (
-            _likelihood(narrowed(judged, tried), rough, estimate.image, estimate.outliers)
+            _likelihood(_narrowed(judged, tried), rough, estimate.image, estimate.outliers)
             for tried in (factor, factor * STEP)
         )
         if narrower - now < LEAST_GAIN * np.sqrt(SAMPLE / count):
@@ -61,5 +61,5 @@ def _rough(region: Box | Sky) -> Box | Sky:
 
 
 def _likelihood(cones: Cones, region: Box | Sky, image: Array, outliers: float) -> float:
-    activity = image * np.sin(region.angles()[0])[:, None] if isinstance(region, Sky) else image
+    activity = image * region.cell_sizes() if isinstance(region, Sky) else image
     return Response(cones, region).project(activity, outliers, slice(None)).log_likelihood / len(cones)
