@@ -2,28 +2,24 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.events.binning import Binned, Binning, bin_events
 from ..core.events.hits.assembly import Assembly
 from ..core.events.hits.cuts import Cuts, Selection, select
-from ..core.events.imaging.attenuation import FINEST, AttenuationMap
 from ..core.events.imaging.cones import Resolution
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
-from ..core.events.regions import parse_box
 from ..core.events.simulation.exposure import BOX, Exposure, simulate_events
 from ..core.events.sources.findings import Finding, Findings, find_sources
 from ..core.events.summary import parse_point, summarise
-from ..errors import InputError, about
+from ..errors import about
 from ..formats import events as event_files
 from ..formats.events.listing import Reading
-from ..place import Place
-from .arguments import in_python, placed, taken, warn
+from .arguments import in_python, taken, warn
+from .attenuation import as_attenuation
 from .event_list import EventList, as_events, event_list
 
 Name = str | os.PathLike[str]
@@ -267,7 +263,7 @@ def image(
         lam=None if lam == "auto" else lam,
         iterations=iterations,
         resolution=resolution,
-        attenuation=_attenuation(attenuation_map, attenuation_unit, box),
+        attenuation=as_attenuation(attenuation_map, attenuation_unit, box),
         threads=threads,
     )
     cuts = Cuts(
@@ -349,7 +345,9 @@ def simulate(
         threshold=threshold,
     )
     activity = None if image is None else taken("image", image, "image")
-    found, warnings = simulate_events(activity, phantom, settings, _attenuation(attenuation_map, attenuation_unit, box))
+    found, warnings = simulate_events(
+        activity, phantom, settings, as_attenuation(attenuation_map, attenuation_unit, box)
+    )
     warn(warnings)
     return found
 
@@ -410,19 +408,3 @@ def bin(
 def _selected(events: Any, cuts: Cuts, order: str = "auto") -> Selection:
     with about("events"):
         return select(as_events(events, order), cuts)
-
-
-def _attenuation(given: Any, unit: str, box: Walls | None) -> AttenuationMap | None:
-    if given is None:
-        return None
-    found = placed("attenuation_map", given, "image", most_side=2 * FINEST)
-    is_file = isinstance(given, str | os.PathLike)
-    with about(name := os.fsdecode(given) if is_file else "attenuation_map"):
-        if found.place is None and not is_file and found.array.ndim == 3:
-            if box is None:
-                raise InputError("an array has no place. Give the --box that it fills, or a file with a place.")
-            walls = parse_box(box)
-            if not np.allclose(sizes := np.diff(walls)[:, 0] / found.array.shape[::-1], sizes[0], rtol=0.02):
-                raise InputError("its voxels would be no cubes if it filled --box. Give it the box's proportions.")
-            found = replace(found, place=Place.in_box(walls, float(sizes[0])))
-        return AttenuationMap.of(name, found, unit)
