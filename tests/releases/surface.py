@@ -39,6 +39,15 @@ LINES = [
     "events image run.csv --far --size 8 --iterations 2 --format npz --report sky.json",
     "events bin run.csv --tolerance 40 --vertices 8 --angles 9 --report bin.json",
     "events image absent.csv",
+    "view smiley.data.recon.npy",
+    "view smiley.data.npy --data -o data.png",
+    "measure spots.png --json",
+    "measure smiley.npy --at 0,0 --radius 0.2 --line -1,0:1,0 --json",
+    "invert smiley.data.npy -o sure.npy --uncertainty deviation.npy --report sure.json",
+    "events simulate --camera cube --source Cs-137@35,60 --events 600 --seed 0 -o hits.csv",
+    "events info hits.csv --json",
+    "events find hits.csv --json",
+    "events find hits.csv --far --most 1 --plot found.png",
 ]
 
 

@@ -1,6 +1,7 @@
 """A program written against a release keeps working: the surface may grow, but nothing in it may go or change."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from conerad_cli.formats.paths import read_path
 from tests.releases.surface import surface
 
 PINNED = sorted(Path(__file__).parent.glob("*.json"))
-FILES = Path(__file__).with_name("files2")
+STORED = sorted(path for path in Path(__file__).parent.glob("files*/*") if path.suffix != ".raw")
 
 
 def breaks(old, new, path=""):
@@ -38,13 +39,22 @@ def test_the_guard_allows_only_optional_additions():
     assert PINNED
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in FILES.iterdir() if path.suffix != ".raw"))
-def test_files_of_release_2_open_to_the_same_values(name):
-    """values2.npz holds what that release read from each file. Neither may ever be written again."""
-    if name.startswith("list"):
-        found = events.read(FILES / name).array
-    else:
-        kind = "data" if name.startswith(("data", "binned", "repaired")) else "image"
-        found = read_path(str(FILES / name), Request(kind=kind)).array.squeeze()
-    with np.load(FILES.with_name("values2.npz")) as values:
-        assert np.array_equal(found, values[name])
+def stored(path):
+    """The values in a file, and what its record says of its camera and its place."""
+    if path.name.startswith("list"):
+        return events.read(path).array, None
+    kind = "data" if path.name.startswith(("data", "binned", "repaired")) else "image"
+    content = read_path(str(path), Request(kind=kind))
+    place = content.place_of(content.array.squeeze().shape, None)
+    known = {"camera": content.record and content.record.camera, "place": place and asdict(place)}
+    return content.array.squeeze(), json.loads(json.dumps(known))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_released_files_open_to_the_same_values(path):
+    """valuesN.npz holds what release N read from each of its files. Neither may ever be written again."""
+    array, known = stored(path)
+    with np.load(path.parent.with_name(f"values{path.parent.name.removeprefix('files')}.npz")) as values:
+        assert np.array_equal(array, values[path.name])
+        if f"{path.name} record" in values:
+            assert breaks(json.loads(str(values[f"{path.name} record"])), known) == []
