@@ -13,7 +13,7 @@ from objects import image_and_data
 from reporting import error
 
 from conerad_cli import invert
-from conerad_cli.core.noise import poisson_counts, with_gaussian_noise
+from conerad_cli.core.radon.noise import poisson_counts, with_gaussian_noise
 
 # Each constant's module in core/inversion/, and the method that it steers.
 CONSTANTS = {
@@ -56,7 +56,7 @@ def main() -> None:
 
     usual = {method: errors(method) for method in ("smooth", "tv")}
     for name in sys.argv[1:] or CONSTANTS:
-        module, method = import_module(f"conerad_cli.core.inversion.{CONSTANTS[name][0]}"), CONSTANTS[name][1]
+        module, method = import_module(f"conerad_cli.core.radon.inversion.{CONSTANTS[name][0]}"), CONSTANTS[name][1]
         for value in np.multiply(FACTORS, getattr(module, name)):
             with patch.object(module, name, value):
                 print(f"{name} = {value:.3g}: {np.mean(errors(method) / usual[method]):.3f}", flush=True)

@@ -9,7 +9,9 @@ from scipy.optimize import minimize_scalar
 
 from conerad_cli import forward, invert, phantom
 
-CELLS, LEVELS, NOISY_CELLS = np.array([24, 48, 96, 192, 384]), np.array([0.005, 0.01, 0.02, 0.04, 0.08]), 192
+CELLS = np.array([24, 48, 96, 192, 384])
+LEVELS = np.array([0.005, 0.01, 0.02, 0.04, 0.08])
+NOISY_CELLS = 192
 OBJECTS = {"blobs": "smooth", "smiley": "with edges"}
 RULES = {"the paper's": "tikhonov", "conerad's": "smooth"}
 

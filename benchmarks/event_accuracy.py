@@ -12,7 +12,9 @@ from timing import check
 from conerad_cli import events, measure
 from conerad_cli.core.events.kinematics import towards
 
-PAGE, LISTS, EMPTY_LISTS = "accuracy.md", 50, 240
+PAGE = "accuracy.md"
+LISTS = 50
+EMPTY_LISTS = 240
 DIRECTION = (40, 70)
 
 
@@ -52,7 +54,14 @@ def detection() -> None:
                     f"{np.mean(misses <= [source.error_degrees for source in found]):.0%}" if len(found) > 4 else ""
                 )
         rows.append([str(count), *cells[:2], within, *cells[2:]])
-    headings = ["Events", "Found", "Error, degrees", "Within the stated error", "Classic tests: found", "Their error"]
+    headings = [
+        "Acquisition",
+        "Found",
+        "Error, degrees",
+        "Within the stated error",
+        "Classic tests: found",
+        "Their error",
+    ]
     publish(PAGE, "detection", table(headings, rows))
 
 
@@ -68,7 +77,7 @@ def separation() -> None:
                     min(miss(one, truth) for one in found) < gap / 3 for truth in truths
                 )
             rows[-1].append(f"{resolved} of {lists}")
-    publish(PAGE, "separation", table(["Events", *(f"{gap} degrees" for gap in gaps)], rows))
+    publish(PAGE, "separation", table(["Acquisition", *(f"{gap} degrees" for gap in gaps)], rows))
 
 
 def false_sources() -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conerad_cli import events
-from conerad_cli.core.geometry import pixel_centres
+from conerad_cli.core.images.grid import pixel_centres
 
 HALF = 60
 # Balls as (activity, centre in mm, radius in mm), which add up.

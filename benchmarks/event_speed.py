@@ -16,13 +16,14 @@ from timing import best_times, check, command_cost, earlier_release
 
 from conerad_cli import events
 from conerad_cli.api.event_list import as_events
-from conerad_cli.core.events.hits.cuts import Cuts, select
 from conerad_cli.core.events.imaging.cones import Resolution, cones_of
 from conerad_cli.core.events.imaging.response import Response
 from conerad_cli.core.events.regions import Box, parse_box
+from conerad_cli.core.events.selection import Cuts, select
 from conerad_cli.core.parallel import workers
 
-PAGE, EVENTS = "performance.md", 100_000
+PAGE = "performance.md"
+EVENTS = 100_000
 # The peer's cost is the same for every event, so it runs on this many.
 PEER_EVENTS = 1000
 SHORT = 4000

@@ -18,7 +18,9 @@ CASES = [
     ("lesions", 140, 3),
     ("lesions", 662, 4),
 ]
-EVENTS, SIZE, FACTORS = 30_000, 40, (0.25, 0.5, 1, 2, 4)
+EVENTS = 30_000
+SIZE = 40
+FACTORS = (0.25, 0.5, 1, 2, 4)
 
 
 def main() -> None:

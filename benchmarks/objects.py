@@ -1,10 +1,14 @@
 """Objects that are not among conerad's phantoms, with their data from the definition."""
 
+from functools import partial
+
 import numpy as np
 
-from conerad_cli.core.geometry import Geometry, pixel_centres, vertex_grid
-from conerad_cli.core.harmonics import harmonics_on
-from conerad_cli.core.phantoms.shapes import Ellipsoid, Gaussian
+from conerad_cli.core.images.grid import pixel_centres
+from conerad_cli.core.images.phantoms.shapes import Ellipsoid, Gaussian
+from conerad_cli.core.radon.closed_form import cone_integrals
+from conerad_cli.core.radon.geometry import Geometry, vertex_grid
+from conerad_cli.core.radon.harmonics import harmonics_on
 
 
 class Polygon:
@@ -80,5 +84,6 @@ def image_and_data(name: str, size: int, dim: int) -> tuple[np.ndarray, np.ndarr
     data = np.zeros((*grid, size))
     for shape in OBJECTS[name]:
         shape.add_to(image[..., ::-1, :].T)
-        data += np.reshape([shape.cone_integrals(ring, geometry.sines(size), geometry) for ring in rings], data.shape)
+        integrate = shape.cone_integrals if isinstance(shape, Polygon) else partial(cone_integrals, shape)
+        data += np.reshape([integrate(ring, geometry.sines(size), geometry) for ring in rings], data.shape)
     return image, data

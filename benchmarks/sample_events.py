@@ -5,13 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from conerad_cli import events
-from conerad_cli.core.geometry import pixel_centres
+from conerad_cli.core.images.grid import pixel_centres
 from conerad_cli.formats.events import write
 
 # (activity, centre in mm, radius in mm)
 SPOTS = [(1, (-22, 18, 0), 13), (1.2, (24, 18, 0), 9), (0.7, (0, -24, 0), 16)]
-HALF, EVENTS = 60, 12_000
-POINTS, PHOTONS = ["Cs-137@40,60", "Co-60@75,220"], 6000
+HALF = 60
+EVENTS = 12_000
+POINTS = ["Cs-137@40,60", "Co-60@75,220"]
+PHOTONS = 6000
 
 
 def main() -> None:

@@ -14,11 +14,11 @@ from reporting import error, publish, table
 from timing import REST, best_times, check, command_cost, earlier_release
 
 from conerad_cli import forward, invert, operator, phantom, repair
-from conerad_cli.core.diagnosis.damage import find_damage
-from conerad_cli.core.diagnosis.stated_angles import StatedAngles
-from conerad_cli.core.diagnosis.verdict import warnings_for
-from conerad_cli.core.geometry import Geometry
-from conerad_cli.core.noise import Roughness
+from conerad_cli.core.radon.diagnosis.damage import find_damage
+from conerad_cli.core.radon.diagnosis.stated_angles import StatedAngles
+from conerad_cli.core.radon.diagnosis.verdict import warnings_for
+from conerad_cli.core.radon.geometry import Geometry
+from conerad_cli.core.radon.noise import Roughness
 
 
 def race(

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-ROOT, EARLIER = Path(__file__).parents[1], "fc9f99a"
+ROOT = Path(__file__).parents[1]
+EARLIER = "fc9f99a"
 # Seconds before each call. BLAS's threads spin for a while after their work, which would slow whatever comes next.
 REST = 0.15
 # A child's peak memory starts from its parent's, so a small process in between launches the command.

@@ -5,7 +5,7 @@ An event is x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, with the scatter first
 
 from .api.event_list import EventList
 from .api.events import bin, find, image, info, read, simulate
-from .core.events.binning import Binned
+from .core.binning import Binned
 from .core.events.imaging.reconstruction import EventImage
 from .core.events.sources.findings import Findings, Source
 

@@ -13,7 +13,7 @@ from ..errors import ConeradWarning, InputError, about
 from .keywords import as_keywords
 
 if TYPE_CHECKING:
-    from ..core.picture import Picture
+    from ..core.images.picture import Picture
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -62,7 +62,7 @@ def placed(name: str, given: Any, kind: str | None = None, stack: bool = False, 
 
 
 def pictured(name: str, given: Any, stack: bool = False, is_data: bool = False) -> "Picture":
-    from ..core.picture import Picture
+    from ..core.images.picture import Picture
 
     picture = Picture.of(placed(name, given, None, stack), is_data)
     if hasattr(given, "geometry") and not hasattr(given, "image"):

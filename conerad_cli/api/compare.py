@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core.metrics import compare_images
+from ..core.images.metrics import compare_images
 from .arguments import in_python, placed
 
 

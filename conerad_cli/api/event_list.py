@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.events.acquisition import Acquisition
 from ..core.events.hits.assembly import Assembly, assemble, with_order
-from ..core.events.hits.events import Events
 from ..errors import InputError
 from ..formats.events.listing import Collector, Reading
 from ..limits import describe
@@ -33,7 +33,7 @@ class EventList:
     unpaired: int = 0
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    _events: Events | None = field(default=None, repr=False, kw_only=True)
+    _events: Acquisition | None = field(default=None, repr=False, kw_only=True)
     """With the later hits and the times."""
 
     def __len__(self) -> int:
@@ -48,7 +48,7 @@ def event_list(found: Collector, assembly: Assembly) -> EventList:
     return EventList(events.pairs, events.unpaired, found.notices + notices, found.warnings, _events=events)
 
 
-def as_events(given: Any, order: str = "auto") -> Events:
+def as_events(given: Any, order: str = "auto") -> Acquisition:
     """The events of an `EventList`, of an (n, 8) array, or of an array with named fields."""
     if isinstance(given, EventList):
         whole = given._events
@@ -68,10 +68,10 @@ def as_events(given: Any, order: str = "auto") -> Events:
             f"it holds {describe(array.shape)} values of {array.dtype}. "
             "Give (n, 8) numbers, as x1, y1, z1, e1, x2, y2, z2, e2, or an array with named fields."
         )
-    return with_order(Events(pairs=array.astype(float, copy=False)), order)
+    return with_order(Acquisition(pairs=array.astype(float, copy=False)), order)
 
 
-def _from_fields(array: Array, order: str) -> Events:
+def _from_fields(array: Array, order: str) -> Acquisition:
     from ..formats.events.matrix import record_sheet
     from ..formats.events.sheets import read_sheet
 

@@ -7,11 +7,11 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.events.binning import Binned, Binning, bin_events
+from ..core.binning import Binned, Binning, bin_events
 from ..core.events.hits.assembly import Assembly
-from ..core.events.hits.cuts import Cuts, Selection, select
 from ..core.events.imaging.cones import Resolution
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
+from ..core.events.selection import Cuts, Selection, select
 from ..core.events.simulation.exposure import BOX, Exposure, simulate_events
 from ..core.events.sources.findings import Finding, Findings, find_sources
 from ..core.events.summary import parse_point, summarise

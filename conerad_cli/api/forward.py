@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from ..core import simulation
 from ..core.arrays import Array
+from ..core.radon import simulation
 from ..errors import about
 from .arguments import in_python, taken, warn
 

@@ -4,9 +4,9 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..core.inversion import reconstruction
-from ..core.inversion.result import Reconstruction, joined
-from ..core.inversion.settings import Inversion
+from ..core.radon.inversion import reconstruction
+from ..core.radon.inversion.result import Reconstruction, joined
+from ..core.radon.inversion.settings import Inversion
 from ..errors import about
 from .arguments import in_python, taken, warn
 

@@ -1,9 +1,9 @@
 """`kernel`."""
 
 from ..core.arrays import Array
-from ..core.geometry import Geometry
-from ..core.transform.kernels import GAUSS, MIDPOINT, kernels
-from ..core.transform.singular_values import require_buildable
+from ..core.radon.geometry import Geometry
+from ..core.radon.transform.kernels import GAUSS, MIDPOINT, kernels
+from ..core.radon.transform.singular_values import require_buildable
 from ..errors import require_choice
 from .arguments import in_python
 

@@ -2,8 +2,8 @@
 
 from scipy.sparse.linalg import LinearOperator
 
-from ..core.simulation import Simulation
-from ..core.transform.operator import ConeTransform
+from ..core.radon.simulation import Simulation
+from ..core.radon.transform.operator import ConeTransform
 from ..errors import InputError, require_choice, require_whole
 from ..limits import MAX_SIDE
 from .arguments import in_python, warn

@@ -1,7 +1,7 @@
 """`phantom`."""
 
 from ..core.arrays import Array
-from ..core.phantoms.catalogue import phantom_image
+from ..core.images.phantoms.catalogue import phantom_image
 from .arguments import in_python
 
 

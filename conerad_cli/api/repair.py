@@ -4,10 +4,10 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..core.repair.calibration import Field
-from ..core.repair.mending import mend
-from ..core.repair.result import Repaired
-from ..core.repair.settings import Repair
+from ..core.radon.repair.calibration import Field
+from ..core.radon.repair.mending import mend
+from ..core.radon.repair.result import Repaired
+from ..core.radon.repair.settings import Repair
 from ..errors import about
 from .arguments import in_python, taken, warn
 

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..core.geometry import Geometry, default_size
-from ..core.transform.singular_values import camera_spectrum
+from ..core.images.grid import default_size
+from ..core.radon.geometry import Geometry
+from ..core.radon.transform.singular_values import camera_spectrum
 from .arguments import in_python, warn
 
 

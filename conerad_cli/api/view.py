@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..core.picture import parse_range
+from ..core.images.picture import parse_range
 from ..errors import about
 from .arguments import in_python, pictured
 

@@ -39,7 +39,7 @@ def compare(
         conerad compare data.recon.npy smiley.npy --plot difference.png
         conerad invert data.npy -o - | conerad compare - smiley.npy --json --max-error 0.1
     """
-    from ..core.metrics import compare_images
+    from ..core.images.metrics import compare_images
     from ..shell.sources import sources
     from ..shell.tables import print_table
     from ..shell.targets import STDOUT, check_targets, figure_target

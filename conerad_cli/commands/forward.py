@@ -12,7 +12,7 @@ from ..shell.panels import CAMERA, NOISE, OBJECT
 
 if TYPE_CHECKING:
     from ..core.arrays import Array
-    from ..core.simulation import Measurement, Scene
+    from ..core.radon.simulation import Measurement, Scene
 
 
 def forward(
@@ -52,7 +52,7 @@ def forward(
         conerad forward photo.png --fit --blur 3 -o data.npz
         conerad phantom spots -o - | conerad forward - --counts 1e6 > counts.npy
     """
-    from ..core import simulation
+    from ..core.radon import simulation
     from ..record import Record
     from ..shell.batch import Failures, Naming, Task, run
     from ..shell.sources import Source, sources
@@ -81,7 +81,7 @@ def forward(
         console.remark(name, result.notices, result.warnings)
         target.save(result.data, replace(record, counts_per_unit=result.counts_per_unit))
         if figure:
-            from ..core.picture import Picture
+            from ..core.images.picture import Picture
             from ..figures.picture import picture_figure
 
             shown = Picture(result.data, stack=record.stack, spacing=settings.geometry().angle_spacing)

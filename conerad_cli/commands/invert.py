@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from ..core.inversion.methods import METHODS
+from ..core.radon.inversion.methods import METHODS
 from ..errors import InputError, about
 from ..shell import console, options
 from ..shell.panels import FILES, METHOD
 
 if TYPE_CHECKING:
-    from ..core.inversion.reconstruction import Scan
-    from ..core.inversion.result import Reconstruction
+    from ..core.radon.inversion.reconstruction import Scan
+    from ..core.radon.inversion.result import Reconstruction
 
 
 def invert(
@@ -59,9 +59,9 @@ def invert(
         conerad invert noisy.npy --method tv -o image.png --plot figure.png
         conerad invert scans/*.npy --out-dir out --skip-existing
     """
-    from ..core.inversion import reconstruction
-    from ..core.inversion.result import joined
-    from ..core.inversion.settings import Inversion
+    from ..core.radon.inversion import reconstruction
+    from ..core.radon.inversion.result import joined
+    from ..core.radon.inversion.settings import Inversion
     from ..record import Record
     from ..shell.batch import Failures, Naming, Task, run
     from ..shell.sources import Source, sources

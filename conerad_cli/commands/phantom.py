@@ -29,8 +29,8 @@ def phantom(
         conerad phantom shepp-logan --size 512 -o head.png
         conerad phantom spots --dim 3 --plot slices.png
     """
-    from ..core.geometry import default_size
-    from ..core.phantoms.catalogue import PHANTOMS, phantom_image, require_phantom
+    from ..core.images.grid import default_size
+    from ..core.images.phantoms.catalogue import PHANTOMS, phantom_image, require_phantom
     from ..limits import describe
     from ..record import Record
     from ..shell.targets import STDOUT, array_target, check_targets, figure_target, format_extension
@@ -46,7 +46,7 @@ def phantom(
     image = phantom_image(name, size, dim)
     target.save(image, Record("image", {"command": "phantom", "name": name, "size": len(image), "dim": dim}))
     if figure:
-        from ..core.picture import Picture
+        from ..core.images.picture import Picture
         from ..figures.picture import picture_figure
 
         figure.save_figure(picture_figure(Picture(image), title=name))

@@ -10,7 +10,7 @@ from ..shell import console, options
 from ..shell.panels import CAMERA, DAMAGE
 
 if TYPE_CHECKING:
-    from ..core.repair.result import Repaired
+    from ..core.radon.repair.result import Repaired
 
 
 def repair(
@@ -57,9 +57,9 @@ def repair(
         conerad repair scan.csv --gains -o - | conerad invert - -o image.png
         conerad repair arc.npy --mask unused.csv --clockwise --start-angle 90
     """
-    from ..core.repair.calibration import Field
-    from ..core.repair.mending import mend
-    from ..core.repair.settings import Repair
+    from ..core.radon.repair.calibration import Field
+    from ..core.radon.repair.mending import mend
+    from ..core.radon.repair.settings import Repair
     from ..record import Record
     from ..shell.batch import Failures, Naming
     from ..shell.sources import Source, sources

@@ -52,8 +52,9 @@ def spectrum(
         conerad spectrum --blur 4 --noise 0.04
         conerad spectrum --dim 3 --modes 0,4,32 --plot spectrum.png
     """
-    from ..core.geometry import Geometry, default_size
-    from ..core.transform.singular_values import camera_spectrum
+    from ..core.images.grid import default_size
+    from ..core.radon.geometry import Geometry
+    from ..core.radon.transform.singular_values import camera_spectrum
     from ..shell.tables import print_table
     from ..shell.targets import STDOUT, check_targets, figure_target
 

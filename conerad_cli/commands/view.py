@@ -39,7 +39,7 @@ def view(
         conerad view run.nii
         conerad view run.nii --over ct.nii --at 20,-10,30 -o figure.pdf
     """
-    from ..core.picture import Picture, parse_range
+    from ..core.images.picture import Picture, parse_range
     from ..formats import extension_of
     from ..shell.sources import sources
     from ..shell.targets import FIGURES, Target, check_targets

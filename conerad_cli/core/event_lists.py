@@ -5,9 +5,11 @@ import numpy as np
 from ..errors import InputError
 from ..limits import EVENT_COLUMNS, describe
 
-FEWEST_ROWS, SAMPLE = 24, 4000
+FEWEST_ROWS = 24
+SAMPLE = 4000
 # Two energies that share a sum correlate below this, and a coordinate is negative in over this share of the rows.
-OPPOSED, SIGNED = -0.4, 0.2
+OPPOSED = -0.4
+SIGNED = 0.2
 
 
 def refuse_event_list(array: object) -> None:

@@ -1,19 +1,18 @@
 """The one way by which an array enters the core, from a file or from Python."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, as_flags, require_whole
+from ..errors import InputError, require_whole
 from ..labels import Labels
 from ..limits import describe
 from ..place import Place
 from ..record import DAMAGED, Record
 from .arrays import Array, checked, numeric, require_in_range, without_colour
 from .event_lists import refuse_event_list
-from .geometry import Geometry
 
 OTHER_KIND = {
     "image": "its record says that it is an image, not data. To simulate its data, use conerad forward.",
@@ -52,22 +51,6 @@ class Input:
             return self.array
         turned = theirs.stored(own.upright(self.array), rank)
         return self.array if turned.strides == self.array.strides else turned
-
-    def geometry(self, camera: dict[str, Any]) -> tuple[Geometry, list[str]]:
-        """The record's geometry, or else the default, with the flags laid over it; and a warning for each clash."""
-        geometry = Geometry(self.parts.ndim - 1)
-        if self.record is None:
-            return replace(geometry, **camera), []
-        try:
-            recorded = {name: (self.record.geometry or {})[name] for name in asdict(geometry) if name != "dim"}
-            geometry = replace(geometry, **recorded)
-        except (KeyError, TypeError, InputError):
-            raise InputError(DAMAGED.format("its geometry is not valid")) from None
-        return replace(geometry, **camera), [
-            f"{as_flags({name: value})} overrides its record, which has {as_flags({name: recorded[name]})}."
-            for name, value in camera.items()
-            if value != recorded[name]
-        ]
 
     def in_image_units(self) -> Array:
         """The problems, with counts divided by the scale in their record."""

@@ -16,7 +16,8 @@ from ..errors import require_whole
 from ..limits import ALWAYS_FITS
 
 # Bytes that any thread takes: of memory, and of addresses for its stack, its heap and BLAS's buffers.
-THREAD_MEMORY, THREAD_ADDRESSES = 2**24, 200 * 2**20
+THREAD_MEMORY = 2**24
+THREAD_ADDRESSES = 200 * 2**20
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

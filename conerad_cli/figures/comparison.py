@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.metrics import Comparison
-from ..core.picture import Picture, parse_range
+from ..core.images.metrics import Comparison
+from ..core.images.picture import Picture, parse_range
 from ..place import Place
 from .drawing import grid
 from .picture import add_bar, draw_picture, planes, sliced

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.events.hits.cuts import Selection
 from ..core.events.kinematics import E1, E2, FIRST, SECOND
+from ..core.events.selection import Selection
 from ..core.events.summary import SAMPLE, angular_misses
 from .drawing import grid
 

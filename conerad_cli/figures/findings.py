@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from ..core.arrays import Array
-from ..core.events.hits.cuts import Selection
 from ..core.events.kinematics import angles_of, towards
+from ..core.events.selection import Selection
 from ..core.events.sources.describing import significance_map
 from ..core.events.sources.findings import Findings, Source
 from .drawing import titled

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.inversion.result import Reconstruction
-from ..core.picture import Picture, parse_range
+from ..core.images.picture import Picture, parse_range
+from ..core.radon.inversion.result import Reconstruction
 from ..place import Place
 from .drawing import grid
 from .picture import add_bar, draw_picture, planes

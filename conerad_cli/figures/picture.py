@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.picture import Axis, Picture, parse_range
+from ..core.images.picture import Axis, Picture, parse_range
 from .drawing import grid, titled
 from .sky import draw_sky, projected
 
@@ -17,11 +17,14 @@ Plots = Sequence[Axes] | Array
 COLOURS = "magma"
 MARK: dict[str, Any] = {"marker": "+", "color": "cyan", "markersize": 12, "linestyle": ""}
 # Pixels along a side of the image that lies under another, and the upper one's opacity at the top of its range.
-UNDER, OPACITY = 384, 0.85
+UNDER = 384
+OPACITY = 0.85
 # The most frames of a stack that one figure shows, and how many stand in a row.
-FRAMES, ROW = 12, 4
+FRAMES = 12
+ROW = 4
 # The inches of an image's longest side, and those that its labels take.
-INCHES, LABELS = 3.2, 0.9
+INCHES = 3.2
+LABELS = 0.9
 
 
 def planes(picture: Picture) -> list[tuple[int, int]]:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from ..core.repair.result import Repaired
+from ..core.radon.repair.result import Repaired
 from .drawing import grid, span
 
 MARK = "cyan"

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import formats
-from ..core.diagnosis.damage import DATA
 from ..core.intake import Input, take
+from ..core.radon.diagnosis.damage import DATA
 from ..errors import InputError, about, as_flags
 from ..formats.content import Content, Request
 from ..formats.paths import files_in, read_path

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from conerad_cli import forward, invert
-from conerad_cli.core.inversion import filters
+from conerad_cli.core.radon.inversion import filters
 from conerad_cli.shell import batch
 from tests import truth
 from tests.truth import error

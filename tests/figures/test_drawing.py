@@ -5,9 +5,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from conerad_cli import InputError, events, forward, invert, view
-from conerad_cli.core.events.hits.cuts import Cuts, select
-from conerad_cli.core.events.hits.events import Events
-from conerad_cli.core.picture import Picture
+from conerad_cli.core.events.acquisition import Acquisition
+from conerad_cli.core.events.selection import Cuts, select
+from conerad_cli.core.images.picture import Picture
 from conerad_cli.figures.findings import findings_figure
 from conerad_cli.figures.inversion import inversion_figure
 from conerad_cli.figures.picture import picture_figure
@@ -87,7 +87,7 @@ def test_inverts_figure_shows_a_source_off_every_central_slice():
 
 def test_finds_figure_marks_the_source():
     rows = point_events((0, 1e7, 0), 300, blur=5)
-    sky = findings_figure(events.find(rows), select(Events(pairs=rows), Cuts()), "a").axes[0]
+    sky = findings_figure(events.find(rows), select(Acquisition(pairs=rows), Cuts()), "a").axes[0]
     (label,) = sky.texts
     assert label.get_text() == "1 Cs-137" and label.xy == pytest.approx(projected(90, 90), abs=0.02)
     assert brightest_in(sky) == pytest.approx(projected(90, 90), abs=0.06)

@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
-from conerad_cli.core.picture import Picture
+from conerad_cli.core.images.picture import Picture
 from conerad_cli.figures.viewer import page
 from conerad_cli.place import Place
 

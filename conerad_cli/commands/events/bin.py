@@ -32,7 +32,7 @@ def bin(
         conerad events bin run.csv --blur 2
         conerad events bin run.csv --tolerance 3 -o - | conerad invert - --method tv -o run.nii
     """
-    from ...core.events.binning import Binning, bin_events
+    from ...core.binning import Binning, bin_events
     from ...record import Record
     from ...shell.batch import Naming
     from ...shell.sources import sources
@@ -51,7 +51,7 @@ def bin(
     made, geometry = {"command": "events bin", "tolerance": tolerance}, {"dim": 3, **result.geometry}
     target.save(result.data, Record("data", made, geometry, radius_mm=result.radius, centre_mm=result.centre))
     if figure:
-        from ...core.picture import Picture
+        from ...core.images.picture import Picture
         from ...figures.picture import picture_figure
 
         figure.save_figure(picture_figure(Picture(result.data, spacing=result.geometry["angle_spacing"]), title=name))

@@ -93,7 +93,7 @@ def image(
         *result.peak
     )
     if figure:
-        from ...core.picture import Picture
+        from ...core.images.picture import Picture
         from ...figures.picture import picture_figure
 
         picture, point = Picture(result.image, result._place, label="relative activity"), result.peak

@@ -50,7 +50,7 @@ def info(
 
 
 def _rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
-    from ...core.events.hits.cuts import REASONS
+    from ...core.events.selection import REASONS
 
     counts = {"events marked as bad": figures["flagged"], "events with no second hit": figures["unpaired"]}
     counts |= {"events with two hits or more": figures["pairs"]}

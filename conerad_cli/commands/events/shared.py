@@ -15,8 +15,8 @@ from ...shell.panels import CUTS, FILES, OBJECT, READING
 
 if TYPE_CHECKING:
     from ...core.events.hits.assembly import Assembly
-    from ...core.events.hits.cuts import Cuts, Selection
     from ...core.events.imaging.attenuation import AttenuationMap
+    from ...core.events.selection import Cuts, Selection
     from ...formats.events.listing import Reading
     from ...shell.sources import Source
 
@@ -87,7 +87,7 @@ class ListOptions:
 
     def _settings(self) -> "tuple[Reading, Assembly, Cuts]":
         from ...core.events.hits.assembly import Assembly
-        from ...core.events.hits.cuts import Cuts
+        from ...core.events.selection import Cuts
         from ...formats.events.listing import Reading
 
         return Reading(**self._given_to(Reading)), Assembly(**self._given_to(Assembly)), Cuts(**self._given_to(Cuts))
@@ -97,7 +97,7 @@ class ListOptions:
 
     def stated_cuts(self) -> dict[str, Any]:
         """For a record."""
-        from ...core.events.hits.cuts import Cuts
+        from ...core.events.selection import Cuts
 
         cuts = options.stated(**self._given_to(Cuts))
         return {
@@ -107,7 +107,7 @@ class ListOptions:
     def selected(self, inputs: "list[Source]", only_asked: bool = False) -> "Selection":
         """Read an acquisition, say how, and apply the cuts."""
         from ...core.events.hits.assembly import assemble
-        from ...core.events.hits.cuts import select
+        from ...core.events.selection import select
         from ...formats.events import read
 
         reading, assembly, cuts = self._settings()

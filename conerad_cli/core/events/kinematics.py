@@ -8,7 +8,10 @@ ELECTRON = 510.999
 """The electron's rest energy."""
 DOPPLER = 0.012 * 662
 """The electrons' motion blurs a cosine by about this many keV, times sqrt(2 (1 - cos)), over the energy that leaves."""
-FIRST, E1, SECOND, E2 = slice(0, 3), 3, slice(4, 7), 7
+FIRST = slice(0, 3)
+E1 = 3
+SECOND = slice(4, 7)
+E2 = 7
 """Where an event holds its two hits and their energies."""
 
 

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...limits import MAX_SIDE, describe
 from ...place import Place
 from ..arrays import Array
-from .hits.cuts import LARGEST
+from .selection import LARGEST
 
 SIZE = 64
 # The least voxel in mm. Its square must stay well within single precision.

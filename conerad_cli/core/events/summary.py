@@ -6,9 +6,9 @@ import numpy as np
 
 from ...errors import InputError
 from ..arrays import Array
-from ..transform.blur import FWHM_PER_SIGMA
-from .hits.cuts import LARGEST, Selection, hits
+from ..gaussian import FWHM_PER_SIGMA
 from .kinematics import angles_from_axes, opening_cosines
+from .selection import LARGEST, Selection, hits
 
 SAMPLE = 2**20
 MOST_PEAKS = 5

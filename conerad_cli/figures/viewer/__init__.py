@@ -13,12 +13,13 @@ import numpy as np
 from matplotlib import colormaps
 
 from ...core.arrays import Array
-from ...core.picture import Axis, Picture
+from ...core.images.picture import Axis, Picture
 from ...limits import describe
 from ..picture import COLOURS, under_range
 
 # The most values in a page, and the most that keep single precision. Others have 16 bits across their range.
-MOST_VALUES, EXACT = 128**3, 2**19
+MOST_VALUES = 128**3
+EXACT = 2**19
 # The most values of an image that lies under another. They have 8 bits, and 0 stands for none.
 MOST_UNDER = 112**3
 COLOUR_MAPS = (COLOURS, "viridis", "gray", "inferno", "RdBu_r")

@@ -20,9 +20,15 @@ from ..content import Array, Content, Request
 from ..named import Named, choose, content_of
 
 TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-DOUBLES, MATRIX, COMPRESSED = 9, 14, 15
-CELL, STRUCT, SPARSE, NUMERIC = 1, 2, 5, range(5, 16)
-LOGICAL_FLAG, COMPLEX_FLAG = 0x200, 0x800
+DOUBLES = 9
+MATRIX = 14
+COMPRESSED = 15
+CELL = 1
+STRUCT = 2
+SPARSE = 5
+NUMERIC = range(5, 16)
+LOGICAL_FLAG = 0x200
+COMPLEX_FLAG = 0x800
 # Bytes of a variable that hold its class, shape and name.
 HEAD = 1024
 Element = tuple[int, memoryview]

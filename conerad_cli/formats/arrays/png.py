@@ -17,7 +17,8 @@ from ..checksum import attach, sealed
 from ..content import Array, Content, Request, grey
 
 WHITE = 2**16 - 1
-GREY, PALETTE = 0, 3
+GREY = 0
+PALETTE = 3
 HEADER_END = 33  # the signature and the IHDR chunk
 MAX_RECORD = 2**24
 

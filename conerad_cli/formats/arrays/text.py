@@ -15,7 +15,8 @@ from ..text.table import numbers_in
 # Bytes of memory for each character: the lines, and a double for a digit and its delimiter.
 SWELLING = 6
 # Titles and labels that a table may have beyond the limit of a side, and lines whose width is checked as they come.
-SPARE, CHECKED = 100, 4
+SPARE = 100
+CHECKED = 4
 
 
 def read(stream: BinaryIO, request: Request) -> Content:

@@ -20,7 +20,8 @@ MEV_BELOW = 20
 # Times further apart than this on average are in ns: no camera sees less than a hit in ten seconds.
 NANOSECONDS_ABOVE = 10
 # Rows between checks of the memory, and rows that show which unit is meant.
-CHECKED, TELLING = 2**20, 2**16
+CHECKED = 2**20
+TELLING = 2**16
 CUT_SHORT = "it stops inside its last event, which was left out."
 FLAGS = {"lengths": "length_unit", "energies": "energy_unit", "times": "time_unit"}
 

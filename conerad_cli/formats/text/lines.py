@@ -23,7 +23,8 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Bytes read at once. They start few, since the first lines are looked at one by one.
-FIRST_BLOCK, LARGEST_BLOCK = 2**18, 2**20
+FIRST_BLOCK = 2**18
+LARGEST_BLOCK = 2**20
 # Characters in a line: room for the most values that a row may have, each at full precision and padded.
 LONGEST_LINE = 2**20
 # Numbers are the same in every code page, so bytes that are not UTF-8 may stand for themselves.

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from conerad_cli import ConeradWarning, InputError, events, measure
-from conerad_cli.core.events.hits.cuts import Cuts, select
-from conerad_cli.core.events.hits.events import Events
+from conerad_cli.core.events.acquisition import Acquisition
 from conerad_cli.core.events.imaging.attenuation import Body, water
 from conerad_cli.core.events.imaging.cones import Resolution, cones_of
 from conerad_cli.core.events.imaging.response import Response
 from conerad_cli.core.events.regions import Box, parse_box
+from conerad_cli.core.events.selection import Cuts, select
 from tests import truth
 from tests.event_truth import point_events
 from tests.truth import error
@@ -53,7 +53,7 @@ def test_water_against_nists_table():
 def test_the_back_projection_is_the_adjoint_with_attenuation():
     random, box = np.random.default_rng(0), Box.within(parse_box(40), 21)
     body = Body(random.uniform(0, 0.03, (9, 9, 9)).astype(np.float32), np.array([[-50.0, 40]] * 3))
-    cones, image = cones_of(select(Events(pairs=ROWS), Cuts()), Resolution(8)), random.random(box.shape)
+    cones, image = cones_of(select(Acquisition(pairs=ROWS), Cuts()), Resolution(8)), random.random(box.shape)
     found, plain = (Response(cones, box, given).project(image, 0.3, slice(None)) for given in (body, None))
     assert [np.vdot(found.back, image), np.vdot(found.sensitivity, image)] == pytest.approx([found.inliers] * 2, 1e-4)
     assert error(found.sensitivity, plain.sensitivity) > 0.05
@@ -116,7 +116,7 @@ def test_each_cone_has_its_own_width():
     rows = np.array([[0, 0, 0, 100, 0, 0, leg, 562] for leg in (30, 30, 4, 1)] + [[0, 0, 0, 470, 0, 0, 30, 192]], float)
     errors = np.full((5, 3), np.nan, np.float32)
     errors[1] = 3, 20, 20
-    selection = select(Events(pairs=rows, errors=errors), Cuts())
+    selection = select(Acquisition(pairs=rows, errors=errors), Cuts())
     usual, stated, close, _, backwards = Resolution().variances(selection, selection.kept)
     assert usual < backwards < close and 10 * usual < stated
     assert Resolution().without_wide(selection).dropped == {"too_wide": 1}

@@ -5,12 +5,12 @@ import numba
 import numpy as np
 import pytest
 
-from conerad_cli.core.events import compiled
-from conerad_cli.core.events.hits.cuts import Cuts, select
-from conerad_cli.core.events.hits.events import Events
+from conerad_cli.core import compiled
+from conerad_cli.core.events.acquisition import Acquisition
 from conerad_cli.core.events.imaging.cones import CHANCE, Resolution, cones_of
 from conerad_cli.core.events.imaging.response import Lattice, Response, Tiling
 from conerad_cli.core.events.regions import Box, Sky, parse_box
+from conerad_cli.core.events.selection import Cuts, select
 from tests.event_truth import klein_nishina, point_events
 from tests.truth import error
 
@@ -46,7 +46,7 @@ def directly(cones, box, image, outliers, long_tails):
 
 @pytest.mark.parametrize(("blur", "size"), [(5, 20), (8, 40), (None, 20)])
 def test_the_kernel_against_the_direct_formula(blur, size):
-    cones = cones_of(select(Events(pairs=point_events((10, -5, 0), 150, blur=5)), Cuts()), Resolution(blur))
+    cones = cones_of(select(Acquisition(pairs=point_events((10, -5, 0), 150, blur=5)), Cuts()), Resolution(blur))
     box = Box.within(parse_box("-30:40,-35:25,-20:20"), size)
     z, y, x = np.meshgrid(*box.axes(), indexing="ij")
     image = 0.1 + np.exp(-((x - 10) ** 2 + (y + 5) ** 2 + z**2) / 300)
@@ -60,7 +60,7 @@ def test_the_kernel_against_the_direct_formula(blur, size):
 def test_the_back_projection_is_the_adjoint(region):
     """The sum of g t / (t . f), against f, is the sum of g. So is that of g w / (w . f)."""
     cones = cones_of(
-        select(Events(pairs=point_events((10, -5, 0), 300)), Cuts()), Resolution(8), isinstance(region, Sky)
+        select(Acquisition(pairs=point_events((10, -5, 0), 300)), Cuts()), Resolution(8), isinstance(region, Sky)
     )
     image = np.random.default_rng(0).random(region.shape)
     found = Response(cones, region).project(image, 0.3, ALL)

@@ -11,15 +11,16 @@ from ....limits import require_memory
 from ....tables import AXIS, HIT, PAIR, Table
 from ...arrays import Array
 from ...parallel import each, tracked, workers
+from ..acquisition import ORDERED, Acquisition, as_pairs, later_hits
 from ..kinematics import kept_share, unit
-from .cuts import CHUNK, LARGEST
-from .events import ORDERED, Events, as_pairs, later_hits
+from ..selection import CHUNK, LARGEST
 from .grouping import Groups, group
 
 ORDERS = ("auto", "file", "physics")
 MERGE = 0.5
 # A cone that states no energy or no distance between its hits gets these, in keV and mm.
-USUAL_ENERGY, USUAL_DISTANCE = 662.0, 50.0
+USUAL_ENERGY = 662.0
+USUAL_DISTANCE = 50.0
 # Bytes that each row of hits needs beside its columns.
 PER_HIT = 90
 # Rows that stay in the processor's cache while their columns are interleaved.
@@ -41,7 +42,7 @@ class Assembly:
         require_choice("--order", self.order, ORDERS)
 
 
-def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Events, list[str]]:
+def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Acquisition, list[str]]:
     """The events of one acquisition, and notices on how they were made. The tables are used up."""
     counted = {"unpaired": sum(table.unpaired for table in tables), "flagged": sum(table.flagged for table in tables)}
     tables = [table for table in tables if len(table)]
@@ -49,7 +50,7 @@ def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Events, list[
     for table in tables:
         if "t" in table.columns:
             table.columns["t"] += float(table.start - start)
-    parts: list[Events] = []
+    parts: list[Acquisition] = []
     notices: list[str] = []
     for (kind, _), alike in groupby(tables, lambda table: (table.kind, table.ordered)):
         if kind == "hits":
@@ -70,7 +71,7 @@ def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Events, list[
     ), notices
 
 
-def with_order(events: Events, order: str) -> Events:
+def with_order(events: Acquisition, order: str) -> Acquisition:
     """The events as --order asks for them."""
     require_choice("--order", order, ORDERS)
     if order == "file" and events.order == "physics":
@@ -80,7 +81,7 @@ def with_order(events: Events, order: str) -> Events:
     return replace(events, order="file") if order == "file" else _by_physics(events, in_place=False)
 
 
-def _by_physics(events: Events, in_place: bool) -> Events:
+def _by_physics(events: Acquisition, in_place: bool) -> Acquisition:
     from .ordering import in_likeliest_order
 
     pairs, later = events.pairs if in_place else events.pairs.copy(), [np.empty((0, 4))]
@@ -94,19 +95,19 @@ def _by_physics(events: Events, in_place: bool) -> Events:
     return replace(events, pairs=pairs, later=np.concatenate(later), order="physics")
 
 
-def _from_pairs(table: Table, settings: Assembly) -> Events:
+def _from_pairs(table: Table, settings: Assembly) -> Acquisition:
     pairs, columns = np.empty((len(table), len(PAIR))), [table.columns.pop(role) for role in PAIR]
     for start in range(0, len(pairs), CACHED):
         np.stack([column[start : start + CACHED] for column in columns], 1, pairs[start : start + CACHED])
     del columns
     times = table.columns.get("t")
     if not settings.merge:
-        return Events(pairs=pairs, times=times)
+        return Acquisition(pairs=pairs, times=times)
     apart = ~(np.linalg.norm(pairs[:, :3] - pairs[:, 4:7], axis=1) < settings.merge)
-    return Events(pairs=pairs[apart], times=None if times is None else times[apart], unpaired=int((~apart).sum()))
+    return Acquisition(pairs=pairs[apart], times=None if times is None else times[apart], unpaired=int((~apart).sum()))
 
 
-def _from_cones(table: Table) -> Events:
+def _from_cones(table: Table) -> Acquisition:
     """Two hits that give each cone, so that every later stage can treat it as any other event."""
     columns, count = table.columns, len(table)
     vertices = np.column_stack([columns[axis] for axis in "xyz"]) if "x" in columns else np.zeros((count, 3))
@@ -117,7 +118,7 @@ def _from_cones(table: Table) -> Events:
             * np.where(distances > 0, distances, USUAL_DISTANCE)[:, None]
         )
         left = energies * kept_share(np.cos(columns["angle"]), energies)
-    return Events(
+    return Acquisition(
         pairs=np.column_stack([vertices, energies - left, vertices - legs, left]),
         times=columns.get("t"),
         order="file",
@@ -127,7 +128,7 @@ def _from_cones(table: Table) -> Events:
     )
 
 
-def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Events, list[str]]:
+def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Acquisition, list[str]]:
     from .merging import merged
 
     require_memory(PER_HIT * sum(map(len, tables)), "grouping so many hits", "Split the list")
@@ -140,13 +141,13 @@ def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Events, list[st
         groups = _with_energy(groups, columns[3])
     damaged = _set_aside_damage(groups, columns)
 
-    def work(start: int) -> Events:
+    def work(start: int) -> Acquisition:
         hits, sizes = merged(columns, groups.rows, groups.starts[start : start + CHUNK + 1], float(reach), keep_order)
         broken = damaged[start : start + CHUNK] & (sizes > 1)
         hits[broken] = np.nan
         paired = np.flatnonzero(sizes > 1)
         hits, firsts = hits[paired], groups.starts[start + paired]
-        return Events(
+        return Acquisition(
             pairs=as_pairs(hits),
             sizes=sizes[paired],
             later=later_hits(hits, np.minimum(sizes[paired], ORDERED)),
@@ -188,7 +189,7 @@ def _set_aside_damage(groups: Groups, columns: tuple[Array, ...]) -> Array:
 
 
 def _stated_errors(groups: Groups, firsts: Array, in_file_order: bool) -> Array | None:
-    """`Events.errors`, from each event's first two rows. Where hits may change places, both get their mean."""
+    """`Acquisition.errors`, from each event's first two rows. Where hits may change places, both get their mean."""
     if not {"place_error", "energy_error"} & set(groups.columns):
         return None
     rows = groups.rows[firsts[:, None] + [0, 1]]
@@ -200,9 +201,9 @@ def _stated_errors(groups: Groups, firsts: Array, in_file_order: bool) -> Array 
     return np.sqrt(np.column_stack([places.mean(1), energies])).astype(np.float32)
 
 
-def _joined(parts: list[Events]) -> Events:
+def _joined(parts: list[Acquisition]) -> Acquisition:
     if len(parts) < 2:
-        return parts[0] if parts else Events(pairs=np.empty((0, 8)))
+        return parts[0] if parts else Acquisition(pairs=np.empty((0, 8)))
     if len({(part.has_places, part.has_energies, part.is_cones) for part in parts}) > 1:
         raise InputError("some of the files hold cones, and the others something else. Give one kind at a time.")
     timed, stated = all(part.times is not None for part in parts), any(part.errors is not None for part in parts)

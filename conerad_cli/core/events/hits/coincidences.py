@@ -11,11 +11,13 @@ from ...arrays import Array
 # The gaps are counted in bins of this many decades.
 BIN = 0.25
 # A valley is this many times lower than the heaps on both sides, by this many deviations of the counts.
-DEPTH, SIGNIFICANT = 3, 3
+DEPTH = 3
+SIGNIFICANT = 3
 # So many empty bins in a row are a valley, however short the list.
 VOID = 8
 # The least shares of the gaps below and above the valley. The few long pauses of a run are no heap.
-FEWEST_JOINED, FEWEST_APART = 0.002, 0.1
+FEWEST_JOINED = 0.002
+FEWEST_APART = 0.1
 # The largest share of the waits that may fall within the window by chance.
 MOST_BY_CHANCE = 0.15
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...arrays import Array
-from ..compiled import compiled
-from .events import MOST_HITS, ORDERED
+from ...compiled import compiled
+from ..acquisition import MOST_HITS, ORDERED
 
 # Merging costs the square of the rows. An event with more of them is a shower, or a window far too wide.
 MOST_ROWS = 2000

@@ -11,15 +11,17 @@ from math import factorial
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import compiled
 from ...parallel import in_blocks
-from ..compiled import compiled
+from ..acquisition import ORDERED
 from ..kinematics import DOPPLER, ELECTRON, total_klein_nishina
-from .events import ORDERED
 
 # Absorption over scattering is (E / EVEN)^-STEEPNESS, as in CZT or a dense scintillator.
-EVEN, STEEPNESS = 250.0, 2.6
+EVEN = 250.0
+STEEPNESS = 2.6
 # The mean free path in mm at 662 keV. A leg longer than THICKEST is taken to cross air for the rest.
-FREE_PATH, THICKEST = 25.0, 15.0
+FREE_PATH = 25.0
+THICKEST = 15.0
 # The deviation of a hit's place along one axis, in mm.
 PLACE_ERROR = 0.55
 # What the last hit's weight keeps where absorption is unlikely, since it may hide several interactions or an escape.

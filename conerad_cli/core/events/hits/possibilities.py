@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import Array
 from ..kinematics import E1, E2, FIRST, SECOND, cosine_variances, lengths, opening_cosines
+from ..selection import Selection
 from ..spectrum.lines import Line
-from .cuts import Selection
 
 HYPOTHESES = ("file", "reversed", "physics")
 """What the order of a list of events may be: right, the wrong way round, or no order at all."""

@@ -15,7 +15,8 @@ from ...arrays import Array
 # Rows whose numbers fall more often than this are shuffled, and are not runs laid end to end.
 SHUFFLED = 0.3
 # Hits that show where a part's detectors are, and the most parts that are compared.
-SAMPLE, MOST_PARTS = 400, 256
+SAMPLE = 400
+MOST_PARTS = 256
 # Two parts are different layers if their hits lie this many times further from each other's than from their own.
 APART = 3
 # Hits of one event that lie within this many mm count as one place.

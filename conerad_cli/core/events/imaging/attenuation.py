@@ -7,20 +7,24 @@ import numpy as np
 from ....errors import InputError, require_choice
 from ...arrays import Array
 from ...intake import Input
-from ..hits.cuts import Selection
 from ..kinematics import E1, E2, total_klein_nishina
+from ..selection import Selection
 
 UNITS = ("1/cm", "1/mm", "hu")
 # Per cm of water: Thomson's cross-section times its electrons, and absorption and coherent scattering at 100 keV,
 # which fall about as E^-2.6. This is within 2% of NIST's tables from 60 keV to 3 MeV.
-THOMSON, OTHER, STEEPNESS = 0.2224, 0.0069, 2.6
+THOMSON = 0.2224
+OTHER = 0.0069
+STEEPNESS = 2.6
 # A CT's numbers overstate bone, whose calcium absorbs X-rays far more than it does gamma rays, by about this factor.
 BONE = 2.0
 # Nothing that a camera looks through attenuates this much per cm, and tissue not less than this share of water.
-DENSEST, LIGHTEST = 30.0, 0.2
+DENSEST = 30.0
+LIGHTEST = 0.2
 
 # The most that water's attenuation may differ between the lines of a list, and the least share of a line that counts.
-ONE_ENERGY, MINOR = 1.1, 0.1
+ONE_ENERGY = 1.1
+MINOR = 0.1
 # A finer map is averaged down to about this many voxels a side. Its integrals hardly change.
 FINEST = 128
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from ....errors import require_number
 from ...arrays import Array
-from ...transform.blur import FWHM_PER_SIGMA
-from ..hits.cuts import CHUNK, Selection
+from ...gaussian import FWHM_PER_SIGMA
 from ..kinematics import (
     E1,
     E2,
@@ -20,18 +19,27 @@ from ..kinematics import (
     opening_cosines,
     photon_energies,
 )
+from ..selection import CHUNK, Selection
 
-VERTEX, AXIS, COSINE, SINE, VARIANCE, ENERGY, CHANCE = slice(0, 3), slice(3, 6), 6, 7, 8, 9, 10
+VERTEX = slice(0, 3)
+AXIS = slice(3, 6)
+COSINE = 6
+SINE = 7
+VARIANCE = 8
+ENERGY = 9
+CHANCE = 10
 """The columns. VARIANCE is that of psi, ENERGY is in electron masses, and CHANCE is an outlier's density of psi."""
 # What is typical of real cameras: a deviation in mm across the axis, and one in radians for all that is not modelled.
 # Of 1, 1.6 and 2.1 degrees, the middle one gives the least mean error on the objects of benchmarks/event_cases.py.
-USUAL_POSITION_ERROR, OTHER_ERRORS = 0.7, np.radians(1.6)
+USUAL_POSITION_ERROR = 0.7
+OTHER_ERRORS = np.radians(1.6)
 # Student's t fits a Gaussian's core best when its scale is this share of that deviation. Any wider, and EM would
 # sharpen the image beyond the truth.
 STUDENT_SCALE = 0.8
 # A cone is too wide to help if its deviation exceeds this many radians, and this many times that of the sharpest
 # quarter. The second keeps a coarse camera's cones.
-WIDEST, WIDER = np.radians(12), 2
+WIDEST = np.radians(12)
+WIDER = 2
 # Bins of the histogram of psi. Few enough that it follows the camera, and not the source.
 BINS = 30
 # The events that each bin is given beforehand, so that no angle is ruled out.

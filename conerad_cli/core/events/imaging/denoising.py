@@ -8,8 +8,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from ...arrays import Array
+from ...compiled import compiled
 from ...parallel import in_blocks, pool_size
-from ..compiled import compiled
 from ..regions import Box, Sky
 
 # Dual steps for each image. The field is kept from one image to the next, so a few are enough.

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...parallel import each, tracked
-from ..hits.cuts import CHUNK, Selection, select
 from ..hits.possibilities import possibilities
 from ..kinematics import E1, E2, lengths, unit
+from ..selection import CHUNK, Selection, select
 from ..sources.model import SIZE, W
 from ..sources.order import TRUSTED, cone_densities
 from ..sources.samples import DIRECTIONS, cone_table
@@ -16,12 +16,15 @@ from ..sources.survey import GAUSSIAN, Survey
 
 # To choose an order, every source is widened by this many radians, and this share of the events may come from
 # anywhere. So the choice follows the sources' side, and not their exact places, which would sharpen the image falsely.
-SIDE, ANYWHERE = 0.5, 0.1
+SIDE = 0.5
+ANYWHERE = 0.1
 # A point's box reaches this share of the way to the nearest hits. An extended source's reaches this many of its
 # deviations, but at most the second share of that way.
-CLEARANCE, EXTENT = (0.45, 0.9), 2.8
+CLEARANCE = (0.45, 0.9)
+EXTENT = 2.8
 # A source of unknown distance is imaged this many radii of the camera away, and with no source the box is this large.
-FAR_AWAY, ALL_AROUND = 10, 3
+FAR_AWAY = 10
+ALL_AROUND = 3
 # A camera surrounds its middle if no hit lies within this many radii of it.
 HOLLOW = 0.4
 # A distance is poorly known if its error exceeds this share of it.

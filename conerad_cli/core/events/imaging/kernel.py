@@ -14,14 +14,15 @@ import numpy as np
 from numpy import float32 as f32
 
 from ...arrays import Array
-from ..compiled import compiled
+from ...compiled import compiled
 from .lanes import LANES, filled, larger, load, root, smaller, store, total
 
 TILE = 64
 """Nodes that are visited or passed over together."""
 # With u = (sin(psi - delta) / sigma)^2, h is (1 - u / GAUSSIAN_END)^4, which has the variance of a Gaussian, or
 # Student's t with 3 degrees of freedom, 1 / (1 + u / 3)^2, lowered so as to reach zero at STUDENT_END.
-GAUSSIAN_END, STUDENT_END = 11.0, 40.0
+GAUSSIAN_END = 11.0
+STUDENT_END = 40.0
 LOWERED = (1 + STUDENT_END / 3) ** -2
 # Their integrals over sqrt(u).
 GAUSSIAN_AREA = np.sqrt(GAUSSIAN_END) * 256 / 315

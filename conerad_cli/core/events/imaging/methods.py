@@ -17,25 +17,34 @@ from .denoising import Denoiser
 from .response import Projection, Response
 
 # Events in a subset of a short list, and the least and the most subsets of one.
-SUBSET, SUBSETS = 8000, (2, 12)
+SUBSET = 8000
+SUBSETS = (2, 12)
 # A longer list has more subsets, each of them larger too, up to this many. So it needs fewer passes.
 MOST_SUBSETS = 50
 # The most updates that `mlem` tries.
 MOST_UPDATES = 240
 # `tv` goes on from x (x / x_before)^b, with the ratio kept within LEAP, and b = k / (k + 3) up to MOMENTUM at update k.
-MOMENTUM, LEAP = 0.85, 2.0
+MOMENTUM = 0.85
+LEAP = 2.0
 # It stops when a round of this many updates changes the image by less than SETTLED of its norm.
-ROUND, SETTLED, MOST_ROUNDS = 12, 0.05, 5
+ROUND = 12
+SETTLED = 0.05
+MOST_ROUNDS = 5
 # Lambda is STRENGTH noise^POWER / sqrt(events) for an image of mean 1 that has REFERENCE_SIDE cells a side.
 # benchmarks/event_lambda.py fits the first two to the L2 error. STRENGTH is two thirds of that fit, which costs
 # little of that error and keeps more of a hot spot's activity.
-STRENGTH, POWER, REFERENCE_SIDE = 0.5, 2, 56
+STRENGTH = 0.5
+POWER = 2
+REFERENCE_SIDE = 56
 # The noise is measured on two subsets of this many events.
 NOISE_EVENTS = 1500
 # The first guess of the outlier share, and how near it may come to 0 or 1, where it would stay.
-OUTLIERS, LEAST_SHARE = 0.1, 1e-4
+OUTLIERS = 0.1
+LEAST_SHARE = 1e-4
 # `mlem` judges its steps by this share of the events, or by this many, and stops after so many steps with no gain.
-HELD_OUT, MOST_HELD_OUT, PATIENCE = 0.2, 8000, 12
+HELD_OUT = 0.2
+MOST_HELD_OUT = 8000
+PATIENCE = 12
 # A gain in their log-likelihood below this is none. Without it, a point source would sharpen for ever.
 LEAST_GAIN = 0.5
 # No cell of an image of mean 1 falls below this: one subset cannot wipe it out, and nothing becomes subnormal.

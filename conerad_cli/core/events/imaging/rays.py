@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ..compiled import compiled
+from ...compiled import compiled
 
 
 @compiled

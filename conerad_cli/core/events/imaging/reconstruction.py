@@ -11,8 +11,8 @@ from ....limits import MAX_SIDE, describe, require_memory
 from ....place import Place
 from ...arrays import Array
 from ...parallel import thread_count, workers
-from ..hits.cuts import Selection
 from ..regions import SIZE, Box, Sky, as_flag, parse_box
+from ..selection import Selection
 from .attenuation import AttenuationMap, photon_energy
 from .cones import Resolution, cones_of
 
@@ -21,14 +21,17 @@ OPTIONS = {"tv": ("--lambda", "--iterations"), "mlem": ("--iterations",), "backp
 # The image is found in a box this much wider at each end, in which activity from outside collects.
 MARGIN = 0.08
 # Bytes for each cell, for each cell and thread, and for each event.
-PER_CELL, PER_THREAD, PER_EVENT = 100, 10, 56
+PER_CELL = 100
+PER_THREAD = 10
+PER_EVENT = 56
 # Below this share of cones that meet the box, or of the explained events that it sent, the source is elsewhere.
 FEW = 0.4
 # The events of the fit that guides the image: with a box or --far it need not find every source.
 GLANCED = 4000
 # Cells within this share of the camera's radius from its hits can explain any event, and more than this share of the
 # events from there draws a warning.
-BESIDE, GHOSTLY = 0.15, 0.03
+BESIDE = 0.15
+GHOSTLY = 0.03
 CAUSES = "--energy, the units (--length-unit, --energy-unit) and the order of the hits (--columns, --order)"
 
 

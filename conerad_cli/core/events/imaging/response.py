@@ -17,11 +17,13 @@ from .kernel import TILE, project
 from .shading import Shading
 
 # The nodes' spacing over a cone's thickness, sigma r, for the cone at this percentile. More is faster, and blurs.
-SPACING, PERCENTILE = 1.35, 15
+SPACING = 1.35
+PERCENTILE = 15
 # A cone is kept at least this many spacings thick, or it would slip between the nodes.
 THINNEST = 0.5
 # The sensitivity's nodes are this share of the camera's distance apart, within these counts along the longest side.
-COARSE_SPACING, COARSE_NODES = 0.5, (7, 12)
+COARSE_SPACING = 0.5
+COARSE_NODES = (7, 12)
 # The sensitivity's rows on the sky.
 COARSE_ROWS = 16
 # Tiles that EM has emptied to this share of the mean are passed over, and so stay empty. Compact sources gain most.

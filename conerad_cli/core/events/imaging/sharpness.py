@@ -16,11 +16,14 @@ from .methods import automatic_lambda, total_variation, update_noise
 from .response import Response
 
 # The events of the rough image, and as many again to judge it; its passes; and its cells along the longest side.
-SAMPLE, PASSES, SIDE = 4000, 12, 32
+SAMPLE = 4000
+PASSES = 12
+SIDE = 32
 # It has only this share of the usual lambda, since any blur that is left in it speaks for narrower cones.
 SMOOTHING = 0.1
 # Each step multiplies the widths by this, up to this many times.
-STEP, MOST_STEPS = 0.7, 4
+STEP = 0.7
+MOST_STEPS = 4
 # A step must raise the log-likelihood of an event by more than this, which the blur of the rough image can earn alone.
 # benchmarks/event_widths.py scans it against the images' errors. Fewer events need more, since chance gives them more.
 LEAST_GAIN = 0.006

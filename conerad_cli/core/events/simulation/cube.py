@@ -5,21 +5,26 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array
-from ...transform.blur import FWHM_PER_SIGMA
+from ...gaussian import FWHM_PER_SIGMA
 from ..kinematics import ELECTRON, kept_share, klein_nishina, lengths, total_klein_nishina, unit
 
 FIELDS = ("event", "x_mm", "y_mm", "z_mm", "energy_keV", "time_ns")
 HALF_SIDES = np.array([20.0, 20.0, 7.5])
 RADIUS = float(np.linalg.norm(HALF_SIDES))
 # The pitch of the pixels and the deviation of a hit's depth, in mm.
-PITCH, DEPTH_ERROR = 2.0, 0.4
+PITCH = 2.0
+DEPTH_ERROR = 0.4
 # Per mm of CZT: Thomson's cross-section times its electrons, and absorption at 100 keV, which falls as E^-2.7.
-THOMSON, ABSORPTION, STEEPNESS = 0.097, 0.84, 2.7
+THOMSON = 0.097
+ABSORPTION = 0.84
+STEEPNESS = 2.7
 # The deviation of a bound electron's momentum along one axis, in units of m c. It causes Doppler broadening.
 MOMENTUM = 0.012
 # The deviation of a hit's time, and the mean wait between events, in ns.
-JITTER, WAIT = 20.0, 2e6
-PHOTONS, MOST_STEPS = 2**15, 12
+JITTER = 20.0
+WAIT = 2e6
+PHOTONS = 2**15
+MOST_STEPS = 12
 
 Emitter = Callable[[np.random.Generator, int], tuple[Array, Array]]
 """Draws the starts and the energies of some photons, in mm from the crystal's centre and in keV."""

@@ -13,19 +13,22 @@ from ....place import Place
 from ...arrays import Array
 from ...intake import Input
 from ...parallel import tracked
-from ..hits.cuts import LARGEST
 from ..imaging.attenuation import AttenuationMap, Body
 from ..regions import parse_box
+from ..selection import LARGEST
 from . import cube, layers
 from .points import emitted, parse_source
 
-PHANTOM_SIDE, BOX = 96, 60
+PHANTOM_SIDE = 96
+BOX = 60
 # The cube's energy resolution, as the FWHM in percent at 662 keV, and its threshold in keV.
-RESOLUTION, THRESHOLD = 1.2, 30.0
+RESOLUTION = 1.2
+THRESHOLD = 30.0
 # A camera that sees nothing of so many batches of photons in a row never will.
 MOST_EMPTY = 20
 # Bytes for each pair, and for each of the cube's events.
-PER_PAIR, PER_PHOTON = 64, 400
+PER_PAIR = 64
+PER_PHOTON = 400
 Starts = Callable[[np.random.Generator, int], Array]
 
 
@@ -161,7 +164,7 @@ def _aimed(
 
 def _activity(image: Array | None, phantom: str | None, walls: Array) -> Array:
     if image is None:
-        from ...phantoms.catalogue import phantom_image
+        from ...images.phantoms.catalogue import phantom_image
 
         sides = np.diff(walls)[:, 0]
         image = phantom_image(str(phantom), PHANTOM_SIDE, 3 if PHANTOM_SIDE * sides[2] > 4 * sides.max() else 2)

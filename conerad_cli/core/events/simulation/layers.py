@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...transform.blur import FWHM_PER_SIGMA
+from ...gaussian import FWHM_PER_SIGMA
 from ..kinematics import kept_share, klein_nishina, unit
 
 PHOTONS = 2**16

@@ -13,7 +13,9 @@ from ..spectrum.nuclides import NUCLIDES, nuclide_named
 # The distance in mm of a source that has only a direction, and of the background.
 FAR = 1e6
 # The background is a continuum that falls exponentially from a least energy, in keV, with this share of K-40.
-SOFTEST, FALL, POTASSIUM = 100, 350, 0.1
+SOFTEST = 100
+FALL = 350
+POTASSIUM = 0.1
 
 
 class Point(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...transform.blur import FWHM_PER_SIGMA
+from ...gaussian import FWHM_PER_SIGMA
 from ..kinematics import unit
 from ..regions import Sky
 from .kernel import HEIGHT, NEARNESS, STEEPNESS, VARIANCE, WEIGHT, scores_at
@@ -21,7 +21,8 @@ DRAWS = 2000
 # The share of a Gaussian within one deviation.
 ONE_SIGMA = math.erf(math.sqrt(0.5))
 # The rows of a map of significance, and the events of each line that go into it.
-MAP_ROWS, MAPPED = 90, 3000
+MAP_ROWS = 90
+MAPPED = 3000
 
 
 def described(found: Survey, model: Model, family: list[int]) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any
 from ....errors import InputError, require_whole
 from ...arrays import Array
 from ...parallel import thread_count, workers
-from ..hits.cuts import Selection
 from ..regions import parse_box
+from ..selection import Selection
 from ..summary import counted
 
 # The most events to which the sources are fitted, once they are found.

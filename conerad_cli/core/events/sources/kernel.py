@@ -17,15 +17,22 @@ import numpy as np
 from numpy import float32 as f32
 
 from ...arrays import Array
-from ..compiled import compiled
+from ...compiled import compiled
 
-VERTEX, AXIS, COSINE, SINE, VARIANCE, NEARNESS, WEIGHT = slice(0, 3), slice(3, 6), 6, 7, 8, 9, 10
+VERTEX = slice(0, 3)
+AXIS = slice(3, 6)
+COSINE = 6
+SINE = 7
+VARIANCE = 8
+NEARNESS = 9
+WEIGHT = 10
 """The columns of a table of cones. NEARNESS is 1 / d^2, in mm."""
 SLOPES = 9
 """A ratio has slopes along q and w, and along the logarithms of the size, a, b, c and the tails."""
 # The Gaussian profile is HEIGHT exp(-STEEPNESS B (1 - cos)). These give it the same mean as Student's, both for a thin
 # ring and for a spot at the pole.
-STEEPNESS, HEIGHT = np.pi / 4, np.pi / 4
+STEEPNESS = np.pi / 4
+HEIGHT = np.pi / 4
 
 
 @compiled

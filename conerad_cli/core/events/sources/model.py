@@ -10,15 +10,19 @@ from ..kinematics import unit
 from .kernel import SLOPES, VERTEX, ratios
 from .samples import DIRECTIONS, Camera, Sample
 
-W, SIZE = 3, 4
+W = 3
+SIZE = 4
 """Where a source's row has w and its size, after q."""
 # The blur's a, b in mm, c in radians and tails: usual values, the prior's deviation in their logarithms, and their
 # limits. A blur beyond what any camera has is the source's size.
-USUAL, LOOSE = np.array([1.0, 0.8, np.radians(1), 0.8]), np.array([0.3, 0.7, 0.7, 1.0])
-SHARPEST, WIDEST = np.array([0.02, 0.01, np.radians(0.03), 0.02]), np.array([3.0, 3.0, np.radians(4), 1])
+USUAL = np.array([1.0, 0.8, np.radians(1), 0.8])
+LOOSE = np.array([0.3, 0.7, 0.7, 1.0])
+SHARPEST = np.array([0.02, 0.01, np.radians(0.03), 0.02])
+WIDEST = np.array([3.0, 3.0, np.radians(4), 1])
 SIZES = (1e-3, 1.0)
 # A fit ends when a step gains less log-likelihood than this.
-SETTLED, MOST_STEPS = 0.05, 30
+SETTLED = 0.05
+MOST_STEPS = 30
 
 
 @dataclass(frozen=True)

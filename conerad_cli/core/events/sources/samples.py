@@ -6,17 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ..hits.cuts import CHUNK, Selection, hits
 from ..hits.possibilities import Possibilities, possibilities
 from ..kinematics import E1, E2, FIRST, SECOND, angle_variances, lengths, opening_cosines, spread_evenly, unit
+from ..selection import CHUNK, Selection, hits
 from ..spectrum.lines import Line
 from .kernel import WEIGHT, ratios_at
 
 # The smooth background: so many directions, each blurred by this many radians.
-DIRECTIONS, SMOOTH = 24, 0.45
+DIRECTIONS = 24
+SMOOTH = 0.45
 MOST_LINES = 12
 # Hits that stand for the camera's shape, and the few nearest of them that may be strays.
-OUTLINE, STRAYS = 1500, 3
+OUTLINE = 1500
+STRAYS = 3
 # The share of the hits within the camera's radius.
 BULK = 0.9
 

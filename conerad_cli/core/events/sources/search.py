@@ -17,30 +17,40 @@ from .steadiness import steadiness
 
 # A source must raise twice the log-likelihood by CHANCE, which luck does not, and by this much for each event of its
 # lines, which an inexact model does not.
-CHANCE, INEXACT = 30, 0.01
+CHANCE = 30
+INEXACT = 0.01
 # The same for its distance, which must beat infinity, and for its size, which must beat a point.
-DISTANCE_CHANCE, DISTANCE_INEXACT, SIZE_CHANCE = 12, 0.002, 16
+DISTANCE_CHANCE = 12
+DISTANCE_INEXACT = 0.002
+SIZE_CHANCE = 16
 # A source has a line if its share there is this many deviations above zero.
 HAS_LINE = 3.5
 # Candidates lie on shells of these radii of the camera, and at infinity, about STEP radii or radians apart.
-SHELLS, STEP = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.1, 1.35, 1.7, 2.3, 3.5, 7), 0.15
+SHELLS = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.1, 1.35, 1.7, 2.3, 3.5, 7)
+STEP = 0.15
 # They are scored by this many events of each line, and tried only above this score.
-SCORED, PROMISING = 2000, 2.5
+SCORED = 2000
+PROMISING = 2.5
 # No source lies within this many radii of the hits. There, activity could explain any event.
 CLEAR = 0.1
 # The most sources in the fit, the candidates and the splits that are tried for each, and the directions of a split.
-MOST_SOURCES, CANDIDATES, SPLITS = 16, 4, 12
+MOST_SOURCES = 16
+CANDIDATES = 4
+SPLITS = 12
 # The steps of a fit that show whether it is worth going on.
 FIRST_STEPS = 4
 # No extended source is quite a Gaussian. So a source within this many of its sizes must gain this much more for each
 # of its events.
-WITHIN, LUMPY = 3.5, 0.12
+WITHIN = 3.5
+LUMPY = 0.12
 # The steadiness that a source needs: alone in its lines, beside another, and with under FAINT of the others' gain.
-STEADY, FAINT = (1.5, 2.5, 4.0), 0.015
+STEADY = (1.5, 2.5, 4.0)
+FAINT = 0.015
 # Beyond this many radii, a source is split only across the line of sight.
 FAR_REACH = 3
 # The candidates along the longest side of a --box, and of a flat one.
-IN_BOX, IN_PLANE = 16, 40
+IN_BOX = 16
+IN_PLANE = 40
 # A size is first tried at this many times the blur's constant part, and at least at this many radians.
 FIRST_SIZE = (1.5, 0.03)
 

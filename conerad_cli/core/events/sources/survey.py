@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ..hits.cuts import Selection
+from ..selection import Selection
 from .model import SIZE, Model, Problem, W
 from .order import FIRST_GUESS, fitted_order
 from .samples import Band, Camera, Sample, bands_of, shared_out

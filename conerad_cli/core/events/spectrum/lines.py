@@ -6,18 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...transform.blur import FWHM_PER_SIGMA
+from ...gaussian import FWHM_PER_SIGMA
 from .nuclides import ANNIHILATION, NUCLIDES
 
 SAMPLE = 2**20
 # The energies to which one line is fitted, and the steps of that fit.
-FITTED, STEPS = 2000, 40
+FITTED = 2000
+STEPS = 40
 # The deviations that a line may have, as shares of its energy: from germanium to a scintillator at low energies.
 WIDTHS = np.geomspace(0.001, 0.1, 14)
 # A line is the band within CORE deviations. It is compared with a band on each side, between these deviations.
-CORE, SIDES = 1.5, (2.2, 4.2)
+CORE = 1.5
+SIDES = (2.2, 4.2)
 # It must exceed both sides by this many deviations of the counts, and by this factor. An edge exceeds only one.
-SIGNIFICANT, PROMINENT = 4.5, 1.3
+SIGNIFICANT = 4.5
+PROMINENT = 1.3
 # A score that grows by less than this factor from one width to the next has levelled off.
 LEVELLED = 1.15
 # A peak this many times narrower than one under it is a line of its own.
@@ -26,7 +29,8 @@ RIPPLE = 5
 BUMP = 4
 # A photon may leave all but a fluorescence X-ray, of up to this many keV, or all but one or two annihilation photons.
 # A peak that lies so far below a line, and has less than this share of its events, is taken for that.
-X_RAY, ESCAPING = 90, 0.12
+X_RAY = 90
+ESCAPING = 0.12
 # The deviations on each side that a window on a line keeps.
 WINDOW = 2.5
 # The variance of an energy over that energy, in keV, if no line shows it: 2% FWHM at 662 keV.
@@ -34,7 +38,8 @@ USUAL_RESOLUTION = (0.02 * 662 / FWHM_PER_SIGMA) ** 2 / 662
 # The share by which a calibration may be off. A line may be off by half its deviation too.
 CALIBRATION = 0.008
 # A camera may see one line of a nuclide this much less well than another, and those below VISIBLE keV not at all.
-EFFICIENCY, VISIBLE = 0.1, 150
+EFFICIENCY = 0.1
+VISIBLE = 150
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,147 @@
+"""From the events of a spherical camera to sphere data, for the cones whose axes pass through its centre."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, require_number, require_positive, require_whole
+from ..limits import MAX_SIDE, describe, require_memory
+from .arrays import Array
+from .events.kinematics import FIRST, angles_from_axes, klein_nishina, lengths, opening_cosines, photon_energies, unit
+from .events.selection import Selection
+from .gaussian import FWHM_PER_SIGMA
+from .radon.geometry import Geometry
+
+# First hits lie on a sphere if their radii vary by less than this share, and by less than this with their direction.
+THICKNESS = 0.1
+OUT_OF_ROUND = 0.02
+# Hits whose directions vary less than this along some axis, where a whole sphere has 1/3, lie on a plane or a ring.
+LEAST_SPREAD = 0.01
+# Below this share of the events, a list-mode image has far more to work with.
+SMALL_SHARE = 0.2
+# From this share of vertices with no event, the grid is too fine.
+EMPTY = 0.05
+ELSEWHERE = "conerad events image takes any camera."
+
+
+@dataclass(frozen=True)
+class Binning:
+    """The settings of `events bin`, but for the cuts."""
+
+    tolerance: float = 5
+    vertices: int = 48
+    angles: int = 65
+    blur: float = 0
+
+    def __post_init__(self) -> None:
+        require_positive("--tolerance", self.tolerance)
+        require_number("--tolerance", self.tolerance, 0, 45)
+        require_whole("--vertices", self.vertices, 4, MAX_SIDE[3])
+        require_whole("--angles", self.angles, 3, MAX_SIDE[3])
+        require_number("--blur", self.blur, 0, 45)
+        require_memory(32 * math.prod(self.shape), f"{describe(self.shape)} data", "Lower --vertices and --angles")
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.vertices // 2, self.vertices, self.angles
+
+
+@dataclass(frozen=True, eq=False)
+class Binned:
+    """Sphere data made from events.
+
+    Attributes
+    ----------
+    data : ndarray
+        (M / 2, M, N + 1), in relative units.
+    geometry : dict
+        The keywords that `invert` needs for it.
+    centre, radius : list of float and float
+        The sphere that the first hits lie on, in mm. The image of the data spans it.
+    binned : int
+        The events that went into the data.
+    counts : dict
+    warnings, notices : list of str
+    """
+
+    data: Array = field(repr=False)
+    geometry: dict[str, Any]
+    centre: list[float]
+    radius: float
+    binned: int
+    counts: dict[str, Any]
+    warnings: list[str]
+    notices: list[str]
+
+    def report(self) -> dict[str, Any]:
+        """Everything but the data, ready for JSON."""
+        fields = {name: value for name, value in vars(self).items() if name not in ("data", "counts")}
+        return {**self.counts, **fields, "share": self.binned / self.counts["kept"], "shape": list(self.data.shape)}
+
+
+def fit_sphere(points: Array) -> tuple[Array, float]:
+    """The centre and radius of the sphere that the points lie on."""
+    if len(points) < 20:
+        raise InputError(f"{len(points)} events are too few to fit a sphere to. {ELSEWHERE}")
+    mean = points.mean(0)
+    terms = np.column_stack([2 * (points - mean), np.ones(len(points))])
+    centre = mean + np.linalg.lstsq(terms, lengths(points - mean) ** 2)[0][:3]
+    radii, directions = lengths(points - centre), unit(points - centre)
+    if np.linalg.eigvalsh(np.cov(directions.T))[0] < LEAST_SPREAD:
+        raise InputError(f"its first hits lie on no sphere: they are nearly in one plane. {ELSEWHERE}")
+    # A thick shell is a sphere. A cylinder or a cube is not, since its radius depends on the direction.
+    x, y, z = directions.T
+    shapes = np.column_stack([x**a * y**b * z**c for a, b, c in np.ndindex(5, 5, 5) if a + b + c in (3, 4)])
+    varying = radii / radii.mean() - 1
+    explained = np.var(shapes @ np.linalg.lstsq(shapes, varying)[0]) - 2 * varying.var() * shapes.shape[1] / len(points)
+    if varying.std() > THICKNESS or explained > OUT_OF_ROUND**2:
+        raise InputError(
+            f"its first hits lie on no sphere: their distances from the best centre vary by {varying.std():.0%}. "
+            f"{ELSEWHERE}"
+        )
+    return centre, float(radii.mean())
+
+
+def bin_events(selection: Selection, settings: Binning) -> Binned:
+    """Histogram by vertex and angle, over Klein and Nishina's law and each cell's size. That has the weight -1."""
+    selection.require_events()
+    selection.require_places("Use conerad events image --far")
+    centre, radius = fit_sphere(selection.sample()[:, FIRST])
+    rings, vertices, angles = settings.shape
+    data, binned, squared_tilts = np.zeros(settings.shape), 0, 0.0
+    for events in selection.chunks():
+        tilts, cosines = np.degrees(angles_from_axes(events, centre)), opening_cosines(events, selection.energy)
+        used = (tilts <= settings.tolerance) & (cosines >= -np.sin(np.pi / 4 / (angles - 1)))
+        events, cosines = events[used], cosines[used]
+        x, y, z = unit(events[:, FIRST] - centre).T
+        ring = np.minimum(np.arccos(z.clip(-1, 1)) / np.pi * rings, rings - 1).astype(int)
+        vertex = np.rint(np.arctan2(y, x) / (2 * np.pi) * vertices).astype(int) % vertices
+        angle = np.minimum(np.rint(np.arccos(cosines) / (np.pi / 2) * (angles - 1)), angles - 1).astype(int)
+        np.add.at(data, (ring, vertex, angle), 1 / klein_nishina(cosines, photon_energies(events, selection.energy)))
+        binned, squared_tilts = binned + len(events), squared_tilts + float(np.square(tilts[used]).sum())
+    if not binned:
+        raise InputError(
+            f"no cone's axis is within --tolerance {settings.tolerance:g} of a radius. Raise it; {ELSEWHERE}"
+        )
+    data[..., 0] *= 2  # the first bin is half as wide
+    data /= (np.sin((np.arange(rings) + 0.5) * np.pi / rings) * np.pi / 2)[:, None, None]
+
+    share, warnings, notices = binned / len(selection), selection.doubts(), selection.notices()
+    # A tilted axis moves the cone, which half of its square does in the direction of any one source.
+    blur = round(math.hypot(settings.blur, FWHM_PER_SIGMA * math.sqrt(squared_tilts / binned / 2)), 2)
+    if blur > round(settings.blur, 2):
+        notices.append(f"the tilt of the axes brings the blur to {blur:g} degrees.")
+    if share < SMALL_SHARE:
+        warnings.append(
+            f"only {share:.2%} of the events have their axis within {settings.tolerance:g} degrees of a radius. "
+            "conerad events image uses them all."
+        )
+    if (empty := np.mean(~data.any(-1))) > EMPTY:
+        warnings.append(
+            f"{empty:.0%} of the vertices have no event. Lower --vertices, or fill gaps with conerad repair."
+        )
+    geometry = asdict(Geometry(3, weight=-1, blur=blur, angle_spacing="uniform"))
+    del geometry["dim"]
+    return Binned(data, geometry, centre.tolist(), radius, binned, selection.counts(), warnings, notices)

@@ -1,0 +1,286 @@
+"""Which events are used, and why each of the others is not."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, require_number, require_positive, require_whole
+from ..arrays import Array
+from .acquisition import MOST_HITS, Acquisition
+from .kinematics import E1, E2, FIRST, SECOND, lengths, opening_cosines
+from .spectrum.lines import Line
+from .spectrum.nuclides import NUCLIDES, nuclide_named
+
+# Events that are copied at a time. A long list is never copied whole.
+CHUNK = 2**16
+# No length in mm or energy in keV is larger, and squares of those below stay within single precision.
+LARGEST = 1e12
+# Cameras smaller than this in mm were probably described in cm or m.
+SMALLEST_CAMERA = 2.0
+REASONS = {
+    "not_finite": ("have a value that is no usable number", "Check --columns"),
+    "no_energy": ("have a hit with no energy", "Check --columns"),
+    "outside_time": ("lie outside --time", "Widen it: it is in seconds from the first event"),
+    "outside_hits": ("have a number of hits outside --hits", "Widen it"),
+    "too_many_hits": (f"have over {MOST_HITS} hits, too many to order", "Raise --merge, or lower --coincidence"),
+    "outside_window": ("lie outside --window or the lines of --nuclide", "Widen the window: it is on e1 + e2, in keV"),
+    "too_close": ("have their hits closer than --min-distance", "Lower it, or check --length-unit"),
+    "same_place": ("have both hits in one place", "Check --columns"),
+    "impossible": (
+        "have energies that no Compton angle gives",
+        "Check --energy, --energy-unit and the order of the hits (--columns, --order)",
+    ),
+    "too_wide": ("have cones too wide to help", "Give --blur to keep them"),
+    "beyond_limit": ("come after --limit", "Raise it"),
+}
+"""For each key of `dropped`: what such events do, and the way out if that is most of them."""
+
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cuts:
+    """The settings that choose events. Ranges are given as LOW:HIGH or as pairs, which they become."""
+
+    energy: float | None = None
+    window: Any = None
+    """One range of e1 + e2 or several, which add up."""
+    nuclide: Any = None
+    """One name or several, whose lines add to the windows."""
+    hits: Any = None
+    time: Any = None
+    min_distance: float | None = None
+    reorder: bool = False
+    limit: int | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("--energy", self.energy)
+        require_number("--energy", self.energy, 0, LARGEST)
+        require_number("--min-distance", self.min_distance, 0)
+        require_whole("--limit", self.limit, 1)
+        windows = [] if self.window is None else self.window if _is_several(self.window) else [self.window]
+        names = (
+            [] if self.nuclide is None else self.nuclide if isinstance(self.nuclide, list | tuple) else [self.nuclide]
+        )
+        is_count = isinstance(self.hits, Real) or (isinstance(self.hits, str) and self.hits.isdecimal())
+        hits = (self.hits, self.hits) if is_count else self.hits
+        parsed = {
+            "window": [_span(window, "--window", "in keV", "600:730") for window in windows],
+            "nuclide": list(dict.fromkeys(map(nuclide_named, names))),
+            "hits": None if hits is None else _span(hits, "--hits", "in hits", "2:3", may_be_equal=True),
+            "time": None if self.time is None else _span(self.time, "--time", "in seconds", "0:60"),
+        }
+        for name, value in parsed.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def chooses_energies(self) -> bool:
+        return bool(self.window or self.nuclide)
+
+
+def _is_several(window: Any) -> bool:
+    is_list = isinstance(window, list | tuple) or (isinstance(window, np.ndarray) and window.ndim > 0)
+    return is_list and all(isinstance(part, list | tuple | np.ndarray) or ":" in str(part) for part in window)
+
+
+def _span(span: Any, flag: str, unit: str, example: str, may_be_equal: bool = False) -> Span:
+    try:
+        ends = span.split(":") if isinstance(span, str) else span
+        low, high = (open_end if end == "" else float(end) for end, open_end in zip(ends, (0, np.inf), strict=True))
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not (low < high or (may_be_equal and low == high)):
+        raise InputError(f"{flag} must be LOW:HIGH {unit} with LOW below HIGH, such as {example}, not {span!r}.")
+    return low, high
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The events of a list that pass the cuts."""
+
+    events: Acquisition
+    """Every event of the list."""
+    cuts: Cuts
+    kept: Array
+    """Indices into `events`."""
+    impossible: Array
+    """Those that fail only because their order gives no angle. Another order may give one."""
+    swapped: Array
+    """For each of `events`, whether its hits change places."""
+    dropped: dict[str, int]
+    remarks: list[str] = field(default_factory=list)
+    """Doubts about the cuts themselves."""
+    moved: Array | None = None
+    """For each of `events`, whether a fit has already put its hits in another order than the file's."""
+
+    @property
+    def pairs(self) -> Array:
+        return self.events.pairs
+
+    @property
+    def energy(self) -> float | None:
+        return self.cuts.energy
+
+    def __len__(self) -> int:
+        return len(self.kept)
+
+    def chunks(self) -> Iterator[Array]:
+        """Copies of the kept events, a few at a time."""
+        for start in range(0, len(self), CHUNK):
+            yield self.take(self.kept[start : start + CHUNK])
+
+    def sample(self, most: int = CHUNK) -> Array:
+        """Up to this many of the kept events, from all over the list."""
+        return self.take(self.kept[:: -(-len(self) // most) or 1])
+
+    def take(self, indices: Array) -> Array:
+        return _swap(self.pairs[indices], self.swapped[indices])
+
+    def lines(self) -> list[Line]:
+        """The lines of the whole list that the cuts leave, the strongest first."""
+        totals = self.sample()[:, [E1, E2]].sum(1)
+        return [
+            line for line in self.events.spectrum.lines if (np.abs(totals - line.energy) <= line.sigma + 1e-3).any()
+        ]
+
+    def counts(self) -> dict[str, Any]:
+        """The figures that every report has."""
+        reordered = int((self.swapped if self.moved is None else self.swapped | self.moved)[self.kept].sum())
+        fates = {"kept": len(self), "dropped": self.dropped, "reordered": reordered}
+        return {"pairs": len(self.pairs), **fates, "unpaired": self.events.unpaired}
+
+    def notices(self) -> list[str]:
+        """What the cuts did."""
+        swapped = self.counts()["reordered"]
+        dropped = [f"dropped {count:,} events that {REASONS[reason][0]}." for reason, count in self.dropped.items()]
+        return dropped + [f"reordered the hits of {swapped:,} events."] * bool(swapped)
+
+    def doubts(self) -> list[str]:
+        """Warnings that the list was not read as it was meant."""
+        asked = ("outside_time", "outside_hits", "outside_window", "too_close")
+        tried = len(self.pairs) - sum(self.dropped.get(reason, 0) for reason in asked)
+        found = self.remarks + [
+            f"{count / tried:.0%} of the events {REASONS[reason][0]}. {REASONS[reason][1]}."
+            for reason in ("not_finite", "no_energy", "too_many_hits", "same_place", "impossible")
+            if 2 * (count := self.dropped.get(reason, 0)) > tried
+        ]
+        if (
+            len(self) > 1
+            and self.events.has_places
+            and (span := np.ptp(hits(self.sample()), axis=0).max()) < SMALLEST_CAMERA
+        ):
+            found.append(f"the camera spans only {span:.2g} mm. If its lengths are in cm or m, give --length-unit.")
+        return found
+
+    def require_events(self) -> None:
+        """Refuse an empty selection, with the cut that took the most."""
+        if len(self):
+            return
+        if not self.dropped:
+            advice = "Give the files of all layers together, or check --merge and --coincidence"
+            advice = advice if self.events.grouping else "Give a list of Compton events, or check --columns"
+            raise InputError(f"it has no event with two hits. {advice}.")
+        reasons = sorted(self.dropped, key=lambda reason: -self.dropped[reason])
+        fates = ", and ".join(f"{self.dropped[reason]:,} {REASONS[reason][0]}" for reason in reasons)
+        raise InputError(f"no events are left: of {len(self.pairs):,}, {fates}. {REASONS[reasons[0]][1]}.")
+
+    def require_places(self, way_out: str) -> None:
+        """Refuse a list that can only be seen from afar."""
+        if not self.events.has_places:
+            raise InputError(f"it lists cones with no places, which give only directions. {way_out}.")
+        if self.events.frame == "sky":
+            raise InputError(f"--frame sky turns the hits with the camera, which gives only directions. {way_out}.")
+
+
+def hits(events: Array) -> Array:
+    """The places of all first and second hits."""
+    return np.concatenate([events[:, FIRST], events[:, SECOND]])
+
+
+def select(events: Acquisition, cuts: Cuts, only_asked: bool = False) -> Selection:
+    """Apply the cuts and, unless `only_asked`, drop the events that have no cone. Each has its first reason."""
+    if cuts.time and events.times is None:
+        raise InputError("it has no times, which --time needs. Drop that, or name their column t in --columns.")
+    if not events.has_energies and (cuts.chooses_energies or cuts.energy):
+        raise InputError("it lists cones with no energies. Drop --energy, --window and --nuclide.")
+    if events.is_cones and cuts.energy:
+        raise InputError("it lists cones, whose angles are already worked out. Drop --energy.")
+    windows, remarks = _windows(events, cuts)
+    keep, swapped, impossible = np.ones(len(events), bool), np.zeros(len(events), bool), np.zeros(len(events), bool)
+    dropped: Counter[str] = Counter()
+    for start in range(0, len(events), CHUNK):
+        part = slice(start, start + CHUNK)
+        pairs = events.pairs[part].copy()
+        with np.errstate(all="ignore"):
+            if cuts.reorder:
+                other = opening_cosines(np.roll(pairs, 4, axis=1), cuts.energy)
+                swapped[part] = (opening_cosines(pairs, cuts.energy) < -1) & (other >= -1)
+            for reason, fails in _failures(events, part, _swap(pairs, swapped[part]), cuts, windows, only_asked):
+                impossible[part] = fails & keep[part] & (reason == "impossible")
+                dropped[reason] += int((fails & keep[part]).sum())
+                keep[part] &= ~fails
+    kept = np.flatnonzero(keep)
+    dropped["beyond_limit"] = len(kept) - len(kept := kept[: cuts.limit])
+    return Selection(
+        events=events,
+        cuts=cuts,
+        kept=kept,
+        impossible=np.flatnonzero(impossible[: kept[-1] if dropped["beyond_limit"] else None]),
+        swapped=swapped,
+        dropped={name: dropped[name] for name in REASONS if dropped[name]},
+        remarks=remarks,
+    )
+
+
+def _windows(events: Acquisition, cuts: Cuts) -> tuple[list[Span], list[str]]:
+    """The ranges of --window and those of each nuclide's lines, and doubts about the latter."""
+    windows, remarks = list(cuts.window), []
+    for name in cuts.nuclide:
+        if not (lines := events.spectrum.lines_of(name)):
+            table, resolution = NUCLIDES[name], events.spectrum.resolution
+            strong = [energy for energy in table if table[energy] > max(table.values()) / 4]
+            lines = [Line(energy, np.sqrt(resolution * energy), 0) for energy in strong]
+            listed = ", ".join("{:.0f}:{:.0f}".format(*line.window) for line in lines)
+            remarks.append(
+                f"the spectrum shows no line of {name}, so {listed} keV was kept. See events info, or give --window."
+            )
+        windows += [line.window for line in lines]
+    return windows, remarks
+
+
+def _swap(events: Array, which: Array) -> Array:
+    events[which] = np.roll(events[which], 4, axis=1)
+    return events
+
+
+def _outside(values: Array, *spans: Span) -> Array:
+    return ~np.any([(values >= low) & (values <= high) for low, high in spans], axis=0)
+
+
+def _failures(
+    events: Acquisition, part: slice, pairs: Array, cuts: Cuts, windows: list[Span], only_asked: bool
+) -> Iterator[tuple[str, Array]]:
+    """Each reason in turn, and which of these events fail for it. "impossible" comes last."""
+    distance = lengths(pairs[:, FIRST] - pairs[:, SECOND])
+    if not only_asked:
+        yield "not_finite", np.asarray(~(np.abs(pairs) < LARGEST).all(1))
+        yield "no_energy", (pairs[:, E1] <= 0) | (pairs[:, E2] <= 0)
+    if cuts.time and events.times is not None:
+        yield "outside_time", _outside(events.times[part] / 1e9, cuts.time)
+    if cuts.hits:
+        yield "outside_hits", _outside(events.hit_counts(part), cuts.hits)
+    if events.order == "physics":
+        yield "too_many_hits", events.hit_counts(part) > MOST_HITS
+    if windows:
+        yield "outside_window", _outside(pairs[:, E1] + pairs[:, E2], *windows)
+    if cuts.min_distance:
+        yield "too_close", ~(distance >= cuts.min_distance)
+    if not only_asked:
+        yield "same_place", distance == 0
+    if not only_asked or cuts.energy:
+        yield "impossible", ~(opening_cosines(pairs, cuts.energy) >= -1)

@@ -1,0 +1,1 @@
+"""Images, whichever half made them: their pixels, test objects, measurements and comparisons."""

@@ -1,0 +1,89 @@
+"""How far an image is from a reference."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...limits import describe, require_memory
+from ..arrays import Array, rms
+from .grid import radii
+from .padding import framed, framed_side
+
+SSIM_WINDOW = 7
+# The shares of the range that keep its two ratios finite (Wang and others, 2004).
+SSIM_K1 = 0.01
+SSIM_K2 = 0.03
+# Bytes of working memory.
+PER_PIXEL = 130
+
+
+class Comparison(NamedTuple):
+    """The two arrays as they were compared, and the figures. One that is infinite or undefined is None."""
+
+    image: Array
+    reference: Array
+    metrics: dict[str, float | None]
+    notices: list[str]
+
+
+def compare_images(image: Array, reference: Array, disc: bool, rescale: bool) -> Comparison:
+    """Compare over all pixels or those in the unit ball, and as they are or after fitting a factor to the image."""
+    reference, notices = _matched(reference, image.shape)
+    require_memory(PER_PIXEL * image.size, f"comparing {describe(image.shape)} values", "Bin or crop them")
+    inside = np.ones(image.shape, bool)
+    if disc:
+        if len(set(image.shape)) > 1:
+            raise InputError(f"--disc needs a square or a cube, not {describe(image.shape)}. Drop it.")
+        inside = radii(len(image), image.ndim) <= 1
+        image, reference = image * inside, reference * inside
+    fitted = {}
+    if rescale:
+        own, other = rms(image) or 1, rms(reference) or 1
+        size = float(np.mean(image / own * (reference / other))) * other if image.any() else 1.0
+        image, fitted["scale"] = image / own * size, size / own
+
+    difference, truth = (image - reference)[inside], reference[inside]
+    error, norm = rms(difference), rms(truth)
+    span = float(np.ptp(truth)) or norm or float(np.abs(image).max()) or 1.0
+    metrics = {
+        "relative_error": error / norm if norm else None if error else 0.0,
+        "rmse": error,
+        "max_error": float(np.abs(difference).max()),
+        "psnr": float(20 * np.log10(span / error)) if error else None,
+        "ssim": _similarity(image, reference, span, inside),
+        **fitted,
+    }
+    finite = {name: value if value is not None and np.isfinite(value) else None for name, value in metrics.items()}
+    return Comparison(image, reference, finite, notices)
+
+
+def _matched(reference: Array, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
+    """The reference, padded as `forward` would pad it if that gives the image's shape."""
+    if reference.shape == shape:
+        return reference, []
+    for fit, command in [(False, "forward"), (True, "forward --fit")]:
+        if (framed_side(reference.shape, fit),) * reference.ndim == shape:
+            notice = f"padded the reference from {describe(reference.shape)} to {describe(shape)}, as {command} does."
+            return framed(reference, shape[0]), [notice]
+    raise InputError(
+        f"the image is {describe(shape)} but the reference is {describe(reference.shape)}. "
+        "Give the image first, and make both the same size with --size."
+    )
+
+
+def _similarity(image: Array, reference: Array, span: float, inside: Array) -> float:
+    """The mean structural similarity (Wang and others, 2004) over square windows that lie within the image."""
+    from scipy.ndimage import uniform_filter
+
+    window = min(SSIM_WINDOW, (min(image.shape) - 1) // 2 * 2 + 1)
+    whole = tuple(slice(window // 2, side - window // 2) for side in image.shape)
+    unit = max(span, float(np.abs(image).max()))
+    x, y, span = image / unit, reference / unit, max(span / unit, 1e-50)
+    mean_x, mean_y, power, apart = (uniform_filter(part, window)[whole] for part in (x, y, x * x + y * y, (x - y) ** 2))
+    unbiased = window**image.ndim / max(window**image.ndim - 1, 1)
+    # Both factors are written as shortfalls from 1, so that equal images score exactly that.
+    squares, offset = mean_x**2 + mean_y**2, (mean_x - mean_y) ** 2
+    luminance = 1 - offset / (squares + (SSIM_K1 * span) ** 2)
+    structure = 1 - (apart - offset) / (np.maximum(power - squares, 0) + (SSIM_K2 * span) ** 2 / unbiased)
+    return float(np.clip(luminance * structure, -1, 1)[inside[whole]].mean())

@@ -1,0 +1,201 @@
+"""Any result as figures and measurements see it: values along named, ascending axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...place import Place
+from ..arrays import Array
+from ..intake import Input
+
+# The brightest place is the middle of the region within this share of the range from the top.
+PLATEAU = 0.1
+
+
+class Axis(NamedTuple):
+    name: str
+    unit: str
+    low: float
+    """The outer edge of the first cell."""
+    step: float
+    cells: int
+
+    @property
+    def high(self) -> float:
+        return self.low + self.step * self.cells
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def at(self, index: Any) -> Any:
+        """The coordinate of an index, which may lie between cells."""
+        return self.low + (index + 0.5) * self.step
+
+    def index_of(self, coordinate: Any) -> Any:
+        return (coordinate - self.low) / self.step - 0.5
+
+    def nearest(self, coordinate: float) -> int:
+        return int(np.clip(np.rint(self.index_of(coordinate)), 0, self.cells - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    array: Array
+    """As it is stored."""
+    stated: Place | None = None
+    stack: bool = False
+    spacing: str | None = None
+    """For data, how its opening angles are spaced."""
+    label: str = "value"
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Input, is_data: bool = False) -> "Picture":
+        record = given.record
+        settings = {} if record is None else {**record.settings, **(record.geometry or {})}
+        is_data = is_data or (record is not None and record.kind == "data")
+        spacing = str(settings.get("angle_spacing", "sine")) if is_data else None
+        label = "relative activity" if settings.get("command") == "events image" else "value"
+        return cls(given.array, None if is_data else given.place, given.stack, spacing, label, settings)
+
+    @property
+    def frames(self) -> Array:
+        """What a slider goes through: a stack's problems, the rings of sphere data, or else the one image."""
+        return self.array if self.stack or (self.spacing and self.array.ndim == 3) else self.array[None]
+
+    @cached_property
+    def place(self) -> Place:
+        return self.stated or Place.unitless(self.frames.shape[1:])
+
+    @property
+    def is_spatial(self) -> bool:
+        return not self.spacing and not self.place.sky
+
+    @cached_property
+    def axes(self) -> list[Axis]:
+        shape = self.frames.shape[1:]
+        if self.spacing:
+            name, unit, end = ("sin(psi)", "", 1) if self.spacing == "sine" else ("psi", "degrees", 90)
+            step, turn = end / (shape[1] - 1), 360 / shape[0]
+            return [Axis(name, unit, -step / 2, step, shape[1]), Axis("vertex", "degrees", -turn / 2, turn, shape[0])]
+        voxel, walls = self.place.voxel, self.place.walls(shape)
+        if self.place.sky:
+            return [
+                Axis("polar", "degrees", 0, voxel, shape[0]),
+                Axis("azimuth", "degrees", -voxel / 2, voxel, shape[1]),
+            ]
+        counts = self.place.upright(self.frames[0]).shape
+        return [
+            Axis("xyz"[axis], self.place.unit, float(walls[axis, 0]), voxel, counts[axis])
+            for axis in self.place.spanned(len(shape))
+        ]
+
+    def values(self, frame: int | None = None) -> Array:
+        """One frame along `axes`; by default the middle one."""
+        array = self.frames[len(self.frames) // 2 if frame is None else frame]
+        if not self.is_spatial:
+            return array.T if self.spacing else array
+        return self.place.upright(array).reshape([axis.cells for axis in self.axes])
+
+    def coordinates(self, point: Sequence[float]) -> list[float]:
+        """Along `axes`, for x, y and z in the world or a direction."""
+        if self.place.sky:
+            x, y, z = point
+            return [float(np.degrees(np.arctan2(np.hypot(x, y), z))), float(np.degrees(np.arctan2(y, x)) % 360)]
+        return [point[axis] for axis in self.place.spanned(len(self.axes))]
+
+    def point(self, given: Any, flag: str) -> list[float]:
+        """A place from a flag's text or from numbers, once it is known to lie within the image."""
+        try:
+            point = np.array(given.split(",") if isinstance(given, str) else given, float)
+        except (TypeError, ValueError):
+            point = np.empty(0)
+        if point.shape != (len(self.axes),) or not np.isfinite(point).all():
+            names = ",".join(axis.name for axis in self.axes)
+            raise InputError(f"{flag} must be {len(self.axes)} numbers for this image, as {names}, not {given!r}.")
+        if self.place.sky:
+            point[1] = (point[1] - self.axes[1].low) % 360 + self.axes[1].low
+        if any(
+            not axis.low - 1e-6 * axis.step <= value <= axis.high + 1e-6 * axis.step
+            for axis, value in zip(self.axes, point, strict=True)
+        ):
+            raise InputError(
+                f"{flag} {','.join(f'{value:g}' for value in point)} lies outside the image, "
+                f"which has {self.extent()}. Give a place within that."
+            )
+        return point.tolist()
+
+    def extent(self) -> str:
+        spans = ", ".join(f"{axis.name} from {axis.low:.5g} to {axis.high:.5g}" for axis in self.axes)
+        return f"{spans} {self.axes[-1].unit}".strip()
+
+    def brightest(self, frame: int | None = None) -> list[float]:
+        """The voxel nearest to the middle of the brightest region."""
+        from scipy.ndimage import label
+
+        values = self.values(frame)
+        regions = label(values >= values.max() - PLATEAU * np.ptp(values))[0]
+        cells = np.argwhere(regions == regions.flat[values.argmax()])
+        middle = cells[np.square(cells - cells.mean(0)).sum(1).argmin()]
+        return [float(axis.at(index)) for axis, index in zip(self.axes, middle, strict=True)]
+
+    def require_content(self) -> None:
+        if not self.array.any():
+            raise InputError("it is empty: all its values are zero. Check the step that made it.")
+
+    def require_meeting(self, under: "Picture") -> None:
+        """Refuse an image that cannot be laid under this one."""
+        if not (self.is_spatial and under.is_spatial) or under.stack:
+            raise InputError("--over is for images and volumes, and not for data, stacks or sky maps. Drop it.")
+        if self.place.unit != under.place.unit or (self.place.centre is None) != (under.place.centre is None):
+            raise InputError(
+                "only one of the two images says where it lies. Save both in a format with a place, such as NIfTI."
+            )
+        own, other = (part.place.walls(part.frames.shape[1:]) for part in (self, under))
+        if len(under.axes) == 2 and under.place.spanned(2) != self.place.spanned(len(self.axes)):
+            raise InputError("--over gives a plane, and the image does not lie in that plane. Give a volume.")
+        if ((own[:, 0] >= other[:, 1]) | (own[:, 1] <= other[:, 0])).any():
+            raise InputError(
+                f"the image, with {self.extent()}, "
+                f"does not meet that of --over, with {under.extent()}. Check their origins."
+            )
+
+    def sampled(self, other: "Picture", coordinates: Sequence[Array]) -> Array:
+        """Another image's values on a grid along this one's axes, by linear interpolation. NaN lies outside it."""
+        from scipy.ndimage import map_coordinates
+
+        world: dict[int, Any] = dict(enumerate(self.place.centre or (0, 0, 0)))
+        world |= dict(zip(self.place.spanned(len(self.axes)), np.meshgrid(*coordinates, indexing="ij"), strict=True))
+        spanned = other.place.spanned(len(other.axes))
+        indices = np.broadcast_arrays(
+            *(axis.index_of(world[along]) for axis, along in zip(other.axes, spanned, strict=True))
+        )
+        inside = np.all(
+            [(index >= -0.5) & (index <= axis.cells - 0.5) for axis, index in zip(other.axes, indices, strict=True)],
+            axis=0,
+        )
+        return np.where(inside, map_coordinates(other.values(), indices, order=1, mode="nearest"), np.nan)
+
+
+def parse_range(given: Any, array: Array) -> tuple[float, float]:
+    """The values at the ends of the colour scale, from the text of --range or a pair. An open end is the array's."""
+    usual = float(array.min()), float(array.max())
+    if 0 < usual[0] < usual[1] / 1000:  # EM's images never quite reach zero
+        usual = 0, usual[1]
+    if given is None:
+        return usual if usual[0] < usual[1] else (min(usual[0], 0), max(usual[1], 0) or 1)
+    try:
+        ends = given.split(":") if isinstance(given, str) else given
+        low, high = (open_end if end in ("", None) else float(end) for end, open_end in zip(ends, usual, strict=True))
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not -np.inf < low < high < np.inf:
+        raise InputError(
+            f"--range must be LOW:HIGH with LOW below HIGH, such as {usual[0]:.3g}:{usual[1]:.3g}, not {given!r}."
+        )
+    return low, high

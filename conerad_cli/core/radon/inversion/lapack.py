@@ -1,0 +1,102 @@
+"""The LAPACK routines of the dense solvers, called without Python's global lock.
+
+`scipy.linalg.lapack` holds the lock, so threads over the modes would take turns. These are the same routines,
+through the function pointers that SciPy publishes for Cython. LAPACK sees a C-ordered array as its transpose:
+its columns are our rows, and its lower triangle is our upper one. Arrays must be C-contiguous.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.linalg import cython_lapack
+
+from ...arrays import Array
+
+# Columns that LAPACK reduces at a time. Small panels stay in cache, and are fastest at the usual sizes.
+PANEL = 8
+
+
+@cache
+def _routine(name: str) -> tuple[Callable[..., None], type]:
+    """The function, and the integer type of this build."""
+    capsule = cython_lapack.__pyx_capi__[name]
+    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    signature = get_name(capsule)
+    address = get_pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
+    return ctypes.CFUNCTYPE(None)(address), ctypes.c_int64 if b"int64" in signature else ctypes.c_int
+
+
+def _call(name: str, *arguments: str | int | Array) -> None:
+    """Call a routine with every argument but its last, the status."""
+    function, integer = _routine(name)
+
+    def pointer(argument: str | int | Array) -> object:
+        if isinstance(argument, np.ndarray):
+            return ctypes.c_void_p(argument.ctypes.data)
+        return argument.encode() if isinstance(argument, str) else ctypes.byref(integer(argument))
+
+    status = integer()
+    function(*map(pointer, arguments), ctypes.byref(status))
+    if status.value:
+        raise np.linalg.LinAlgError(f"{name} failed with status {status.value}")
+
+
+def _copy(rows: Array, dtype: type = np.float64) -> Array:
+    return np.array(rows, dtype, order="C")
+
+
+def solve_ridge(matrix: Array, rows: Array, triangular: bool) -> Array:
+    """(A A' + I)^-1 b for each row b, by Cholesky in the precision of A, which may be upper `triangular`."""
+    kind, size, solved = "s" if matrix.dtype == np.float32 else "d", len(matrix), _copy(rows, matrix.dtype.type)
+    gram = _copy(matrix, matrix.dtype.type) if triangular else matrix @ matrix.T
+    if triangular:
+        _call(f"{kind}lauum", "L", size, gram, size)
+    gram.ravel()[:: size + 1] += 1
+    _call(f"{kind}posv", "L", size, solved.size // size, gram, size, solved, size)
+    return solved
+
+
+def solve_tridiagonal(diagonal: Array, beside: Array, rows: Array) -> tuple[Array, Array]:
+    """A^-1 b for each row b, and the pivots, where the positive definite A has these diagonals."""
+    pivots, solved = _copy(diagonal), _copy(rows)
+    _call("dptsv", pivots.size, solved.size // pivots.size, pivots, _copy(beside), solved, pivots.size)
+    return solved, pivots
+
+
+def solve_bidiagonal(bands: Array, rows: Array, transposed: bool) -> Array:
+    """L^-1 b or L'^-1 b for each row b, where L has the diagonal bands[0] and the subdiagonal bands[1]."""
+    size, solved = bands.shape[1], _copy(rows)
+    _call("dtbtrs", "L", "NT"[transposed], "N", size, 1, solved.size // size, _copy(bands.T), 2, solved, size)
+    return solved
+
+
+class Eigensystem:
+    """A symmetric matrix as U diag(values) U', ascending. U is kept in two factors, which saves forming it."""
+
+    def __init__(self, matrix: Array) -> None:
+        size = len(matrix)
+        self._reflectors, self._rotation = _copy(matrix), np.empty((size, size))
+        self.values, beside, self._scalars = np.empty((3, size))
+        work, indices = np.empty(size**2 + PANEL * size + 1), np.empty(5 * size + 3, np.int64)
+        _call("dsytrd", "L", size, self._reflectors, size, self.values, beside, self._scalars, work, PANEL * size)
+        _call("dstedc", "I", size, self.values, beside, self._rotation, size, work, work.size, indices, indices.size)
+
+    def analyse(self, rows: Array) -> Array:
+        """U'b for each row b."""
+        return (self._reflect(rows, "T") @ self._rotation.T).reshape(rows.shape)
+
+    def synthesise(self, rows: Array) -> Array:
+        """U c for each row c."""
+        return self._reflect(rows.reshape(-1, len(self.values)) @ self._rotation, "N").reshape(rows.shape)
+
+    def _reflect(self, rows: Array, transposed: str) -> Array:
+        size = len(self.values)
+        result = _copy(rows).reshape(-1, size)
+        # With little workspace LAPACK applies the reflectors one by one, which is faster for a few rows.
+        work = np.empty(len(result) if len(result) <= PANEL else 64 * (len(result) + 65))
+        sides = size, len(result), self._reflectors, size, self._scalars, result, size
+        _call("dormtr", "L", "L", transposed, *sides, work, work.size)
+        return result

@@ -1,0 +1,187 @@
+"""The plane's systems in the Zernike basis, where they are bidiagonal and cost near-linear time.
+
+With s = cos gamma, the Radon transform of a Zernike expansion is p_l = sum of a[q] sin(j gamma), j = l + 1 + 2q.
+Then g_l = 2 cos(l gamma) p_l has the odd sine coefficients b[q] = a[q] + a[q - l]. Write b = B a and
+P = diag(j^-3), and let the diagonal V hold the variance of the noise in b. Minimising
+(B a - b)' V^-1 (B a - b) + lambda a' P^-1 a gives a = P B' (B P B' + lambda V)^-1 b.
+"""
+
+from itertools import pairwise, starmap
+
+import numpy as np
+from scipy import fft
+from scipy.interpolate import make_interp_spline
+
+from .....errors import InputError
+from ....arrays import Array, fast_length
+from ....parallel import each, each_set, in_blocks, tracked
+from ....splines import cubic_response, spline_matrix
+from ...geometry import Geometry
+from ...transform.fourier_slice import backproject, vline_factors
+from ..lambdas import best_path
+from ..lapack import solve_tridiagonal
+from ..problem import Problem, Solution
+
+# Sine coefficients per radial cell: those solved for, and those whose noise is known well enough to choose lambda by.
+KEPT = 1.2
+TRUSTED = 0.9
+# The prior's variance falls as j to this power, which is what an image with edges has.
+DECAY = 3
+# The lambdas that are tried, and those to which their scores are interpolated.
+CANDIDATES = np.logspace(-14, 1, 21)
+FINER = np.logspace(-14, 1, 61)
+BLOCK = 2**15
+# The degree from which lambda is judged by layers.
+LAYERED = 12
+
+
+class Chains:
+    """B P B' for some degrees. It couples q only with q + l, so in the order of those chains it is tridiagonal."""
+
+    def __init__(self, degrees: Array, variance: Array) -> None:
+        count = len(variance)
+        self.degree, q = degrees[:, None], np.arange(count)
+        self.prior = (self.degree + 1.0 + 2 * q) ** -DECAY
+        self.order = np.argsort(q % np.maximum(self.degree, 1), axis=1, kind="stable")
+        self.variance = variance[self.order]
+        prior = np.take_along_axis(self.prior, self.order, 1)
+        self.links = np.where((self.degree > 0) & (self.order + self.degree < count), prior, 0)
+        # For l = 0 the two terms coincide: b = 2 a.
+        self.diagonal = np.where(self.degree > 0, prior, 4 * prior) + np.roll(self.links, 1, axis=1)
+
+    def arrange(self, sides: Array) -> Array:
+        """From (degree, slot, q) to one row for each slot, in the order of the chains."""
+        return np.take_along_axis(sides, self.order[:, None], 2).swapaxes(0, 1).reshape(2, -1)
+
+    def divide(self, arranged: Array, lam: float | Array) -> tuple[Array, Array]:
+        """(B P B' + lambda V)^-1 b, and the pivots, as (slot, degree, chain order) and (degree, chain order)."""
+        divided, pivots = solve_tridiagonal(self.diagonal + lam * self.variance, self.links, arranged)
+        return divided.reshape(2, *self.links.shape), pivots
+
+    def evidence(self, sides: Array) -> tuple[Array, Array]:
+        """b' (B P B' + lambda V)^-1 b and the log determinant, for each degree and candidate."""
+        arranged = self.arrange(sides)
+        energy, volume = np.empty((2, len(sides), len(CANDIDATES)))
+        for index, lam in enumerate(CANDIDATES):
+            divided, pivots = self.divide(arranged, lam)
+            energy[:, index] = np.einsum("sdq,sdq->d", divided, arranged.reshape(divided.shape))
+            volume[:, index] = np.log(pivots, dtype=np.float32).sum(1, dtype=float)
+        return energy, volume
+
+    def solve(self, sides: Array, lambdas: Array) -> Array:
+        """a, as (degree, slot, q)."""
+        divided, _ = self.divide(self.arrange(sides), lambdas[:, None])
+        divided = divided + np.where(self.degree > 0, (self.links > 0) * np.roll(divided, -1, axis=2), divided)
+        result = np.empty_like(sides)
+        np.put_along_axis(result, self.order[:, None], divided.swapaxes(0, 1), 2)
+        return result * self.prior[:, None]
+
+
+def _evidence_by_layers(degrees: Array, variance: Array, sides: Array) -> tuple[Array, Array]:
+    """`Chains.evidence` for high degrees. Their chains are many and short, so all take each link together.
+
+    A pivot is its own prior plus a rest, which is a sum of positive terms and so holds in single precision.
+    """
+    count, rows = len(variance), np.arange(len(degrees))[:, None]
+    prior = ((degrees[:, None] + 1.0 + 2 * np.arange(count)) ** -DECAY).astype(np.float32)[..., None]
+    noise, sides = np.outer(variance, CANDIDATES).astype(np.float32), sides.astype(np.float32).swapaxes(0, 1)[..., None]
+    # What each link hands to the next: to its pivot, and to its two sides. The last q stays zero, for the first links.
+    handed = np.zeros((3, len(degrees), count + 1, len(CANDIDATES)), np.float32)
+    energy, volume = np.zeros((2, len(degrees), len(CANDIDATES)))
+    for start in range(0, count, degrees[0]):
+        layer = slice(start, min(start + degrees[0], count))
+        taken = handed[:, rows, np.maximum(np.arange(count)[layer] - degrees[:, None], -1)]
+        rest, left = noise[layer] + taken[0], sides[:, :, layer] - taken[1:]
+        pivots = prior[:, layer] + rest
+        share = prior[:, layer] / pivots
+        handed[0, :, layer], handed[1:, :, layer] = share * rest, share * left
+        ones = np.ones(pivots.shape[1], np.float32)
+        energy += ones @ ((left[0] ** 2 + left[1] ** 2) / pivots)
+        volume += ones @ np.log(pivots)
+    return energy, volume
+
+
+def check(data: Array, geometry: Geometry) -> None:
+    if not geometry.is_radon or geometry.blur:
+        raise InputError("zernike needs plane data with no --weight, --attenuation or --blur. Use --method smooth.")
+
+
+def solve(problem: Problem) -> list[Solution]:
+    return each_set(lambda index: _solve_one(problem, index), len(problem.data))
+
+
+def _solve_one(problem: Problem, index: int) -> Solution:
+    cells, degrees = problem.cells, np.arange(problem.harmonics.degrees)
+    sines = problem.geometry.sines(problem.angles)
+    variance = _noise_variance(sines)
+    sides = _sine_coefficients(problem.harmonics.analyse(problem.data[index]), sines, len(variance))
+    trusted = variance[: max(int(TRUSTED * cells), 2)]
+    given = problem.lam or (problem.like and problem.like.lambdas)
+    lambdas = _most_likely(sides, trusted) if given is None else np.full(len(degrees), given)
+
+    # The series is summed on even steps of gamma, twice as fine as it needs, and interpolated from there.
+    top = len(degrees) + 2 * sides.shape[-1]
+    length = 4 * fast_length(top)
+    at_cells, at_data = (
+        spline_matrix((length // 2,), [np.arccos(s)[:, None] * length / (2 * np.pi) + 1], 3)
+        for s in (np.arange(cells + 1) / cells, sines)
+    )
+    taper = (-0.5j / cubic_response(np.arange(top) / length)).astype(np.complex64)
+    projections, fitted = np.empty((len(degrees), 2, cells + 1), np.float32), np.empty((len(degrees), 2, cells))
+
+    def rebuild(block: slice) -> None:
+        series = np.zeros((block.stop - block.start, 2, top), np.float32)
+        j = degrees[block, None, None] + 1 + 2 * np.arange(sides.shape[-1])
+        np.put_along_axis(series, j, Chains(degrees[block], variance).solve(sides[block], lambdas[block]), 2)
+        values = fft.irfft(series * taper, length, norm="forward").reshape(-1, length).T[np.arange(length // 2) - 1]
+        projections[block] = (at_cells @ values).T.reshape(len(series), 2, -1)
+        predicted = (at_data @ values).T.reshape(len(series), 2, -1) * vline_factors(degrees[block], sines)
+        fitted[block] = predicted[..., :-1] / problem.geometry.ring_area
+
+    in_blocks(rebuild, len(degrees), BLOCK / 2 / cells, "Solving")
+    image = backproject(projections, problem.size, band=2 * KEPT * cells)
+    solution = problem.solution(index, image, problem.predicted(fitted))
+    solution.lambdas = lambdas
+    return solution
+
+
+def _noise_variance(sines: Array) -> Array:
+    """V, for as many coefficients as are kept. A sample adds noise to the frequencies that its spacing resolves."""
+    gaps = np.sort(np.diff(np.arcsin(sines)))
+    resolving = np.searchsorted(gaps, np.pi / (2 * np.arange(int(KEPT * len(gaps)) + 1) + 1))
+    variance = np.cumsum(gaps**2)[resolving[resolving > 0] - 1]
+    return np.asarray(variance / variance[0])
+
+
+def _sine_coefficients(coefficients: Array, sines: Array, count: int) -> Array:
+    """The first `count` of b, from g_l at the camera's angles."""
+    gamma, samples = np.arccos(sines[::-1]), fast_length(2 * len(sines))
+    steps = (np.arange(samples) + 0.5) * np.pi / (2 * samples)
+    sides = np.empty((len(coefficients), 2, count))
+    coefficients[..., -1] = 0  # the last cone misses the disc, and holds only noise
+
+    def fill(block: slice) -> None:
+        spline = make_interp_spline(gamma, coefficients[block, :, ::-1], min(3, len(sines) - 1), axis=2)
+        sides[block] = fft.dst(spline(steps), type=4)[..., :count] / samples
+
+    in_blocks(fill, len(coefficients), 2 * BLOCK / len(sines))
+    return sides
+
+
+def _most_likely(sides: Array, variance: Array) -> Array:
+    """The lambdas on the best path through the degrees' marginal likelihoods."""
+    degrees, count = len(sides), len(variance)
+    energy, volume = np.empty((2, degrees, len(CANDIDATES)))
+
+    def fill(block: slice) -> None:
+        own = np.arange(block.start, block.stop)
+        if block.start < LAYERED:
+            energy[block], volume[block] = Chains(own, variance).evidence(sides[block])
+        else:
+            energy[block], volume[block] = _evidence_by_layers(own, variance, sides[block, :, :count])
+
+    starts = [0, *range(LAYERED, degrees, max(BLOCK // 4 // count, 1)), degrees]
+    each(fill, tracked(starmap(slice, pairwise(starts)), "Choosing lambda", len(starts) - 1))
+    energy += np.finfo(float).tiny
+    scores = make_interp_spline(np.log(CANDIDATES), count * np.log(energy) + volume, axis=1)(np.log(FINER))
+    return best_path(FINER, 2 * scores[:, None])[:, 0]

@@ -1,0 +1,199 @@
+"""From images or phantoms to data: check, frame, transform, and add noise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, require_number, require_positive, require_whole
+from ...limits import MAX_SIDE, describe, require_memory
+from ..arrays import Array
+from ..batching import batches, require_stack_memory
+from ..images.grid import default_size, share_beyond
+from ..images.padding import framed, framed_side
+from ..intake import Input
+from ..parallel import thread_count, workers
+from .diagnosis import mistakes
+from .geometry import Geometry, vertex_grid
+from .noise import poisson_counts, with_gaussian_noise
+from .transform.forward import transform
+from .transform.kernels import require_representable
+
+# Shares of an image below this are not worth a warning.
+NEGLIGIBLE = 1e-3
+# Working memory in bytes per pixel, by dimension, and per datum.
+PER_PIXEL = {2: 150, 3: 190}
+PER_DATUM = 40
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The settings of `forward`."""
+
+    vertices: int | None = None
+    angles: int | None = None
+    noise: float | None = None
+    counts: float | None = None
+    seed: int | None = None
+    fit: bool = False
+    threads: int | None = None
+    dim: int | None = None
+    camera: dict[str, Any] = field(default_factory=dict)
+    """The fields of `Geometry` that were given."""
+
+    def __post_init__(self) -> None:
+        require_whole("--vertices", self.vertices, 3, MAX_SIDE[2])
+        require_whole("--angles", self.angles, 3, MAX_SIDE[2])
+        require_number("--noise", self.noise, 0, 1e6)
+        require_positive("--counts", self.counts)
+        require_number("--counts", self.counts, 0, 1e18)
+        require_whole("--seed", self.seed, 0)
+        thread_count(self.threads)
+        self.geometry()
+        if self.noise is not None and self.counts is not None:
+            raise InputError("--noise and --counts are two models of the noise. Give one of them.")
+
+    def geometry(self, rank: int | None = None) -> Geometry:
+        """The camera for an image of this rank, or for a phantom."""
+        if rank and self.dim not in (None, rank):
+            raise InputError(f"it is {rank}-D, but --dim is {self.dim}. Drop --dim: the input's rank decides.")
+        return Geometry(rank or (2 if self.dim is None else self.dim), **self.camera)
+
+    def data_shape(self, geometry: Geometry, side: int) -> tuple[int, ...]:
+        """The shape of the data for an image of this side, if such data can be made."""
+        shape = (*vertex_grid(geometry.dim, side, self.vertices), self.angles or max(side, 3))
+        require_whole("--vertices", shape[-2], 4 if geometry.dim == 3 else 3, MAX_SIDE[geometry.dim])
+        require_whole("--angles", shape[-1], 3, MAX_SIDE[geometry.dim])
+        require_representable(geometry, max(side, shape[-1]))
+        return shape
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One image that has passed every check, framed, and the shape of its data."""
+
+    image: Array
+    geometry: Geometry
+    shape: tuple[int, ...]
+    warnings: list[str]
+    notices: list[str]
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        return self.image.shape, self.geometry
+
+    @property
+    def memory(self) -> float:
+        return _memory(self.geometry, len(self.image), self.shape)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Simulated data."""
+
+    data: Array
+    counts_per_unit: float | list[float] | None = None
+    """For counts, what they must be divided by to give cone integrals; one for each slice of a stack."""
+    warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+
+def require_one_source(has_image: bool, phantom: str | None, size: int | None, image_options: bool) -> None:
+    """Refuse both an image and a phantom, neither, or the options of the one with the other."""
+    if has_image == (phantom is not None):
+        raise InputError(f"Give an image or --phantom NAME{', not both' * has_image}.")
+    if has_image and size is not None:
+        raise InputError("--size is for --phantom. For an image, set --vertices and --angles.")
+    if image_options and not has_image:
+        raise InputError("--fit and --stack are for images. Drop them with --phantom.")
+
+
+def prepare(image: Input, settings: Simulation) -> list[Scene]:
+    """Check and frame each problem of an input. One with a record is trusted not to be data."""
+    images, geometry, trusted = image.parts, settings.geometry(image.parts.ndim - 1), bool(image.record)
+    first = _scene(images[0], geometry, settings, trusted)
+    require_stack_memory(len(images), first.image.size + 3 * math.prod(first.shape))
+    return [first, *(_scene(image, geometry, settings, trusted) for image in images[1:])]
+
+
+def _scene(image: Array, geometry: Geometry, settings: Simulation, trusted: bool) -> Scene:
+    side, ball = framed_side(image.shape, settings.fit), "disc" if geometry.dim == 2 else "ball"
+    if side > MAX_SIDE[geometry.dim]:
+        raise InputError(f"--fit would pad it to {side} a side, beyond the limit of {MAX_SIDE[geometry.dim]}. Bin it.")
+    shape = settings.data_shape(geometry, side)
+    advice = "Bin the image, or lower --vertices and --angles"
+    require_memory(_memory(geometry, side, shape), f"making {describe(shape)} data at a side of {side}", advice)
+    if settings.counts and (image.min() < -NEGLIGIBLE * image.max() or not image.any()):
+        raise InputError("--counts needs an image that is positive somewhere and negative nowhere. Use --noise.")
+
+    warnings, notices = geometry.doubts(), []
+    if not trusted and mistakes.looks_like_data(image):
+        warnings.append("it looks like data, not an image. To reconstruct from it, use conerad invert.")
+    if set(image.shape) != {side}:
+        notices.append(f"centred and padded from {describe(image.shape)} to {describe((side,) * image.ndim)}.")
+    image = framed(image, side)
+    if (lost := share_beyond(image, 1 + 0.5 / side)) > NEGLIGIBLE:
+        warnings.append(
+            f"{lost:.1%} of it lies outside the unit {ball} and is lost. --fit pads it until all is inside."
+        )
+    if geometry.power <= -1 and share_beyond(image, 1 - 2 / side) > NEGLIGIBLE:
+        warnings.append(f"with this --weight, the integrals diverge where it touches the rim of the {ball}. Use --fit.")
+    return Scene(image, geometry, shape, warnings, notices)
+
+
+def simulate(scenes: Sequence[Scene], settings: Simulation) -> list[Array]:
+    """The noise-free data of each scene. Those of one kind share each matrix."""
+    data: dict[int, Array] = {}
+    for batch in batches(scenes):
+        first = scenes[batch[0]]
+        with workers(settings.threads, first.memory * len(batch)):
+            images = [scenes[index].image for index in batch]
+            data.update(zip(batch, transform(images, first.geometry, first.shape[:-1], first.shape[-1]), strict=True))
+    return [data[index] for index in range(len(scenes))]
+
+
+def measure(scenes: Sequence[Scene], data: Sequence[Array], settings: Simulation, stack: bool) -> Measurement:
+    """One input's data with its noise: that of one scene, or of all the scenes of a stack."""
+    random = np.random.default_rng(settings.seed)
+    noisy, scales = zip(*(_with_noise(part, settings, random) for part in data), strict=True)
+    return Measurement(
+        np.stack(noisy) if stack else noisy[0],
+        list(scales) if stack and settings.counts else scales[0],
+        mistakes.merged([scene.warnings for scene in scenes]),
+        mistakes.merged([scene.notices for scene in scenes]),
+    )
+
+
+def phantom_shape(name: str, size: int | None, settings: Simulation) -> tuple[int, ...]:
+    """The shape of a phantom's data, sampled as for an image of side `size`."""
+    from ..images.phantoms.catalogue import require_phantom
+
+    geometry = settings.geometry()
+    require_phantom(name, geometry.dim)
+    require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
+    return settings.data_shape(geometry, size or settings.angles or default_size(geometry.dim))
+
+
+def measure_phantom(name: str, size: int | None, settings: Simulation) -> Measurement:
+    """A phantom's data with its noise."""
+    from .closed_form import phantom_data
+
+    geometry, shape = settings.geometry(), phantom_shape(name, size, settings)
+    require_memory(_memory(geometry, 0, shape), f"making {describe(shape)} data", "Lower --vertices and --angles")
+    with workers(settings.threads):
+        data = phantom_data(name, geometry, shape[:-1], shape[-1])
+    return Measurement(*_with_noise(data, settings, np.random.default_rng(settings.seed)), geometry.doubts())
+
+
+def _with_noise(data: Array, settings: Simulation, random: np.random.Generator) -> tuple[Array, float | None]:
+    if settings.counts:
+        return poisson_counts(data, settings.counts, random)
+    return with_gaussian_noise(data, settings.noise, random) if settings.noise else data, None
+
+
+def _memory(geometry: Geometry, side: int, shape: tuple[int, ...]) -> float:
+    stretch = max(shape[-1] / max(side, 1), 1)  # the harmonics are held at every angle
+    blur = 100 * shape[-1] * max(side, 2 * shape[-1]) if geometry.blur else 0
+    return PER_PIXEL[geometry.dim] * side**geometry.dim * (1 + stretch) / 2 + PER_DATUM * math.prod(shape) + blur

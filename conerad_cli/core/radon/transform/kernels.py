@@ -1,0 +1,165 @@
+"""The matrices K_l that take one harmonic of the image to the same harmonic of the data.
+
+A cone with half opening angle psi, s = sin psi, passes the radius rho = sqrt(s^2 + t^2) at the distance
+r = t + cos psi from its vertex, and at the angle alpha from the vertex as seen from the centre:
+
+    g_l(psi) = |S^(n-2)| * integral over 0 < r < 2 cos psi of
+               r^m exp(-mu r) (r s)^(n-2) C_l(cos alpha) f_l(rho) dr,    cos alpha = (1 - r cos psi) / rho.
+
+With f_l listing the means of equal radial cells, g_l = |S^(n-2)| K_l f_l.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from ...arrays import Array
+from ..geometry import Geometry
+from .blur import blur_matrix
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Rule(NamedTuple):
+    """How an entry is filled."""
+
+    nodes: int
+    """Gauss-Legendre nodes in t; 0 for the cell's length in t times the integrand at its middle radius."""
+    sloped: bool = False
+    """Whether f_l rises across a cell as its neighbours suggest. That adds one diagonal below the triangle."""
+
+
+MIDPOINT = Rule(0)
+GAUSS = Rule(4)
+SLOPED = Rule(2, sloped=True)
+
+# Radians of C_l's phase that one set of Gauss nodes may span. Cells that sweep more are split.
+SWEEP = 1.5
+# Entries are squared and summed in double precision, which these bounds leave room for.
+SMALLEST = 1e-100
+LARGEST = 1e100
+
+
+class _Nodes(NamedTuple):
+    """Quadrature in t > 0. Each row is a piece of a cell, and the pieces of one matrix entry are adjacent."""
+
+    entry: Array
+    t: Array
+    weight: Array
+
+
+def kernels(
+    geometry: Geometry, angles: int, degrees: Sequence[int], rule: Rule, shape: tuple[int, int] | None = None
+) -> Iterator[Array]:
+    """Yield the camera's K_l, with blur, for the ascending `degrees`: (angles, angles - 1), or its first `shape`."""
+    rows, kept = shape or (angles, angles - 1)
+    sines, blur = blur_matrix(geometry, angles, angles - 1)
+    for matrix in sharp_kernels(geometry, sines[:rows] if blur is None else sines, angles - 1, degrees, rule, kept):
+        yield matrix if blur is None else blur[:rows] @ matrix
+
+
+def sharp_kernels(
+    geometry: Geometry, sines: Array, cells: int, degrees: Sequence[int], rule: Rule, kept: int | None = None
+) -> Iterator[Array]:
+    """Yield K_l without blur for the ascending `degrees`, as (sine, `kept` cell)."""
+    kept = kept or cells
+    cos_alpha, integrate, moment = _quadrature(geometry, sines, cells, kept, degrees[-1], rule)
+    wanted = set(degrees)
+    for degree, values in zip(range(degrees[-1] + 1), gegenbauer(geometry.dim, cos_alpha), strict=False):
+        if degree not in wanted:
+            continue
+        matrix = integrate @ values
+        if moment is not None:
+            # The slope is (f[j+1] - f[j-1]) / 2, with f[-1] the cell across the centre and none in the last cell.
+            half = moment @ values
+            matrix[1:] += half[:-1]
+            matrix[::kept] -= (-1) ** degree * half[::kept]
+            half[::kept] = 0
+            matrix[:-1] -= half[1:]
+        yield matrix.reshape(len(sines), kept)
+
+
+def gegenbauer(dim: int, x: Array) -> Iterator[Array]:
+    """Yield C_0(x), C_1(x), ..., scaled to C_l(1) = 1. Later steps overwrite the arrays yielded."""
+    previous, current, product, twice = np.ones_like(x), x.copy(), np.empty_like(x), 2 * x
+    yield previous
+    degree = 1
+    while True:
+        yield current
+        # C_(l+1) = ((2l + n - 2) x C_l - l C_(l-1)) / (l + n - 2), where both factors are 1 in the plane.
+        np.multiply(twice, current, out=product)
+        if dim > 2:
+            product *= (degree + dim / 2 - 1) / (degree + dim - 2)
+            previous *= degree / (degree + dim - 2)
+        np.subtract(product, previous, out=previous)
+        previous, current, degree = current, previous, degree + 1
+
+
+def require_representable(geometry: Geometry, cells: int) -> None:
+    """Refuse a weight or attenuation under which the integrand leaves the range of floating point."""
+    r = np.geomspace(0.05 / cells, 2, 64)
+    peak = np.max(geometry.power * np.log(r) - geometry.attenuation * r)
+    if not np.log(SMALLEST) < peak < np.log(LARGEST):
+        raise InputError(
+            f"--weight {geometry.weight:g} with --attenuation {geometry.attenuation:g} takes the integrals "
+            "beyond the range of floating point. Use values nearer 0."
+        )
+
+
+def _quadrature(
+    geometry: Geometry, sines: Array, cells: int, kept: int, top_degree: int, rule: Rule
+) -> "tuple[Array, csr_array, csr_array | None]":
+    """cos alpha at every node, and the matrices that sum values there into each cell's integral and half its moment."""
+    from scipy.sparse import csr_array
+
+    entry, t, weight = _nodes(sines, cells, kept, top_degree, rule)
+    s = sines[entry // kept, None]
+    cos_psi = np.sqrt(1 - s**2)
+    t, weight = np.hstack([-t, t]), np.hstack([weight, weight])  # a cone meets each cell going in and going out
+    r = np.maximum(t + cos_psi, np.finfo(float).eps)
+    radius, outermost = np.sqrt(s**2 + t**2), entry % kept == kept - 1
+    cos_alpha = ((s**2 - t * cos_psi) / radius).ravel().clip(-1, 1)
+    if geometry.power:
+        weight *= r**geometry.power
+    if rule != MIDPOINT and -1 < geometry.power < 0 and kept == cells:
+        _integrate_vertex_exactly(weight[:, : rule.nodes], r[:, : rule.nodes], outermost, geometry.power)
+    if geometry.attenuation:
+        weight *= np.exp(-geometry.attenuation * r)
+    weight *= s ** (geometry.dim - 2)
+    index = np.int32 if t.size < 2**31 else np.int64
+    starts = np.zeros(len(sines) * kept + 1, index)
+    np.cumsum(np.bincount(entry, minlength=len(starts) - 1) * t.shape[1], out=starts[1:])
+    layout, shape = (np.arange(t.size, dtype=index), starts), (len(starts) - 1, t.size)
+    integrate = csr_array((weight.ravel(), *layout), shape=shape)
+    if not rule.sloped:
+        return cos_alpha, integrate, None
+    lever = np.where(outermost[:, None], 0, radius * cells - (entry % kept + 0.5)[:, None])
+    return cos_alpha, integrate, csr_array(((weight * lever / 2).ravel(), *layout), shape=shape)
+
+
+def _nodes(sines: Array, cells: int, kept: int, top_degree: int, rule: Rule) -> _Nodes:
+    edges = np.arange(kept + 1) / cells
+    row, cell = np.nonzero(edges[1:] > sines[:, None])
+    s, entry = sines[row], row * kept + cell
+    inner, outer = np.maximum(edges[cell], s), edges[cell + 1]
+    start, stop = np.sqrt(inner**2 - s**2), np.sqrt(outer**2 - s**2)
+    if rule == MIDPOINT:
+        return _Nodes(entry, np.sqrt(((inner + outer) / 2) ** 2 - s**2)[:, None], (stop - start)[:, None])
+    sweep = np.arctan2(s, start) - np.arctan2(s, stop)
+    pieces = 1 + (sweep * (top_degree + 1) / SWEEP).astype(int)
+    place = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    length = np.repeat((stop - start) / pieces, pieces)[:, None]
+    nodes, weights = np.polynomial.legendre.leggauss(rule.nodes)
+    t = np.repeat(start, pieces)[:, None] + length * (place[:, None] + (nodes + 1) / 2)
+    return _Nodes(np.repeat(entry, pieces), t, length * weights / 2)
+
+
+def _integrate_vertex_exactly(weight: Array, r: Array, outermost: Array, power: float) -> None:
+    """Rescale the weights next to the vertex, where Gauss nodes miss part of the pole of r^power."""
+    middle, length = r[outermost].mean(1), (weight[outermost] / r[outermost] ** power).sum(1)
+    near, far = np.maximum(middle - length / 2, 0), middle + length / 2
+    exact = (far ** (power + 1) - near ** (power + 1)) / (power + 1)
+    weight[outermost] *= (exact / weight[outermost].sum(1))[:, None]

@@ -1,0 +1,60 @@
+"""The singular values of the matrices: what a camera can resolve."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from scipy.special import roots_jacobi
+
+from ....errors import InputError, require_number, require_whole
+from ....limits import MAX_SIDE, require_memory
+from ...arrays import Array
+from ...parallel import each, tracked, workers
+from ..geometry import Geometry
+from .kernels import GAUSS, kernels, require_representable
+
+# Singular values below this share of a matrix's largest are rounding.
+NUMERICAL_ZERO = 1e-13
+# Bytes for each entry of a matrix while it is built.
+PER_ENTRY = 500
+
+
+def require_buildable(geometry: Geometry, angles: int, degrees: Sequence[int], flag: str) -> None:
+    """Refuse matrices that cannot be built. `flag` is the caller's name for the degrees."""
+    require_whole("--angles", angles, 3, MAX_SIDE[2])
+    for degree in degrees:
+        require_whole(flag, degree, 0, MAX_SIDE[2] // 2)
+    require_representable(geometry, angles)
+    require_memory(PER_ENTRY * angles * (angles + 2 * max(degrees)), f"a matrix for {angles} angles", "Lower --angles")
+
+
+def camera_spectrum(
+    geometry: Geometry, angles: int, degrees: Sequence[int], noise: float, threads: int | None
+) -> dict[str, Any]:
+    """The figures of `conerad spectrum`, ready for JSON."""
+    if not len(degrees):
+        raise InputError("--modes lists no degree. Give some, as in 0,1,8,64.")
+    require_buildable(geometry, angles, degrees, "--modes")
+    require_number("--noise", noise, 0)
+    built = sorted({0, *degrees})
+    with workers(threads):
+        matrices = tracked(kernels(geometry, angles, built, GAUSS), "Decomposing", len(built))
+        values = dict(zip(built, each(np.linalg.svdvals, matrices), strict=True))
+    noise, threshold = float(noise), float(noise * values[0][0])
+    modes = [_describe(int(degree), values[degree], threshold, geometry.dim) for degree in dict.fromkeys(degrees)]
+    return {"geometry": asdict(geometry), "angles": int(angles), "noise": noise, "threshold": threshold, "modes": modes}
+
+
+def _describe(degree: int, values: Array, threshold: float, dim: int) -> dict[str, Any]:
+    rank = int((values > NUMERICAL_ZERO * values[0]).sum())
+    # The kernel's diagonal is a multiple of C_l(sin psi).
+    roots = roots_jacobi(degree, (dim - 3) / 2, (dim - 3) / 2)[0][degree // 2 :] if degree else np.empty(0)
+    return {
+        "degree": degree,
+        "singular_values": values.tolist(),
+        "rank": rank,
+        "condition_number": float(values[0] / values[rank - 1]) if rank else None,
+        "components_above_noise": int((values[:rank] > threshold).sum()),
+        "diagonal_zeros": np.round(np.abs(roots), 14).tolist(),
+    }
