@@ -16,7 +16,8 @@ from timing import best_times, check, command_cost, earlier_release
 
 from conerad_cli import events
 from conerad_cli.api.event_list import as_events
-from conerad_cli.core.events.imaging.cones import Resolution, cones_of
+from conerad_cli.core.events.blur import Blur
+from conerad_cli.core.events.imaging.packing import packed
 from conerad_cli.core.events.imaging.response import Response
 from conerad_cli.core.events.regions import Box, parse_box
 from conerad_cli.core.events.selection import Cuts, select
@@ -31,7 +32,7 @@ SHORT = 4000
 
 def one_pass(rows: np.ndarray, size: int, blur: float | None, threads: int | None = None) -> Callable[[], None]:
     box = Box.within(parse_box(HALF), size)
-    response = Response(cones_of(select(as_events(rows), Cuts()), Resolution(blur)), box)
+    response = Response(packed(select(as_events(rows), Cuts()), Blur().with_flags(blur, None)), box)
 
     def call() -> None:
         with workers(threads):

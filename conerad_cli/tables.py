@@ -1,6 +1,6 @@
 """What a reader of event lists hands to the core: named columns in our units, with no physics applied."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -16,8 +16,9 @@ AXIS = ("axis_x", "axis_y", "axis_z")
 class Table:
     """The rows of one file, in mm, keV, ns and radians.
 
-    A row of "pairs" has the columns `PAIR`. A row of "hits" has `HIT`, and may have `event`, `run` and `thread`, and
-    the stated deviations `place_error` and `energy_error`. A row of "cones" has `AXIS`, which points to the source's
+    A row of "pairs" has the columns `PAIR`. A row of "hits" has `HIT`, and may have `event`, `run`, `thread` and
+    `detector`, and the stated deviations `place_error` and `energy_error`.
+    A row of "cones" has `AXIS`, which points to the source's
     side, and `angle`; it may have a vertex `x`, `y`, `z`, the photon's energy `e`, and the `distance` between its hits.
     Any row may have a time, `t`.
     """
@@ -33,6 +34,9 @@ class Table:
     """Events with no second hit, which have no row."""
     flagged: int = 0
     """Events that the file marks as bad, which have no row."""
+
+    singles: dict[str, NDArray[Any]] = field(default_factory=dict)
+    """The columns `HIT`, and perhaps `t`, of those events with no second hit whose first is known."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.events.acquisition import Acquisition
+from ..core.events.acquisition import ORDERED, Acquisition, Order, Singles
 from ..core.events.hits.assembly import Assembly, assemble, with_order
+from ..core.events.kinematics import E1, E2
 from ..errors import InputError
 from ..formats.events.listing import Collector, Reading
 from ..limits import describe
+from .arguments import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class EventList:
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _events: Acquisition | None = field(default=None, repr=False, kw_only=True)
-    """With the later hits and the times."""
+    """With all else that was recorded."""
 
     def __len__(self) -> int:
         return len(self.array)
@@ -51,9 +53,7 @@ def event_list(found: Collector, assembly: Assembly) -> EventList:
 def as_events(given: Any, order: str = "auto") -> Acquisition:
     """The events of an `EventList`, of an (n, 8) array, or of an array with named fields."""
     if isinstance(given, EventList):
-        whole = given._events
-        # A fresh copy, since the user may have changed the array and so its spectrum.
-        events = replace(whole) if whole is not None and whole.pairs is given.array else as_events(given.array)
+        events = as_events(given.array) if given._events is None else _edited(given._events, given.array)
         return with_order(replace(events, unpaired=given.unpaired), order)
     if isinstance(given, str | os.PathLike):
         raise InputError("it is a file's name. Give what events.read makes of that.")
@@ -69,6 +69,42 @@ def as_events(given: Any, order: str = "auto") -> Acquisition:
             "Give (n, 8) numbers, as x1, y1, z1, e1, x2, y2, z2, e2, or an array with named fields."
         )
     return with_order(Acquisition(pairs=array.astype(float, copy=False)), order)
+
+
+def _edited(whole: Acquisition, array: Any) -> Acquisition:
+    """The acquisition, once the user has changed its array or put another in its place."""
+    if array is whole.pairs:
+        return replace(whole)  # a fresh copy, since the spectrum may have changed
+    pairs = as_events(array).pairs
+    if (rows := _rows_in(whole.pairs, pairs)) is not None:
+        return whole.subset(rows)
+    places, energies = [0, 1, 2, 4, 5, 6], [E1, E2]
+    if (rows := _rows_in(whole.pairs[:, places], pairs[:, places])) is not None:
+        kept = whole.subset(rows)
+        gains = np.repeat(pairs[:, E2] / kept.pairs[:, E2], np.minimum(kept.hit_counts(), ORDERED) - 2)
+        return replace(kept, pairs=pairs, later=np.column_stack([kept.later[:, :3], kept.later[:, 3] * gains]))
+    if (rows := _rows_in(whole.pairs[:, energies], pairs[:, energies])) is not None:
+        if len(whole.later):
+            warn(["the list's first two hits were moved, and its later hits could not follow. They count towards e2."])
+        order: Order = "untested" if whole.order == "physics" else whole.order
+        return replace(
+            whole.subset(rows), pairs=pairs, sizes=None, later=np.empty((0, 4)), singles=Singles(), order=order
+        )
+    if whole.times is not None or len(whole.later):
+        warn(["the list's new rows are not those that were read, so their times and later hits are not known."])
+    return Acquisition(pairs=pairs)
+
+
+def _rows_in(old: Array, new: Array) -> Array | None:
+    """Where each new row stood among the old ones, if all did."""
+    if np.array_equal(old, new, equal_nan=True):
+        return np.arange(len(old))
+    if not len(old):
+        return None
+    known, wanted = (np.ascontiguousarray(rows).view(f"V{8 * old.shape[1]}").ravel() for rows in (old, new))
+    order = np.argsort(known)
+    rows = order[np.searchsorted(known, wanted, sorter=order).clip(0, len(old) - 1)]
+    return rows if (known[rows] == wanted).all() else None
 
 
 def _from_fields(array: Array, order: str) -> Acquisition:

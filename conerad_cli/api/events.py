@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Array
 from ..core.binning import Binned, Binning, bin_events
 from ..core.events.hits.assembly import Assembly
-from ..core.events.imaging.cones import Resolution
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
 from ..core.events.selection import Cuts, Selection, select
 from ..core.events.simulation.exposure import BOX, Exposure, simulate_events
@@ -253,7 +252,6 @@ def image(
     EventImage
         `.image`, oriented as `phantom` describes, `.peak`, and the figures of ``--report``.
     """
-    resolution = Resolution(blur, position_error)
     settings = Imaging(
         box=box,
         far=far,
@@ -262,7 +260,8 @@ def image(
         method=method,
         lam=None if lam == "auto" else lam,
         iterations=iterations,
-        resolution=resolution,
+        blur=blur,
+        position_error=position_error,
         attenuation=as_attenuation(attenuation_map, attenuation_unit, box),
         threads=threads,
     )

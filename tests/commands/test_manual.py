@@ -2,10 +2,14 @@
 
 import json
 import re
+import shlex
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from conerad_cli import ConeradWarning
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -27,6 +31,37 @@ def test_the_tutorial(folder, conerad):
     assert centres == pytest.approx(np.array([[0, -24, 0], [-22, 18, 0], [24, 18, 0]]), abs=1)
     assert [spot["share"] for spot in spots] == pytest.approx([0.48, 0.37, 0.15], abs=0.015)
     assert (folder / "out/spots.html").exists()
+
+
+def examples(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / page).read_text())
+
+
+def run_examples(page, conerad, shell):
+    """Each line's stdout. Only those that need a shell get one, since a new process takes longer."""
+    lines = [line for block in examples(page, "sh") if "#SBATCH" not in block for line in block.splitlines()]
+    printed = {}
+    for line in lines:
+        is_plain = line.startswith("conerad ") and not set(line) & set("|>*$")
+        printed[line] = (conerad("", *shlex.split(line)[1:]) if is_plain else shell(line)).out
+    return printed
+
+
+def test_the_examples_of_the_commands(folder, conerad, shell):
+    (folder / "sample_data").symlink_to(ROOT / "sample_data")
+    printed = run_examples("commands.md", conerad, shell)
+    assert json.loads(printed["conerad compare data.recon.npy smiley.npy --json --max-error 0.1"])["ssim"] > 0.5
+    assert "Cs-137" in printed["conerad events find hits.csv --plot sources.png"]
+    assert len(list(folder.glob("out/*.recon.npy"))) == 4
+
+
+def test_the_examples_in_python(folder, capsys):
+    (folder / "sample_data").symlink_to(ROOT / "sample_data")
+    names = {}
+    with warnings.catch_warnings(action="ignore", category=ConeradWarning):
+        exec("\n".join(examples("python.md", "python")), names)
+    assert float(capsys.readouterr().out.split()[1]) < 0.07
+    assert [source.nuclide for source in names["found"].sources] == ["Cs-137", "Co-60"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,5 @@
 """`conerad events image`."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 from ...errors import about
@@ -32,7 +31,7 @@ def image(
         CAMERA(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.", show_default="each cone's own"),
     ] = None,
     position_error: Annotated[
-        float | None, CAMERA(metavar="MM", help="A hit's deviation.", show_default="0.7; 0 with --blur")
+        float | None, CAMERA(metavar="MM", help="A hit's deviation along each axis.", show_default="0.5; 0 with --blur")
     ] = None,
     attenuation_map: shared.MapFile = None,
     attenuation_unit: shared.MapUnit = "1/cm",
@@ -55,14 +54,13 @@ def image(
         conerad events image body.csv --box 100 --attenuation-map ct.nii --attenuation-unit hu
         conerad events image sky.tra.gz --far --report sky.json
     """
-    from ...core.events.imaging.cones import Resolution
     from ...core.events.imaging.reconstruction import Imaging, make_image
     from ...record import Record
     from ...shell.batch import Naming
     from ...shell.sources import sources
     from ...shell.targets import check_targets, figure_target, report_target
 
-    strength, resolution = options.number_or_auto("--lambda", lam), Resolution(blur, position_error)
+    strength = options.number_or_auto("--lambda", lam)
     settings = Imaging(
         box=box,
         far=far,
@@ -71,7 +69,8 @@ def image(
         method=method,
         lam=strength,
         iterations=iterations,
-        resolution=resolution,
+        blur=blur,
+        position_error=position_error,
         attenuation=shared.attenuation_of(attenuation_map, attenuation_unit),
         threads=threads,
     )
@@ -84,7 +83,9 @@ def image(
     with about(name):
         result = make_image(selection, settings)
     console.remark(name, result.notices, result.warnings)
-    made = options.stated(far=far, method=result.method, lam=strength, iterations=iterations, **asdict(resolution))
+    made = options.stated(
+        far=far, method=result.method, lam=strength, iterations=iterations, blur=blur, position_error=position_error
+    )
     made |= listing.stated_cuts() | options.stated(attenuation_map=attenuation_map)
     target.save(
         result.image, Record("image", {"command": "events image", **made}).at(result._place, max(result.image.shape))

@@ -1,12 +1,14 @@
-"""The value that every later stage takes: events, each with its hits in one order."""
+"""The value that every later stage takes: all that a camera recorded, with each event's hits in one order."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..arrays import Array
+from .blur import Blur
 from .kinematics import E1, E2
 from .spectrum.lines import Spectrum
 
@@ -14,12 +16,33 @@ ORDERED = 5
 """The hits of an event that are kept apart. Their 120 orders can all be weighed."""
 MOST_HITS = 12
 """An event with more hits is a shower, and is not ordered."""
+PER_EVENT = ("pairs", "sizes", "times", "errors", "detectors")
+"""The fields of `Acquisition` that have a row for each event."""
 Order = Literal["file", "physics", "untested"]
+
+
+NO_DETECTOR = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Singles:
+    """The photons that left one hit. They give no cone, but show lines, hot pixels and the live time."""
+
+    hits: Array = field(default_factory=lambda: np.empty((0, 4)))
+    """x, y, z and e."""
+    times: Array | None = None
+    detectors: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.hits)
+
+    def __getitem__(self, which: Array | slice) -> "Singles":
+        return Singles(*(None if values is None else values[which] for values in vars(self).values()))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Acquisition:
-    """The events of an acquisition that have two hits or more, in mm, keV and ns."""
+    """A camera's events of two hits or more, and all else that it recorded, in mm, keV and ns."""
 
     pairs: Array
     """(n, 8): the first hit and the second, whose energy includes that of all later hits."""
@@ -29,6 +52,14 @@ class Acquisition:
     """x, y, z and e of each event's third to fifth hit, one event after another."""
     times: Array | None = None
     """From the first event."""
+    start: Fraction = Fraction(0)
+    """The first event's time on the camera's clock, which a double could not hold exactly."""
+    detectors: Array | None = None
+    """(n, `ORDERED`): the number of each hit's crystal, if the file gives it."""
+    singles: Singles = field(default_factory=Singles)
+    poses: Any = None
+    """Where the camera was at each time, if it moved."""
+    blur: Blur = field(default_factory=Blur)
     errors: Array | None = None
     """(n, 3): the deviations that the file states for a hit's place, for e1 and for e2. NaN where it states none."""
     order: Order = "untested"
@@ -42,6 +73,7 @@ class Acquisition:
     grouping: str | None = None
     """How rows of hits were put together, in words."""
     unpaired: int = 0
+    """The events with no second hit, also those of which `singles` knows nothing."""
     flagged: int = 0
 
     def __len__(self) -> int:
@@ -50,6 +82,25 @@ class Acquisition:
     @cached_property
     def spectrum(self) -> Spectrum:
         return Spectrum(self.pairs[:, E1] + self.pairs[:, E2] if self.has_energies else np.empty(0))
+
+    @cached_property
+    def span(self) -> tuple[float, float] | None:
+        """The times of the first and the last hit, single ones included."""
+        clocks = [times[np.isfinite(times)] for times in (self.times, self.singles.times) if times is not None]
+        ends = [(times.min(), times.max()) for times in clocks if len(times)]
+        return (float(np.min(ends)), float(np.max(ends))) if ends else None
+
+    @property
+    def live_time(self) -> float | None:
+        """In seconds, by the hits' clock."""
+        return None if self.span is None else (self.span[1] - self.span[0]) / 1e9
+
+    def subset(self, indices: Array) -> "Acquisition":
+        """With only these events, each with all that is known of it."""
+        counts = np.minimum(self.hit_counts(indices), ORDERED) - 2
+        rows, slots = np.nonzero(np.arange(ORDERED - 2) < counts[:, None])
+        own = {name: values[indices] for name in PER_EVENT if (values := getattr(self, name)) is not None}
+        return replace(self, later=self.later[self._later_starts[indices][rows] + slots], **own)
 
     def hit_counts(self, indices: Array | slice = slice(None)) -> Array:
         return (np.broadcast_to(np.int32(2), len(self)) if self.sizes is None else self.sizes)[indices]

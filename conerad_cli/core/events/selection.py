@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, require_number, require_positive, require_whole
 from ..arrays import Array
 from .acquisition import MOST_HITS, Acquisition
+from .cones import Cones
 from .kinematics import E1, E2, FIRST, SECOND, lengths, opening_cosines
 from .spectrum.lines import Line
 from .spectrum.nuclides import NUCLIDES, nuclide_named
@@ -141,6 +142,11 @@ class Selection:
     def take(self, indices: Array) -> Array:
         return _swap(self.pairs[indices], self.swapped[indices])
 
+    def cones(self, indices: Array) -> Cones:
+        """One for each of these events, in its present order."""
+        stated = None if self.events.errors is None else self.events.errors[indices]
+        return Cones.of(self.take(indices), self.energy, self.events.spectrum.resolution, stated)
+
     def lines(self) -> list[Line]:
         """The lines of the whole list that the cuts leave, the strongest first."""
         totals = self.sample()[:, [E1, E2]].sum(1)
@@ -158,7 +164,7 @@ class Selection:
         """What the cuts did."""
         swapped = self.counts()["reordered"]
         dropped = [f"dropped {count:,} events that {REASONS[reason][0]}." for reason, count in self.dropped.items()]
-        return dropped + [f"reordered the hits of {swapped:,} events."] * bool(swapped)
+        return [*dropped, f"reordered the hits of {swapped:,} events."] if swapped else dropped
 
     def doubts(self) -> list[str]:
         """Warnings that the list was not read as it was meant."""

@@ -94,6 +94,7 @@ class Rows:
         """What was taken off the times and event numbers, in the file's units, so that doubles hold them exactly."""
         self._layout, self._collector = layout, collector
         self._columns: dict[str, bytearray] = {}
+        self._singles: list[dict[str, Array]] = []
         self._count = self._events = 0
         self._numbers = [number for number in range(len(layout.places)) if f"e{number}" in layout.places]
 
@@ -134,6 +135,9 @@ class Rows:
         self.unpaired += int((~paired).sum())
         numbers, self._events = self._events + np.arange(len(paired)), self._events + len(paired)
         times = {role: columns[role] for role in ["t"] if role in columns}
+        if len(alone := np.flatnonzero(~paired & (hits[0][3] > 0))):
+            first = dict(zip(HIT, hits[0], strict=True)) | times
+            self._singles.append({role: values[alone] for role, values in first.items()})
         if len(hits) == 2:
             found = dict(zip(PAIR, hits[0] + hits[1], strict=True)) | times
             return found if paired.all() else {role: values[paired] for role, values in found.items()}
@@ -164,7 +168,23 @@ class Rows:
             self._collector.notices.append(f"left out {self.unpaired:,} events that have no second hit.")
         start = self.origins.get("t", 0) * Fraction(str(factors.get("t", 1)))
         kind = "hits" if wide else layout.kind
-        return Table(name, kind, columns, layout.ordered or wide, start, self.unpaired, self.flagged)
+        return Table(
+            name,
+            kind,
+            columns,
+            layout.ordered or wide,
+            start,
+            self.unpaired,
+            self.flagged,
+            self._scaled_singles(factors),
+        )
+
+    def _scaled_singles(self, factors: dict[str, float]) -> dict[str, Array]:
+        roles = self._singles[0] if self._singles else ()
+        return {
+            role: np.concatenate([part[role] for part in self._singles]) * factors.get(f"{role}1", factors.get(role, 1))
+            for role in roles
+        }
 
     def _factors(self, columns: dict[str, Array]) -> dict[str, float]:
         """Each column's size in our units: by the flags, its own unit, that of its kind, or else the usual one."""

@@ -8,8 +8,8 @@ import numpy as np
 from ...errors import InputError
 from ...tables import PAIR
 from ..content import Array
-from ..text.column_names import components
-from ..text.event_columns import NAMING, is_list, layout_of
+from ..text.column_names import components, named
+from ..text.event_columns import NAMING, has_events, is_list, layout_of
 from .listing import Collector
 
 ROWS = 2**18
@@ -37,6 +37,9 @@ def matrix_sheet(width: int, runs: Callable[[], Iterator[Array]]) -> Sheet:
 def _flat(sheet: Sheet) -> list[tuple[str, int, int | None]]:
     """Each name of one value, with its column and, within a place, its index."""
     parts = [components(name) for name in sheet.names]
+    # A place that also has a column for each of its values says nothing new.
+    known = set(named([names[0] for names in parts if not names[1:]]))
+    parts = [["-"] if names[1:] and set(named(names)) <= known else names for names in parts]
     return [
         (name, at, index if names[1:] else None) for at, names in enumerate(parts) for index, name in enumerate(names)
     ]
@@ -74,7 +77,8 @@ def read_sheets(
     """Read the tables of a file that the user means."""
     columns, flat = collector.reading.columns, {key: [part[0] for part in _flat(sheets[key])] for key in sheets}
     fits = {key: len(names) == len(columns) if columns else is_list(names) for key, names in flat.items()}
-    for key in chosen(fits, collector, usual, noun):
+    whole = [key for key, names in flat.items() if not columns and has_events(names)]
+    for key in chosen(fits, collector, [*usual, *whole] if len(whole) == 1 else usual, noun):
         read_sheet(sheets[key], collector)
 
 
@@ -92,7 +96,9 @@ def read_sheet(sheet: Sheet, collector: Collector) -> None:
         found = {role: _component(values[flat[place][1]], flat[place][2]) for role, place in places.items()}
         if nested:
             found, done = _unnested(found | {"event": done + np.arange(len(chunk[0]))}), done + len(chunk[0])
-        if odd := [role for role, column in found.items() if column.ndim != 1 or column.dtype.kind not in "iuf"]:
+        odd = [role for role, column in found.items() if column.ndim != 1 or column.dtype.kind not in "iuf"]
+        found = {role: column for role, column in found.items() if role not in odd}
+        if odd := [role for role in odd if role not in layout.extras]:
             name = sheet.names[flat[places[odd[0]]][1]]
             raise InputError(f"its column {name} does not hold one number in each row. Export a flat table.")
         rows.add(found)

@@ -1,29 +1,26 @@
 """Event lists as text: an event, a hit or a cone on each line, with a header, with --columns, or in CoReSi's layout."""
 
-import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from itertools import chain, pairwise
+from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
 
 from ...errors import InputError
-from ...tables import HIT, PAIR
+from ...tables import PAIR
 from ..content import Array
-from ..text.column_names import expanded, named, unit_in
-from ..text.event_columns import is_list, layout_of
-from ..text.event_signs import CORESI, HEAD, first_event, header_in, is_coresi
-from ..text.lines import Block, Piece, Row, delimiter_of, pieces
+from ..text.event_columns import GROUPING
+from ..text.event_signs import CORESI, HEAD
+from ..text.lines import Block, Piece, Row, pieces
 from ..text.numerals import is_number, translation
 from .listing import CUT_SHORT, Collector
 from .plain_text import Shape, by_arrow, by_numpy
+from .text_head import LINES, Head, is_header
 
 # What programs write in place of a second hit.
 ABSENT = {"", "na", "n/a", "#n/a", "null", "none"}
-BRACKETED = re.compile(r'"?[\[(]\s*([-+.\deE]+)[,;\s]+([-+.\deE]+)[,;\s]+([-+.\deE]+)\s*[\])]"?')
 # Times and event numbers with more digits than this are not read as doubles, which would round them.
 SAFE_DIGITS = 14
 # Characters below which it does not pay to import Arrow's parser.
@@ -38,10 +35,13 @@ def read_pieces(rest: Iterator[Piece], collector: Collector) -> None:
     lines: list[str] = []
     for piece in rest:
         lines += piece.block().lines
-        if len(lines) > 10 * HEAD:
+        if len(lines) > LINES:
             break
-    parser = Parser(lines, collector)
-    for piece in _with_last_apart(chain([Piece(parser.start, "\n".join(lines[parser.start - 1 :]))], rest)):
+    head = Head.of(lines, collector.reading.columns)
+    if head.layout is CORESI:
+        collector.notices.append("took its 16 columns as CoReSi's.")
+    parser, start = Parser(head, collector), head.rows[0].line
+    for piece in _with_last_apart(chain([Piece(start, "\n".join(lines[start - 1 :]))], rest)):
         parser.add(piece)
 
 
@@ -61,68 +61,18 @@ def _with_last_apart(source: Iterable[Piece]) -> Iterator[Piece]:
         yield Piece(held.start + before.count("\n") + len(ending), last, ended=False)
 
 
-def _is_header(cells: list[str]) -> bool:
-    return not any(map(is_number, cells)) and len(named(expanded(cells))) > 3
-
-
-def _meaning(header: Sequence[str]) -> dict[str, tuple[int, str | None]]:
-    """Where each role stands, and in which unit."""
-    return {role: (places[0], unit_in(header[places[0]])) for role, places in named(header).items()}
-
-
 class Parser:
-    """What the first lines show of how to read them all."""
+    """From lines to columns: by a quick parser where they hold plain numbers, and otherwise cell by cell."""
 
-    def __init__(self, lines: list[str], collector: Collector) -> None:
-        self._collector, columns = collector, collector.reading.columns
-        self._bracketed = any(BRACKETED.search(line) for line in lines[-HEAD:])
-        self._delimiter = delimiter_of([BRACKETED.sub("0", line) for line in lines] if self._bracketed else lines)
-        rows = self._split(Block(1, lines[: 10 * HEAD]))
-        if (first := first_event(rows)) is None:
-            raise InputError("it is text with no events in it. Give rows of numbers, with a hit or an event on each.")
-        self.start, rows = rows[first].line, rows[first : first + 10 * HEAD]
-        # A last row may be cut short, and rows with fewer hits may be shorter.
-        widths = Counter(len(cells) for _, cells in rows[: max(len(rows) - 1, 1)])
-        self._width = max(widths, key=lambda width: (width >= len(PAIR), widths[width]))
-        header = header_in(lines[: self.start - 1], self._delimiter)
-        header = self._header = expanded(header) if self._bracketed else header
-        if "e3" in named(columns or header) or "e0" in named(columns or header):
-            self._width = max(self._width, len(columns or header))
-        filled = max(index + 1 for _, cells in rows for index, cell in enumerate(cells[: self._width]) if cell)
-        if len(header) == filled - 1 and header[-1]:  # R names no index
-            header = ["", *header]
-        elif is_list(header) and not filled <= len(header) <= self._width + 1 and not columns:
-            raise InputError(f"its header names {len(header)} columns, but its rows have {filled}. Give --columns.")
-        coresi = not columns and not header and is_coresi(rows)
-        width = len(columns) if columns and filled <= len(columns) <= self._width else filled
-        layout = CORESI if coresi else layout_of(header, width, columns)
-        if coresi:
-            collector.notices.append("took its 16 columns as CoReSi's.")
-        self._places = dict(layout.places)
-        if layout.kind != "hits" or "event" in layout.places:  # there a time is not needed, and may be a date
-            self._drop_unreadable_times(rows)
-        self._rows = collector.start(layout)
-        self._short_rows = self._lengths_of_whole_hits() if layout.kind == "pairs" else set()
-        self._marks = translation(shown := self._cells(rows[:HEAD]), self._delimiter, decimals_usual=True)
-        # Plain numbers, as nearly every long list has them, go to a quick parser.
-        self._plain = ord(",") not in self._marks and not self._bracketed
-        self._known = any("." in cell or "," in cell for _, cells in shown for cell in cells)
-        self._exact = [role for role in ("t", "event") if role in self._places and self._is_long(role, rows)]
-
-    def _drop_unreadable_times(self, rows: list[Row]) -> None:
-        if (place := self._places.get("t")) is not None and not all(
-            is_number("".join(cells[place : place + 1])) for _, cells in rows[:1]
-        ):
-            del self._places["t"]
-
-    def _lengths_of_whole_hits(self) -> set[int]:
-        """The lengths of rows that end after some hit, and before the next one."""
-        hits = [
-            [place for role, place in self._places.items() if role[0] in HIT and role[1:] == str(number)]
-            for number in range(len(self._places))
-        ]
-        hits = [places for places in hits if places]
-        return {length for one, following in pairwise(hits) for length in range(max(one) + 1, min(following) + 1)}
+    def __init__(self, head: Head, collector: Collector) -> None:
+        self._head, self._collector, self._rows = head, collector, collector.start(head.layout)
+        self._places, self._width, self._delimiter = dict(head.layout.places), head.width, head.dialect.delimiter
+        self._short_rows = head.short_rows()
+        shown = self._cells(head.rows[:HEAD])
+        self._marks = translation(shown, self._delimiter, decimals_usual=True)
+        self._knows_marks = any("." in cell or "," in cell for _, cells in shown for cell in cells)
+        self._is_plain = ord(",") not in self._marks and not head.dialect.bracketed
+        self._exact = [role for role in ("t", "event") if role in self._places and self._is_long(role, head.rows)]
 
     def _is_long(self, role: str, rows: list[Row]) -> bool:
         """Whether a double would round this column. If it would, its first value becomes the origin."""
@@ -136,7 +86,7 @@ class Parser:
 
     def add(self, piece: Piece) -> None:
         """Hand over the rows on these lines."""
-        columns = self._quickly(piece) if self._plain and piece.ended else None
+        columns = self._quickly(piece) if self._is_plain and piece.ended else None
         self._rows.add(self._slowly(piece.block()) if columns is None else columns)
 
     def _quickly(self, piece: Piece) -> dict[str, Array] | None:
@@ -175,50 +125,20 @@ class Parser:
         return np.array([float(Decimal(cell) - origin) for cell in cells.tolist()])
 
     def _slowly(self, block: Block) -> dict[str, Array]:
-        self._refuse_other_headers(block)
+        self._head.refuse_other_headers(block)
         # Files that were joined repeat their header.
-        rows = [row for row in self._split(block) if any(row.cells) and not _is_header(row.cells)]
+        rows = [row for row in self._head.dialect.rows(block) if any(row.cells) and not is_header(row.cells)]
         if not block.ended and rows and self._is_cut(rows[0].cells):
             self._collector.notices.append(CUT_SHORT)
             rows = []
-        if not self._known:
+        if not self._knows_marks:
             self._marks = translation(self._cells(rows), self._delimiter, decimals_usual=True)
         values = np.array([self._values(row) for row in rows]).reshape(-1, len(self._places))
         return dict(zip(self._places, values.T, strict=True))
 
-    def _refuse_other_headers(self, block: Block) -> None:
-        """Refuse a repeated header, or one in a comment, that puts the columns in another order or unit."""
-        for number, line in enumerate(block.lines, block.start):
-            if not re.match(r"[\s\"',;]*[^\W\d]|\s*[#%/]", line) or not self._header:
-                continue
-            if line.startswith("#column "):
-                if not block.lines[number - block.start - 1].startswith("#column ") and number > block.start:
-                    header = header_in(block.lines[number - block.start :][: len(self._header)], self._delimiter)
-                else:
-                    continue
-            else:
-                header = header_in([line], self._delimiter)
-            header = expanded(header) if self._bracketed else header
-            stated, first = _meaning(header), _meaning(self._header)
-            differs = any(
-                role not in stated or stated[role][0] != at or stated[role][1] not in (unit, None)
-                for role, (at, unit) in first.items()
-            )
-            if _is_header(header) and differs and (len(header) == len(self._header) or is_list(header)):
-                raise InputError(
-                    f"line {number} repeats the header with other columns or units. "
-                    "Give the parts that were joined as separate files."
-                )
-
-    def _split(self, block: Block) -> list[Row]:
-        if self._bracketed:
-            joined = (self._delimiter or " ").join([r"\1", r"\2", r"\3"])
-            block = block._replace(lines=[BRACKETED.sub(joined, line) for line in block.lines])
-        return block.rows(self._delimiter)
-
     def _cells(self, rows: list[Row]) -> list[tuple[int, list[str]]]:
         """The places and energies, in the rows that have them all."""
-        places = [place for role, place in self._places.items() if role not in ("event", "run", "thread")][: len(PAIR)]
+        places = [place for role, place in self._places.items() if role not in (*GROUPING, "detector")][: len(PAIR)]
         whole = [(line, [cells[place] for place in places]) for line, cells in rows if len(cells) > max(places)]
         return [(line, cells) for line, cells in whole if all(map(is_number, cells))]
 
@@ -241,7 +161,11 @@ class Parser:
             try:
                 values.append(float(Decimal(plain) - self._rows.origins[role] if role in self._exact else plain))
             except (ValueError, ArithmeticError):
-                raise InputError(f"line {line}, value {place + 1}: {cell[:40]!r} is not a number. Mend it.") from None
+                if role not in self._head.layout.extras:
+                    raise InputError(
+                        f"line {line}, value {place + 1}: {cell[:40]!r} is not a number. Mend it."
+                    ) from None
+                values.append(np.nan)
         return values
 
 

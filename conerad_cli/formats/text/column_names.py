@@ -22,12 +22,12 @@ UNITS = {unit.lower(): unit for sizes in SIZES.values() for unit in sizes} | {
 
 # The words of a hit's place or energy. Longer ones come first, since a name may run them together.
 _WORDS = {
-    "qualifier": r"total|tot|measured|meas|smeared|blurred|reco(?!il)|post|^[df]$",
+    "qualifier": r"total|tot|measured|meas|smeared|blurred|vertex|apex|hits|reco(?!il)|post|^[df]$",
     "e": r"energ(?:y|ies|ie|ia)|edep|ene?|de(?!t|p)|e",
     "1": r"scat(?:t(?:er(?:er|ing)?)?)?|sca|first|1st|recoil|compton|front|s",
     "2": r"abs(?:orp(?:tion)?|orb(?:er|ed)?)?|second|2nd|rest|rear|back|a|r",
     "place": r"pos(?:itions?)?|loc(?:ations?)?|coord(?:inate)?s?|xyz",
-    "filler": r"global|world|hits?|interaction|int|det(?:ector)?|dep(?:osit(?:ed)?)?|point|layer|in|vertex|apex",
+    "filler": r"global|world|hit|interaction|int|det(?:ector)?|dep(?:osit(?:ed)?)?|point|layer|in",
     "x": "x",
     "y": "y",
     "z": "z",
@@ -41,6 +41,7 @@ _ROLES = {
     "event": rf"[in]?(event|evt|ev|history|trigger){_NUMBERED}",
     "run": rf"run{_NUMBERED}",
     "thread": rf"thread{_NUMBERED}",
+    "detector": rf"(det(ector)?|crystal){_NUMBERED}",
     "t": r"(global|hit|event|abs)?(t|ts|time(stamp|tag)?s?)[01]?",
     **{f"axis_{axis}": rf"(cone)?(axis|dir(ection)?|[aun]){axis}|{axis}(axis|dir)" for axis in "xyz"},
     "angle": r"(compton|scatter(ing)?|cone|half|opening)*(angle|psi|theta|phi)",

@@ -14,6 +14,8 @@ NAMING = (
     "takes x1, y1, z1 and e1, and the same with 2. A row with one hit takes x, y, z and e, with event or t."
 )
 GROUPING = ("event", "run", "thread")
+# What a list does not need, so that a column of this name which holds no numbers is passed over.
+EXTRAS = {"pairs": ["t"], "hits": ["t", "detector"], "cones": ["t"]}
 # GATE's names for a hit, and its unit of time. Its pairs have the same names, ending in 1 and 2.
 GATE = [
     (("globalPosX", "globalPosY", "globalPosZ", "energy"), "time", "s"),
@@ -33,6 +35,12 @@ class Layout:
     units: dict[str, str] = field(default_factory=dict)
     ordered: bool = False
     """As in `Table`."""
+
+    @property
+    def extras(self) -> list[str]:
+        """The roles that it has and could do without."""
+        groups_by_time = self.kind == "hits" and "event" not in self.places
+        return [role for role in EXTRAS[self.kind] if role in self.places and not (role == "t" and groups_by_time)]
 
 
 def hit_roles(number: int) -> list[str]:
@@ -54,6 +62,12 @@ def _kind_and_roles(found: dict[str, list[int]]) -> tuple[Kind, list[str]] | Non
 def is_list(header: Sequence[str]) -> bool:
     """Whether these are the names of events, hits or cones."""
     return _kind_and_roles(_roles(header)[0]) is not None
+
+
+def has_events(header: Sequence[str]) -> bool:
+    """Whether these are the names of whole events, and not of loose hits or of cones."""
+    found = _roles(header)[0]
+    return set(PAIR) <= set(found) or {*HIT, "coincidence"} <= set(found)
 
 
 def _roles(header: Sequence[str]) -> tuple[dict[str, list[int]], dict[str, str]]:
@@ -99,7 +113,7 @@ def layout_of(header: Sequence[str], width: int, columns: Sequence[str] | None) 
     for role in roles:
         if len(found[role]) > 1:
             raise InputError(f"{' and '.join(header[place] for place in found[role])} could each be {role}. {NAMING}")
-    places = {role: found[role][0] for role in [*roles, *["t"] * ("t" in found)]}
+    places = {role: found[role][0] for role in [*roles, *EXTRAS[kind]] if role in found}
     for role, place in places.items():
         if place < len(header) and (unit := unit_in(header[place])) and unit in sizes_of(role):
             units[role] = unit

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,53 +18,77 @@ LABEL = re.compile(r"(\D*?)([-\u2212]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)")
 FEWEST = 7
 
 
+class Margins(NamedTuple):
+    """What lies above and beside the values."""
+
+    start: int
+    """The first row of values."""
+    indexed: bool
+    """Whether the first column labels the rows."""
+
+
 def without_labels(rows: Table, width: int, content: Content) -> Table:
     """Drop them, where text or an empty corner marks them. Numbers among them become the content's labels."""
+    margins = _find_margins(rows, width)
+    if margins.start:
+        content.notices.append(f"took the text up to line {rows[margins.start - 1].line} as a title or header.")
+    if margins.indexed:
+        content.notices.append("took the first column as an index.")
+    _collect_labels(rows, width, margins, content)
+    return rows.without(*margins)
+
+
+def _find_margins(rows: Table, width: int) -> Margins:
     start = 0
     while start < len(rows) - 1 and _is_caption(rows[start].cells, width):
         start += 1
-    first, stop = rows[start].cells, start + 1
-    while stop < len(rows) - 1 and any(rows[stop].cells[1:]) and not any(map(is_number, rows[stop].cells)):
-        stop += 1  # units, if the first row is a header
-    column = [cells[0] if cells else "" for _, cells in rows.without(start)]
-    labels, headers = column[stop - start :], [row.cells for row in replace(rows, lines=rows.lines[:start])]
-    cornered = len(first) == width - 1 or not is_number(first[0])
-    if labels and not any(map(is_number, column)):  # row names
-        indexed = True
-        if not first[0] or first[1:] == _counter(len(first) - 1) or (cornered and _is_header(first[1:], column)):
-            start, headers = start + 1, [*headers, first]
-    elif first == _counter(width - 1) or (cornered and len(first) >= width - 1 and _is_axis(first[1 - width :])):
-        indexed = len(set(labels)) >= len(labels) - bool(first[0]) and (
-            _is_axis(labels, bool(first[0])) or not first[0]
-        )
-        if not indexed and len(first) == width and first[0][:1].isalpha() and first[0].lower() not in ("na", "n/a"):
-            indexed = True  # a name heads them, so they are labels in any order
-            for index, cell in enumerate(labels, stop):
-                if not (LABEL.fullmatch(cell) and is_number(cell)):
-                    cause = f"{cell[:40]!r} is no number, as {first[0][:40]} should be"
-                    raise InputError(f"line {rows[index].line}: {cause}. Correct it.")
-        if indexed:
-            headers, start = [*headers, *(rows[index].cells for index in range(start, stop))], stop
-    else:
-        indexed = any(_heads_index(header, width, column) for header in headers[-2:])
-    if start:
-        content.notices.append(f"took the text up to line {rows[start - 1].line} as a title or header.")
-    if indexed:
-        content.notices.append("took the first column as an index.")
+    first, column = rows[start].cells, [cells[0] if cells else "" for _, cells in rows.without(start)]
+    below = _below_units(rows, start)
+    has_corner = len(first) == width - 1 or not is_number(first[0])
+    if below < len(rows) and not any(map(is_number, column)):  # the rows have names
+        is_header = not first[0] or first[1:] == _counter(len(first) - 1)
+        return Margins(start + (is_header or (has_corner and _is_header(first[1:], column))), True)
+    if first == _counter(width - 1) or (has_corner and len(first) >= width - 1 and _is_axis(first[1 - width :])):
+        return Margins(below, True) if _has_index(first, rows.without(below), width) else Margins(start, False)
+    headers = [rows[index].cells for index in range(max(start - 2, 0), start)]
+    return Margins(start, any(_heads_index(header, width, column) for header in headers))
 
-    headers = [[""] * (width - len(header)) + header for header in headers if len(header) in (width - indexed, width)]
+
+def _below_units(rows: Table, header: int) -> int:
+    """The first row after this one that is not all text."""
+    below = header + 1
+    while below < len(rows) - 1 and any(rows[below].cells[1:]) and not any(map(is_number, rows[below].cells)):
+        below += 1
+    return below
+
+
+def _has_index(header: list[str], body: Table, width: int) -> bool:
+    """Whether the first column is an index, under a header of numbers."""
+    corner, labels = header[0], [cells[0] if cells else "" for _, cells in body]
+    are_distinct = len(set(labels)) >= len(labels) - bool(corner)
+    if are_distinct and (not corner or _is_axis(labels, may_wrap=True)):
+        return True
+    if len(header) != width or not corner[:1].isalpha() or corner.lower() in ("na", "n/a"):
+        return False
+    # A name heads them, so they are labels in any order.
+    for index, cell in enumerate(labels):
+        if not (LABEL.fullmatch(cell) and is_number(cell)):
+            cause = f"{cell[:40]!r} is no number, as {corner[:40]} should be"
+            raise InputError(f"line {body[index].line}: {cause}. Correct it.")
+    return True
+
+
+def _collect_labels(rows: Table, width: int, margins: Margins, content: Content) -> None:
+    start, indexed = margins
+    above = (rows[index].cells for index in range(start))
+    headers = [[""] * (width - len(cells)) + cells for cells in above if len(cells) in (width - indexed, width)]
     # A corner such as phi\psi names the rows and then the columns.
     corners = [[*re.split(r"\s*[\\/]\s*", header[0], maxsplit=1), ""] for header in headers if indexed]
     if indexed:
-        _label(
-            content,
-            " ".join(corner[0] for corner in corners),
-            [cells[0] for _, cells in rows.without(start) if cells],
-            0,
-        )
+        index = [cells[0] for _, cells in rows.without(start) if cells]
+        _label(content, " ".join(corner[0] for corner in corners), index, 0)
     for header in headers:
         _label(content, " ".join(corner[1] for corner in corners), header[indexed:], 1)
-    return rows.without(start, indexed)
 
 
 def _is_header(cells: list[str], names: list[str]) -> bool:

@@ -16,48 +16,62 @@ _AMBIGUOUS = (
 _PLAIN = {"\u2212": "-", "d": "e", "D": "e", "'": "", "\u00a0": "", "\u202f": ""}
 
 
+Rows = Iterable[tuple[int, list[str]]]
+"""Each line's number and cells. They are gone through several times."""
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in some convention."""
     return _NUMBER.fullmatch(cell) is not None
 
 
-def translation(
-    rows: Iterable[tuple[int, list[str]]], delimiter: str | None, decimals_usual: bool = False
-) -> dict[int, str | int | None]:
+def translation(rows: Rows, delimiter: str | None, decimals_usual: bool = False) -> dict[int, str | int | None]:
     """The table for `str.translate` that makes these numbered rows' cells fit for `float`.
 
     Without commas between its values, a file may come from a language in which the point marks thousands. Where
     `decimals_usual`, that is suspected only of a column that mixes such cells with whole numbers.
     """
 
-    def having(mark: str) -> Iterator[tuple[int, str]]:
-        return ((line, cell) for line, cells in rows if mark in "".join(cells) for cell in cells if mark in cell)
-
-    def grouped(mark: str) -> bool:
-        """A mark may be the thousands' only if it stands so wherever it occurs."""
-        return all(_GROUPED[mark].fullmatch(cell) for _, cell in having(mark))
-
-    def everywhere(mark: str) -> bool:
-        return all(mark in cell for _, cells in rows for cell in cells)
-
-    comma, point = next(having(","), None), next(having("."), None)
+    comma, point = next(_having(rows, ","), None), next(_having(rows, "."), None)
     if comma is None:
-        if delimiter != "," and point and grouped(".") and not everywhere("."):
-            columns = zip(*(cells for _, cells in rows), strict=False) if decimals_usual else None
-            if columns is None or any(len({"." in cell for cell in column}) > 1 for column in columns):
-                raise InputError(_AMBIGUOUS.format("point", *point))
+        if point and delimiter != "," and _points_may_group(rows, decimals_usual):
+            raise InputError(_AMBIGUOUS.format("point", *point))
         return dict(str.maketrans(_PLAIN))
-    comma_groups = grouped(",")
-    comma_decimal = grouped(".") and all(
-        cell.count(",") == 1 and "." not in cell.partition(",")[2] for _, cell in having(",")
-    )
-    if comma_groups and comma_decimal and everywhere(","):
-        comma_groups = False  # three decimals in every cell
-    if comma_groups and comma_decimal:
+    is_decimal = _commas_may_be_decimal(rows)
+    # Three decimals in every cell are no thousands.
+    groups = _groups_thousands(rows, ",") and not (is_decimal and _is_everywhere(rows, ","))
+    if groups and is_decimal:
         raise InputError(_AMBIGUOUS.format("comma", *comma))
-    if not comma_groups and not comma_decimal:
+    if not groups and not is_decimal:
         other = f" beside {point[1]!r} on line {point[0]}" if point else ""
         raise InputError(
             f"line {comma[0]}: {comma[1]!r}{other} fits no one way of writing numbers. Use decimal points throughout."
         )
-    return dict(str.maketrans(_PLAIN | ({",": ""} if comma_groups else {".": "", ",": "."})))
+    return dict(str.maketrans(_PLAIN | ({",": ""} if groups else {".": "", ",": "."})))
+
+
+def _having(rows: Rows, mark: str) -> Iterator[tuple[int, str]]:
+    """The cells that have this mark, with their lines."""
+    return ((line, cell) for line, cells in rows if mark in "".join(cells) for cell in cells if mark in cell)
+
+
+def _groups_thousands(rows: Rows, mark: str) -> bool:
+    """Whether a mark stands as that of thousands does, wherever it occurs."""
+    return all(_GROUPED[mark].fullmatch(cell) for _, cell in _having(rows, mark))
+
+
+def _is_everywhere(rows: Rows, mark: str) -> bool:
+    return all(mark in cell for _, cells in rows for cell in cells)
+
+
+def _points_may_group(rows: Rows, decimals_usual: bool) -> bool:
+    if not _groups_thousands(rows, ".") or _is_everywhere(rows, "."):
+        return False
+    columns = zip(*(cells for _, cells in rows), strict=False) if decimals_usual else None
+    return columns is None or any(len({"." in cell for cell in column}) > 1 for column in columns)
+
+
+def _commas_may_be_decimal(rows: Rows) -> bool:
+    """Whether each is the last mark of its cell, and any points mark thousands."""
+    are_last = all(cell.count(",") == 1 and "." not in cell.partition(",")[2] for _, cell in _having(rows, ","))
+    return are_last and _groups_thousands(rows, ".")

@@ -8,8 +8,9 @@ import pytest
 
 from conerad_cli import ConeradWarning, InputError, events, measure
 from conerad_cli.core.events.acquisition import Acquisition
+from conerad_cli.core.events.blur import Blur
 from conerad_cli.core.events.imaging.attenuation import Body, water
-from conerad_cli.core.events.imaging.cones import Resolution, cones_of
+from conerad_cli.core.events.imaging.packing import packed, without_wide
 from conerad_cli.core.events.imaging.response import Response
 from conerad_cli.core.events.regions import Box, parse_box
 from conerad_cli.core.events.selection import Cuts, select
@@ -53,7 +54,7 @@ def test_water_against_nists_table():
 def test_the_back_projection_is_the_adjoint_with_attenuation():
     random, box = np.random.default_rng(0), Box.within(parse_box(40), 21)
     body = Body(random.uniform(0, 0.03, (9, 9, 9)).astype(np.float32), np.array([[-50.0, 40]] * 3))
-    cones, image = cones_of(select(Acquisition(pairs=ROWS), Cuts()), Resolution(8)), random.random(box.shape)
+    cones, image = packed(select(Acquisition(pairs=ROWS), Cuts()), Blur().with_flags(8, None)), random.random(box.shape)
     found, plain = (Response(cones, box, given).project(image, 0.3, slice(None)) for given in (body, None))
     assert [np.vdot(found.back, image), np.vdot(found.sensitivity, image)] == pytest.approx([found.inliers] * 2, 1e-4)
     assert error(found.sensitivity, plain.sensitivity) > 0.05
@@ -117,10 +118,10 @@ def test_each_cone_has_its_own_width():
     errors = np.full((5, 3), np.nan, np.float32)
     errors[1] = 3, 20, 20
     selection = select(Acquisition(pairs=rows, errors=errors), Cuts())
-    usual, stated, close, _, backwards = Resolution().variances(selection, selection.kept)
+    usual, stated, close, _, backwards = Blur().variances(selection.cones(selection.kept))
     assert usual < backwards < close and 10 * usual < stated
-    assert Resolution().without_wide(selection).dropped == {"too_wide": 1}
-    assert len(Resolution(5).without_wide(replace(selection, dropped={}))) == 5
+    assert without_wide(selection, Blur()).dropped == {"too_wide": 1}
+    assert len(without_wide(replace(selection, dropped={}), Blur().with_flags(5, None))) == 5
 
 
 def test_lambda_falls_as_the_cones_widen_and_the_image_settles():

@@ -116,5 +116,6 @@ def test_other_cameras_are_not_binned(camera):
 
 
 def test_a_small_share_of_radial_events_is_reported():
-    with pytest.warns(ConeradWarning, match="events image uses them all|vertices have no event"):
+    with pytest.warns(ConeradWarning) as caught:
         assert events.bin(point_events(SOURCE, 20000)).report()["share"] < 0.02
+    assert any("events image uses them all" in str(warning.message) for warning in caught)

@@ -7,7 +7,8 @@ import pytest
 
 from conerad_cli.core import compiled
 from conerad_cli.core.events.acquisition import Acquisition
-from conerad_cli.core.events.imaging.cones import CHANCE, Resolution, cones_of
+from conerad_cli.core.events.blur import Blur
+from conerad_cli.core.events.imaging.packing import CHANCE, packed
 from conerad_cli.core.events.imaging.response import Lattice, Response, Tiling
 from conerad_cli.core.events.regions import Box, Sky, parse_box
 from conerad_cli.core.events.selection import Cuts, select
@@ -46,7 +47,9 @@ def directly(cones, box, image, outliers, long_tails):
 
 @pytest.mark.parametrize(("blur", "size"), [(5, 20), (8, 40), (None, 20)])
 def test_the_kernel_against_the_direct_formula(blur, size):
-    cones = cones_of(select(Acquisition(pairs=point_events((10, -5, 0), 150, blur=5)), Cuts()), Resolution(blur))
+    cones = packed(
+        select(Acquisition(pairs=point_events((10, -5, 0), 150, blur=5)), Cuts()), Blur().with_flags(blur, None)
+    )
     box = Box.within(parse_box("-30:40,-35:25,-20:20"), size)
     z, y, x = np.meshgrid(*box.axes(), indexing="ij")
     image = 0.1 + np.exp(-((x - 10) ** 2 + (y + 5) ** 2 + z**2) / 300)
@@ -59,8 +62,10 @@ def test_the_kernel_against_the_direct_formula(blur, size):
 @pytest.mark.parametrize("region", [Box.within(parse_box(40), 33), Box.within(parse_box("0:9,-50:50,1:1")), Sky(24)])
 def test_the_back_projection_is_the_adjoint(region):
     """The sum of g t / (t . f), against f, is the sum of g. So is that of g w / (w . f)."""
-    cones = cones_of(
-        select(Acquisition(pairs=point_events((10, -5, 0), 300)), Cuts()), Resolution(8), isinstance(region, Sky)
+    cones = packed(
+        select(Acquisition(pairs=point_events((10, -5, 0), 300)), Cuts()),
+        Blur().with_flags(8, None),
+        isinstance(region, Sky),
     )
     image = np.random.default_rng(0).random(region.shape)
     found = Response(cones, region).project(image, 0.3, ALL)

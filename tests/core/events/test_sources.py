@@ -103,9 +103,11 @@ def test_threads_change_nothing():
 
 
 def test_a_box_or_the_far_field_limit_the_search():
-    (source,) = events.find(PAIRS[:1200], box="0:30,-20:10,5:5").sources[:1]
+    (source,) = events.find(PAIRS[:1200], box="0:30,-20:10,5:5").sources
     assert source.position == pytest.approx(NEAR, abs=1)
-    assert all(source.position is None for source in events.find(PAIRS[:300], far=True).sources)
+    distant = point_events(1e7 * towards(*np.radians([70, 100])), 300, blur=5)
+    (source,) = events.find(distant, far=True).sources
+    assert source.position is None and degrees(source, 70, 100) < 1
 
 
 def swapped(rows, share):

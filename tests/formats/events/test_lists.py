@@ -196,3 +196,41 @@ def test_root_files_that_cannot_be_used(tmp_path, read):
 )
 def test_public_lists(name, keywords, pairs):
     assert len(events.read(PUBLIC / name, **keywords)) == pairs
+
+
+@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public event lists are not here")
+@pytest.mark.parametrize(
+    ("name", "keywords", "source", "line", "width"),
+    [
+        ("polaris-cs137.csv.gz", {"columns": "e1,x1,y1,z1,e2,x2,y2,z2"}, (5, -5, 11), 662, 19),
+        ("gate-blurred.root", {}, (0, 0, 0), 662, 10.6),
+        ("crystals-cs137.parquet", {"length_unit": "cm"}, (0, 0, 202), 662, 15),
+        ("crab.tra.gz", {}, (-0.326e9, 0.603e9, 0.728e9), None, 5.7),
+    ],
+)
+def test_public_lists_point_at_their_sources(name, keywords, source, line, width):
+    """A wrong unit, column or order would miss the source by tens of degrees."""
+    found = events.info(events.read(PUBLIC / name, **keywords), source=source, window=line and (600, 730))
+    assert found["arm_fwhm"] == pytest.approx(width, rel=0.35)
+    assert line is None or found["lines"][0]["energy"] == pytest.approx(line, abs=8)
+
+
+COLUMNS = dict(zip(HEADER.split(","), ROWS.T.copy(), strict=True))
+
+
+def test_a_place_given_twice_is_no_conflict(tmp_path):
+    columns = COLUMNS | {"pos1": ROWS[:, :3].copy(), "pos2": ROWS[:, 4:7].copy()}
+    with uproot.recreate(tmp_path / "a.root") as file:
+        file.mktree("events", {name: (float, values.shape[1:]) for name, values in columns.items()}).extend(columns)
+    assert events.read(tmp_path / "a.root").array == pytest.approx(ROWS)
+
+
+def test_what_version_0_2_passed_over_is_still_no_obstacle(tmp_path, read):
+    """Other columns with like names, times that are no numbers, and a tree of loose hits beside the events."""
+    assert read(as_text(np.c_[ROWS, ROWS[:, :2] * 0], f"{HEADER},vertex_x1,e1_hits")).array == pytest.approx(ROWS)
+    lines = as_text(np.c_[ROWS, np.arange(40)], f"{HEADER},time").replace(",30.0\n", ",late\n")
+    assert "late" in lines and read(lines).array == pytest.approx(ROWS)
+    np.save(tmp_path / "a.npy", np.rec.fromarrays([*ROWS.T, ["noon"] * 40], names=f"{HEADER},time"))
+    assert events.read(tmp_path / "a.npy").array == pytest.approx(ROWS)
+    loose = dict.fromkeys(["event", "x", "y", "z", "e"], np.ones(3))
+    assert events.read(rooted(tmp_path / "a.root", steps=loose, pairs=COLUMNS)).array == pytest.approx(ROWS)

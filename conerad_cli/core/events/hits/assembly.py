@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import groupby
 
 import numpy as np
@@ -11,10 +12,11 @@ from ....limits import require_memory
 from ....tables import AXIS, HIT, PAIR, Table
 from ...arrays import Array
 from ...parallel import each, tracked, workers
-from ..acquisition import ORDERED, Acquisition, as_pairs, later_hits
+from ..acquisition import ORDERED, Acquisition, Singles, as_pairs, later_hits
 from ..kinematics import kept_share, unit
 from ..selection import CHUNK, LARGEST
 from .grouping import Groups, group
+from .joining import joined, joined_singles
 
 ORDERS = ("auto", "file", "physics")
 MERGE = 0.5
@@ -46,10 +48,12 @@ def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Acquisition, 
     """The events of one acquisition, and notices on how they were made. The tables are used up."""
     counted = {"unpaired": sum(table.unpaired for table in tables), "flagged": sum(table.flagged for table in tables)}
     tables = [table for table in tables if len(table)]
-    start = min((table.start for table in tables if "t" in table.columns), default=0)
+    start = min((table.start for table in tables if "t" in table.columns), default=Fraction(0))
     for table in tables:
         if "t" in table.columns:
             table.columns["t"] += float(table.start - start)
+        if "t" in table.singles:
+            table.singles["t"] += float(table.start - start)
     parts: list[Acquisition] = []
     notices: list[str] = []
     for (kind, _), alike in groupby(tables, lambda table: (table.kind, table.ordered)):
@@ -62,13 +66,21 @@ def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Acquisition, 
         notices.append("did not use --coincidence, since the file says which hits belong together.")
     if counted["flagged"]:
         notices.append(f"left out {counted['flagged']:,} events that the file marks as bad.")
-    events = _joined(parts)
-    if events.times is not None and np.isfinite(events.times).any():
-        events.times[:] -= np.nanmin(events.times)
+    events = _from_first_event(joined(parts), start)
     unpaired = counted["unpaired"] + events.unpaired
-    return with_order(
-        replace(events, unpaired=unpaired, flagged=counted["flagged"], frame=settings.frame), settings.order
-    ), notices
+    events = replace(events, unpaired=unpaired, flagged=counted["flagged"], frame=settings.frame)
+    return with_order(events, settings.order), notices
+
+
+def _from_first_event(events: Acquisition, start: Fraction) -> Acquisition:
+    """With times that count from the first event, and no longer from `start`."""
+    if events.times is None or not np.isfinite(events.times).any():
+        return events
+    first = float(np.nanmin(events.times, where=np.isfinite(events.times), initial=np.inf))
+    for times in (events.times, events.singles.times):
+        if times is not None:
+            times -= first
+    return replace(events, start=start + Fraction(first))
 
 
 def with_order(events: Acquisition, order: str) -> Acquisition:
@@ -82,17 +94,21 @@ def with_order(events: Acquisition, order: str) -> Acquisition:
 
 
 def _by_physics(events: Acquisition, in_place: bool) -> Acquisition:
-    from .ordering import in_likeliest_order
+    from .ordering import likeliest_orders
 
     pairs, later = events.pairs if in_place else events.pairs.copy(), [np.empty((0, 4))]
     resolution = events.spectrum.resolution
+    detectors = events.detectors if in_place or events.detectors is None else events.detectors.copy()
     with workers(None):
         for start in tracked(range(0, len(events), CHUNK), "Ordering", -(-len(events) // CHUNK)):
             hits, counts = events.hits_of(np.arange(start, min(start + CHUNK, len(events))))
-            hits = in_likeliest_order(hits, counts, resolution)
+            orders = likeliest_orders(hits, counts, resolution, events.blur)
+            hits = np.take_along_axis(hits, orders[..., None], axis=1)
+            if detectors is not None:
+                detectors[start : start + CHUNK] = np.take_along_axis(detectors[start : start + CHUNK], orders, axis=1)
             pairs[start : start + CHUNK] = as_pairs(hits)
             later.append(later_hits(hits, counts))
-    return replace(events, pairs=pairs, later=np.concatenate(later), order="physics")
+    return replace(events, pairs=pairs, later=np.concatenate(later), detectors=detectors, order="physics")
 
 
 def _from_pairs(table: Table, settings: Assembly) -> Acquisition:
@@ -100,11 +116,18 @@ def _from_pairs(table: Table, settings: Assembly) -> Acquisition:
     for start in range(0, len(pairs), CACHED):
         np.stack([column[start : start + CACHED] for column in columns], 1, pairs[start : start + CACHED])
     del columns
-    times = table.columns.get("t")
+    events = Acquisition(pairs=pairs, times=table.columns.get("t"), singles=_singles_of(table))
     if not settings.merge:
-        return Acquisition(pairs=pairs, times=times)
+        return events
     apart = ~(np.linalg.norm(pairs[:, :3] - pairs[:, 4:7], axis=1) < settings.merge)
-    return Acquisition(pairs=pairs[apart], times=None if times is None else times[apart], unpaired=int((~apart).sum()))
+    return replace(events.subset(np.flatnonzero(apart)), unpaired=int((~apart).sum()))
+
+
+def _singles_of(table: Table) -> Singles:
+    """Those that a table of events lists with no second hit."""
+    if not table.singles:
+        return Singles()
+    return Singles(np.column_stack([table.singles[role] for role in HIT]), table.singles.get("t"))
 
 
 def _from_cones(table: Table) -> Acquisition:
@@ -141,17 +164,26 @@ def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Acquisition, li
         groups = _with_energy(groups, columns[3])
     damaged = _set_aside_damage(groups, columns)
 
+    crystals, has_detectors = _detector_numbers(groups)
+
     def work(start: int) -> Acquisition:
-        hits, sizes = merged(columns, groups.rows, groups.starts[start : start + CHUNK + 1], float(reach), keep_order)
-        broken = damaged[start : start + CHUNK] & (sizes > 1)
-        hits[broken] = np.nan
-        paired = np.flatnonzero(sizes > 1)
-        hits, firsts = hits[paired], groups.starts[start + paired]
+        starts, times = groups.starts[start : start + CHUNK + 1], groups.columns.get("t")
+        hits, detectors, sizes = merged((*columns, crystals), groups.rows, starts, float(reach), keep_order)
+        hits[damaged[start : start + CHUNK]] = np.nan
+        alone, paired = np.flatnonzero((sizes == 1) & np.isfinite(hits[:, 0, 3])), np.flatnonzero(sizes > 1)
+        singles = Singles(
+            hits=hits[alone, 0],
+            times=None if times is None else times[groups.rows[starts[alone]]],
+            detectors=detectors[alone, 0] if has_detectors else None,
+        )
+        hits, firsts = hits[paired], starts[paired]
         return Acquisition(
             pairs=as_pairs(hits),
             sizes=sizes[paired],
             later=later_hits(hits, np.minimum(sizes[paired], ORDERED)),
-            times=groups.columns["t"][groups.rows[firsts]] if "t" in groups.columns else None,
+            times=None if times is None else times[groups.rows[firsts]],
+            detectors=detectors[paired] if has_detectors else None,
+            singles=singles,
             errors=_stated_errors(groups, firsts, keep_order and not reach),
             grouping=None if already_events else groups.how,
             unpaired=len(sizes) - len(paired),
@@ -161,10 +193,19 @@ def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Acquisition, li
         parts = each(work, range(0, len(groups.starts) - 1, CHUNK))
     notices = groups.notices
     columns, groups = (), groups._replace(columns={}, rows=np.empty(0))  # make room for joining the parts
-    events = _joined(parts)
+    events = joined(parts)
+    events = replace(events, singles=joined_singles([events.singles, *map(_singles_of, tables)]))
     if events.unpaired:
         notices.append(f"left out {events.unpaired:,} events that have no second hit.")
     return (events if keep_order else _by_physics(events, in_place=True)), notices
+
+
+def _detector_numbers(groups: Groups) -> tuple[Array, bool]:
+    """Each row's, and whether the file gives them all as small whole numbers."""
+    numbers = groups.columns.pop("detector", None)
+    if numbers is not None and ((numbers >= 0) & (numbers < 2**31) & (np.rint(numbers) == numbers)).all():
+        return np.ascontiguousarray(numbers), True
+    return np.zeros(int(groups.rows.max(initial=0)) + 1), False
 
 
 def _with_energy(groups: Groups, energies: Array) -> Groups:
@@ -199,24 +240,3 @@ def _stated_errors(groups: Groups, firsts: Array, in_file_order: bool) -> Array 
     )
     energies = energies if in_file_order else energies.mean(1, keepdims=True).repeat(2, 1)
     return np.sqrt(np.column_stack([places.mean(1), energies])).astype(np.float32)
-
-
-def _joined(parts: list[Acquisition]) -> Acquisition:
-    if len(parts) < 2:
-        return parts[0] if parts else Acquisition(pairs=np.empty((0, 8)))
-    if len({(part.has_places, part.has_energies, part.is_cones) for part in parts}) > 1:
-        raise InputError("some of the files hold cones, and the others something else. Give one kind at a time.")
-    timed, stated = all(part.times is not None for part in parts), any(part.errors is not None for part in parts)
-    errors = (np.full((len(part), 3), np.nan, np.float32) if part.errors is None else part.errors for part in parts)
-    return replace(
-        parts[0],
-        pairs=np.concatenate([part.pairs for part in parts]),
-        sizes=np.concatenate([part.hit_counts() for part in parts])
-        if any(part.sizes is not None for part in parts)
-        else None,
-        later=np.concatenate([part.later for part in parts]),
-        times=np.concatenate([part.times for part in parts if part.times is not None]) if timed else None,
-        errors=np.concatenate(list(errors)) if stated else None,
-        order=parts[0].order if len({part.order for part in parts}) == 1 else "untested",
-        unpaired=sum(part.unpaired for part in parts),
-    )

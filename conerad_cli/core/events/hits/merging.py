@@ -4,29 +4,31 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import compiled
-from ..acquisition import MOST_HITS, ORDERED
+from ..acquisition import MOST_HITS, NO_DETECTOR, ORDERED
 
 # Merging costs the square of the rows. An event with more of them is a shower, or a window far too wide.
 MOST_ROWS = 2000
+COLUMNS = 5
 
 
 @compiled
 def merged(
     columns: tuple[Array, ...], rows: Array, starts: Array, reach: float, keep_order: bool
-) -> tuple[Array, Array]:
-    """Each event's hits as (n, `ORDERED`, 4), and how many it has, given the columns x, y, z and e.
+) -> tuple[Array, Array, Array]:
+    """Each event's hits as (n, `ORDERED`, 4), their detectors and their count, given x, y, z, e and the detector.
 
     Rows that are linked by steps shorter than `reach` join at their energy-weighted mean. Unless they `keep_order`,
     rows with no energy are left out, the rest are sorted so that the file's order has no say, and the closest hits of
     an event that has too many join too. Otherwise its last hits count towards the fifth.
     """
     hits, sizes = np.zeros((len(starts) - 1, ORDERED, 4)), np.zeros(len(starts) - 1, np.int32)
-    work, labels = np.empty((MOST_ROWS + 1, 4)), np.empty(MOST_ROWS + 1, np.int64)
+    detectors = np.full((len(sizes), ORDERED), NO_DETECTOR, np.int32)
+    work, labels = np.empty((MOST_ROWS + 1, COLUMNS)), np.empty(MOST_ROWS + 1, np.int64)
     for event in range(len(sizes)):
         count = 0
         for row in rows[starts[event] : starts[event + 1]]:
             if count <= MOST_ROWS and (keep_order or columns[3][row] > 0):
-                for part in range(4):
+                for part in range(COLUMNS):
                     work[count, part] = columns[part][row]
                 if not keep_order:
                     _sink(work, count)
@@ -39,10 +41,11 @@ def merged(
                 count = _join_closest(work, count)
         for hit in range(count):
             if hit < ORDERED:
+                detectors[event, hit] = work[hit, 4]
                 for part in range(3):
                     hits[event, hit, part] = work[hit, part]
             hits[event, min(hit, ORDERED - 1), 3] += work[hit, 3]
-    return hits, sizes
+    return hits, detectors, sizes
 
 
 @compiled
@@ -52,7 +55,7 @@ def _sink(work: Array, last: int) -> None:
         here, before = work[row], work[row - 1]
         if (before[2], before[1], before[0], before[3]) <= (here[2], here[1], here[0], here[3]):
             return
-        for part in range(4):
+        for part in range(COLUMNS):
             here[part], before[part] = before[part], here[part]
 
 
@@ -67,6 +70,8 @@ def _square(work: Array, one: int, other: int) -> float:
 
 @compiled
 def _absorb(work: Array, kept: int, other: int) -> None:
+    if work[other, 3] > work[kept, 3]:
+        work[kept, 4] = work[other, 4]
     work[kept, 3] += work[other, 3]
     share = work[other, 3] / work[kept, 3] if work[kept, 3] > 0 else 0.0
     for part in range(3):
@@ -90,7 +95,7 @@ def _link(work: Array, labels: Array, count: int, reach: float) -> int:
     clusters = 0
     for row in range(count):
         if labels[row] == row:
-            for part in range(4):
+            for part in range(COLUMNS):
                 work[clusters, part] = work[row, part]
             clusters += 1
     return clusters
@@ -104,6 +109,6 @@ def _join_closest(work: Array, count: int) -> int:
             if _square(work, before, row) < _square(work, one, other):
                 one, other = before, row
     _absorb(work, one, other)
-    for part in range(4):
+    for part in range(COLUMNS):
         work[other, part] = work[count - 1, part]
     return count - 1

@@ -14,6 +14,7 @@ from ...arrays import Array
 from ...compiled import compiled
 from ...parallel import in_blocks
 from ..acquisition import ORDERED
+from ..blur import Blur
 from ..kinematics import DOPPLER, ELECTRON, total_klein_nishina
 
 # Absorption over scattering is (E / EVEN)^-STEEPNESS, as in CZT or a dense scintillator.
@@ -22,8 +23,7 @@ STEEPNESS = 2.6
 # The mean free path in mm at 662 keV. A leg longer than THICKEST is taken to cross air for the rest.
 FREE_PATH = 25.0
 THICKEST = 15.0
-# The deviation of a hit's place along one axis, in mm.
-PLACE_ERROR = 0.55
+
 # What the last hit's weight keeps where absorption is unlikely, since it may hide several interactions or an escape.
 HIDDEN = 0.3
 # What a middle hit's density keeps when its two angles disagree, since its energies may be incomplete.
@@ -40,27 +40,29 @@ _ORDERS = np.array([[ORDERED - 1 - hit for hit in order[::-1]] for order in perm
 _ORDER_COUNTS = np.array([factorial(count) for count in range(ORDERED + 1)])
 
 
-def order_weights(hits: Array, counts: Array, resolution: float) -> Array:
+def order_weights(hits: Array, counts: Array, resolution: float, blur: Blur) -> Array:
     """For each event, the chance that hit i is its first and hit j its second, as (n, `ORDERED`, `ORDERED`).
 
     `resolution` is the variance of an energy over that energy, in keV.
     """
-    return _weighed(hits, counts, resolution)[0]
+    return _weighed(hits, counts, resolution, blur)[0]
 
 
-def in_likeliest_order(hits: Array, counts: Array, resolution: float) -> Array:
-    """The hits, with the likeliest first two in front."""
-    return np.take_along_axis(hits, _weighed(hits, counts, resolution)[1][..., None], axis=1)
+def likeliest_orders(hits: Array, counts: Array, resolution: float, blur: Blur) -> Array:
+    """For each event, the indices of its hits, with the likeliest first two in front."""
+    return _weighed(hits, counts, resolution, blur)[1]
 
 
-def _weighed(hits: Array, counts: Array, resolution: float) -> tuple[Array, Array]:
+def _weighed(hits: Array, counts: Array, resolution: float, blur: Blur) -> tuple[Array, Array]:
     weights, best = np.zeros((len(hits), ORDERED, ORDERED)), np.empty((len(hits), ORDERED), np.int64)
     with np.errstate(invalid="ignore"):
         usable = (np.abs(hits) < 1e12).all((1, 2)) & ((hits[..., 3] > 0).sum(1) == counts)
     counts = np.where(usable, counts, 0)
 
+    errors = float(resolution), float(blur.place)
+
     def work(part: slice) -> None:
-        _weigh(hits[part], counts[part], resolution, _TABLE, _ORDERS, _ORDER_COUNTS, weights[part], best[part])
+        _weigh(hits[part], counts[part], errors, _TABLE, _ORDERS, _ORDER_COUNTS, weights[part], best[part])
 
     in_blocks(work, len(hits), BLOCK)
     return weights, best
@@ -79,7 +81,10 @@ def _looked_up(values: Array, energy: float) -> float:
 
 
 @compiled
-def _weight(hits: Array, order: Array, count: int, distances: Array, resolution: float, table: Array) -> float:
+def _weight(
+    hits: Array, order: Array, count: int, distances: Array, errors: tuple[float, float], table: Array
+) -> float:
+    resolution, place_error = errors
     weight, energy = 1.0, 0.0
     for hit in range(count):
         energy += hits[hit, 3]
@@ -93,14 +98,14 @@ def _weight(hits: Array, order: Array, count: int, distances: Array, resolution:
         variance += 2 * (1 - possible) * (DOPPLER / left) ** 2 + 1e-12
         share = 1 / (1 + energy / ELECTRON * (1 - possible))
         weight *= share * (share * (share - 1 + possible**2) + 1) / left**2
-        weight *= np.exp(-_looked_up(table[0], left) * min(leg, THICKEST)) / (leg + PLACE_ERROR) ** 2
+        weight *= np.exp(-_looked_up(table[0], left) * min(leg, THICKEST)) / (leg + place_error) ** 2
         if step == 0:
             weight *= _student((cosine - possible) ** 2 / variance) ** 2
         else:
             before = order[step - 1]
             earlier = distances[before, here]
             seen = (distances[before, following] ** 2 - earlier**2 - leg**2) / (2 * earlier * leg + 1e-12)
-            turning = 2 * PLACE_ERROR**2 * (1 / (earlier**2 + 1e-6) + 1 / (leg**2 + 1e-6))
+            turning = 2 * place_error**2 * (1 / (earlier**2 + 1e-6) + 1 / (leg**2 + 1e-6))
             variance += min(turning * (abs(1 - seen**2) + turning / 2), 1.0)
             peak = 2 / (np.pi * np.sqrt(3 * variance))
             weight *= peak * _student((seen - cosine) ** 2 / variance) + FLOOR
@@ -112,7 +117,7 @@ def _weight(hits: Array, order: Array, count: int, distances: Array, resolution:
 def _weigh(
     hits: Array,
     counts: Array,
-    resolution: float,
+    errors: tuple[float, float],
     table: Array,
     orders: Array,
     totals: Array,
@@ -130,7 +135,7 @@ def _weigh(
                 distances[one, other] = distances[other, one] = np.sqrt(square)
         tried = totals[count] if count > 1 else 0
         for index in range(tried):
-            each[index] = _weight(own, orders[index], count, distances, resolution, table)
+            each[index] = _weight(own, orders[index], count, distances, errors, table)
             sums[orders[index, 0], orders[index, 1]] += each[index]
             total += each[index]
         chosen = 0

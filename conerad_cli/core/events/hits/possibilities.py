@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ..kinematics import E1, E2, FIRST, SECOND, cosine_variances, lengths, opening_cosines
+from ..cones import Cones
+from ..kinematics import E1, E2
 from ..selection import Selection
 from ..spectrum.lines import Line
 
@@ -27,8 +28,7 @@ class Possibilities:
     """(m, 2): which of the event's hits come first and second."""
     chances: Array
     """(m, `HYPOTHESES`): the cone's weight under each."""
-    variances: Array
-    """Of cos psi, from the energies."""
+    cones: Cones
 
 
 def possibilities(selection: Selection, indices: Array, line: Line | None = None) -> Possibilities:
@@ -45,19 +45,17 @@ def possibilities(selection: Selection, indices: Array, line: Line | None = None
     else:
         from .ordering import order_weights
 
-        chances[...] = order_weights(hits, counts, resolution)[..., None]
+        chances[...] = order_weights(hits, counts, resolution, events.blur)[..., None]
     if events.order == "untested":
         chances[..., :2] = 0
         chances[everyone, swapped, 1 - swapped, 0] = chances[everyone, 1 - swapped, swapped, 1] = 1
     owners, first, second = np.nonzero((chances[..., 0] + chances[..., 1] > 3 * LEAST) | (chances[..., 2] > LEAST))
     pairs = np.column_stack([hits[owners, first], hits[owners, second]])
     pairs[:, E2] = hits[..., 3].sum(1)[owners] - pairs[:, E1]
-    variances = cosine_variances(pairs, energy, resolution * np.abs(pairs[:, [E1, E2]])) + 1e-12
+    stated = None if events.errors is None else events.errors[indices][owners]
+    cones = Cones.of(pairs, energy, resolution, stated)
     # Energies that give no angle count against an order, as far as they exceed their errors.
-    beyond = np.minimum(opening_cosines(pairs, energy).clip(-1e3) + 1, 0)
-    possible = (1 + beyond**2 / variances.clip(None, 1) / 3) ** -4
-    keep = (possible > LEAST) & (pairs[:, E1] > 0) & (lengths(pairs[:, FIRST] - pairs[:, SECOND]) > 0)
+    possible = (1 + cones.excesses**2 / 3) ** -4
+    keep = (possible > LEAST) & (pairs[:, E1] > 0) & (cones.levers > 0)
     weights = chances[owners, first, second] * possible[:, None]
-    return Possibilities(
-        pairs[keep], owners[keep], np.column_stack([first, second])[keep], weights[keep], variances[keep]
-    )
+    return Possibilities(pairs[keep], owners[keep], np.column_stack([first, second])[keep], weights[keep], cones[keep])

@@ -46,7 +46,7 @@ def in_fitted_order(selection: Selection, found: Survey) -> Selection:
 
     def choose(indices: Array) -> None:
         possible = possibilities(selection, indices)
-        cones = cone_table(possible, found.camera, selection.energy)
+        cones = cone_table(possible.cones, found.camera, events.blur)
         weights = (possible.chances @ found.order) * (cone_densities(cones, shares, rows, found.model.blur) + ANYWHERE)
         ranked = np.lexsort([-weights, possible.owners])
         best = ranked[np.flatnonzero(np.diff(possible.owners, prepend=-1))]

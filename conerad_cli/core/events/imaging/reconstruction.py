@@ -11,10 +11,11 @@ from ....limits import MAX_SIDE, describe, require_memory
 from ....place import Place
 from ...arrays import Array
 from ...parallel import thread_count, workers
+from ..blur import Blur
 from ..regions import SIZE, Box, Sky, as_flag, parse_box
 from ..selection import Selection
 from .attenuation import AttenuationMap, photon_energy
-from .cones import Resolution, cones_of
+from .packing import packed, without_wide
 
 OPTIONS = {"tv": ("--lambda", "--iterations"), "mlem": ("--iterations",), "backprojection": ()}
 """What each method takes."""
@@ -46,7 +47,8 @@ class Imaging:
     method: str = "auto"
     lam: float | None = None
     iterations: int | None = None
-    resolution: Resolution = field(default_factory=Resolution)
+    blur: float | None = None
+    position_error: float | None = None
     attenuation: AttenuationMap | None = None
     threads: int | None = None
 
@@ -70,6 +72,7 @@ class Imaging:
         if self.size and self.voxel:
             raise InputError("--size and --voxel both set the voxels. Give one of them.")
         thread_count(self.threads)
+        Blur().with_flags(self.blur, self.position_error)
         self.region()
 
     def region(self, walls: Array | None = None) -> Box | Sky | None:
@@ -166,7 +169,8 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
     with workers(settings.threads, PER_CELL * cells, PER_THREAD * cells):
         found = survey(selection, settings.far, None, *((SEARCHED,) if region is None else (GLANCED, 3)))
         notices = found.order_notices(selection) + guidance.cut_notices(selection)
-        selection = settings.resolution.without_wide(guidance.in_fitted_order(selection, found))
+        blur = selection.events.blur.with_flags(settings.blur, settings.position_error)
+        selection = without_wide(guidance.in_fitted_order(selection, found), blur)
         warnings, notices = (
             selection.doubts() + warnings + guidance.doubts(found, settings.far),
             selection.notices() + notices,
@@ -179,11 +183,11 @@ def make_image(selection: Selection, settings: Imaging) -> EventImage:
         if settings.attenuation is not None and isinstance(region, Box):
             settings.attenuation.require_meeting(region.walls)
             notices.append(f"took the attenuation map at {energy:.0f} keV.")
-        cones, wide = cones_of(selection, settings.resolution, settings.far), _widened(region)
+        cones, wide = packed(selection, blur, settings.far), _widened(region)
         beside = (
             wide.within_reach(found.camera.outline, BESIDE * found.camera.radius) if isinstance(wide, Box) else None
         )
-        if settings.resolution.blur is None and (factor := width_factor(cones, wide)) < 1:
+        if blur.long_tails and (factor := width_factor(cones, wide)) < 1:
             cones.narrow(factor)
             notices.append(
                 f"narrower cones fit the events better, so they are {factor:.0%} as wide as the energies suggest."

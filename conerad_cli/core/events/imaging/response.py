@@ -12,8 +12,8 @@ from ...splines import spline_matrix
 from ..kinematics import lengths
 from ..regions import Box, Sky
 from .attenuation import Body
-from .cones import VARIANCE, VERTEX, Cones
 from .kernel import TILE, project
+from .packing import VARIANCE, VERTEX, PackedCones
 from .shading import Shading
 
 # The nodes' spacing over a cone's thickness, sigma r, for the cone at this percentile. More is faster, and blurs.
@@ -131,7 +131,9 @@ class Tiling:
 class Response:
     """The kernel, set up for one region and one list of cones. An image holds the activity in each cell."""
 
-    def __init__(self, cones: Cones, region: Box | Sky, body: Body | None = None, barred: Array | None = None) -> None:
+    def __init__(
+        self, cones: PackedCones, region: Box | Sky, body: Body | None = None, barred: Array | None = None
+    ) -> None:
         self.cones, self.region = cones, region
         self.barred = barred
         """The cells that may hold no activity."""
@@ -220,7 +222,7 @@ def _filled_up(values: Array, mode: Any = "constant") -> Array:
     return np.pad(values.ravel(), (0, -values.size % TILE), mode)
 
 
-def _spacings(cones: Cones, box: Box) -> tuple[float, float]:
+def _spacings(cones: PackedCones, box: Box) -> tuple[float, float]:
     """How far apart the nodes of the cones and of the sensitivity lie."""
     sample, walls = cones.table[:SAMPLE].astype(float), box.walls - cones.origin[:, None]
     vertices, longest = sample[:, VERTEX], max(box.shape) * box.voxel

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...parallel import each
 from ..clusters import cluster_centres, nearest_centres
 from .attenuation import Body
-from .cones import VERTEX, Cones
+from .packing import VERTEX, PackedCones
 
 GROUPS = 48
 # Rays are followed from this many places along each side of the box, and interpolated between those.
@@ -22,7 +22,7 @@ OPAQUE = 30
 
 
 class Shading:
-    def __init__(self, body: Body, cones: Cones, span: Array) -> None:
+    def __init__(self, body: Body, cones: PackedCones, span: Array) -> None:
         """`span` has the walls around all nodes, from the cones' origin."""
         centres = cluster_centres(cones.table[: 100 * GROUPS, VERTEX].astype(float), GROUPS)
         runs = np.array_split(cones.table[:, VERTEX], len(cones) // 2**16 + 1)

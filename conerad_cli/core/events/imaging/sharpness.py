@@ -11,8 +11,8 @@ import numpy as np
 
 from ...arrays import Array
 from ..regions import Box, Sky
-from .cones import Cones
 from .methods import automatic_lambda, total_variation, update_noise
+from .packing import PackedCones
 from .response import Response
 
 # The events of the rough image, and as many again to judge it; its passes; and its cells along the longest side.
@@ -29,13 +29,13 @@ MOST_STEPS = 4
 LEAST_GAIN = 0.006
 
 
-def _narrowed(cones: Cones, factor: float) -> Cones:
+def _narrowed(cones: PackedCones, factor: float) -> PackedCones:
     copy = replace(cones, table=cones.table.copy())
     copy.narrow(factor)
     return copy
 
 
-def width_factor(cones: Cones, region: Box | Sky) -> float:
+def width_factor(cones: PackedCones, region: Box | Sky) -> float:
     """What to multiply the cones' widths by, at most 1."""
     count = min(SAMPLE, len(cones) // 2)
     if not count:
@@ -63,6 +63,6 @@ def _rough(region: Box | Sky) -> Box | Sky:
     return Box(region.centre, voxel, tuple(max(round(side * region.voxel / voxel), 1) for side in region.shape))
 
 
-def _likelihood(cones: Cones, region: Box | Sky, image: Array, outliers: float) -> float:
+def _likelihood(cones: PackedCones, region: Box | Sky, image: Array, outliers: float) -> float:
     activity = image * region.cell_sizes() if isinstance(region, Sky) else image
     return Response(cones, region).project(activity, outliers, slice(None)).log_likelihood / len(cones)

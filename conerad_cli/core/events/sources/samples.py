@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ..blur import Blur
+from ..cones import Cones
 from ..hits.possibilities import Possibilities, possibilities
-from ..kinematics import E1, E2, FIRST, SECOND, angle_variances, lengths, opening_cosines, spread_evenly, unit
+from ..kinematics import E1, E2, FIRST, lengths, spread_evenly
 from ..selection import CHUNK, Selection, hits
 from ..spectrum.lines import Line
 from .kernel import WEIGHT, ratios_at
@@ -106,7 +108,7 @@ class Sample:
     def of(cls, selection: Selection, camera: Camera, band: Band, part: slice, order: Array) -> "Sample":
         """`order` has the chance of each of `HYPOTHESES`."""
         possible = possibilities(selection, indices := band.indices[part], band.line)
-        cones = cone_table(possible, camera, selection.energy)
+        cones = cone_table(possible.cones, camera, selection.events.blur)
         owners = np.cumsum(np.diff(possible.owners, prepend=-1) != 0) - 1
         return cls(band, possible, cones, owners, len(indices)).in_order(order)
 
@@ -129,13 +131,11 @@ class Sample:
         return smooth_ratios(self.cones, self.owners, len(self)).astype(float)
 
 
-def cone_table(possible: Possibilities, camera: Camera, energy: float | None) -> Array:
+def cone_table(cones: Cones, camera: Camera, blur: Blur) -> Array:
     """The kernel's table, with a weight of 1 for each cone."""
-    pairs = possible.pairs
-    legs, cosines = pairs[:, FIRST] - pairs[:, SECOND], opening_cosines(pairs, energy).clip(-1, 1)
-    vertices = (pairs[:, FIRST] - camera.centre) / camera.radius
-    variances, sines = angle_variances(cosines, possible.variances).clip(None, 1), np.sqrt(1 - cosines**2)
-    return np.column_stack([vertices, unit(legs), cosines, sines, variances, lengths(legs) ** -2, np.ones(len(pairs))])
+    vertices, nearness = (cones.vertices - camera.centre) / camera.radius, blur.turning(cones) / (2 * blur.place**2)
+    parts = cones.axes, cones.cosines, cones.sines, cones.variances.clip(None, 1), nearness, np.ones(len(cones))
+    return np.column_stack([vertices, *parts])
 
 
 def smooth_ratios(cones: Array, owners: Array, count: int) -> Array:

@@ -3,14 +3,16 @@
 `scipy.linalg.lapack` holds the lock, so threads over the modes would take turns. These are the same routines,
 through the function pointers that SciPy publishes for Cython. LAPACK sees a C-ordered array as its transpose:
 its columns are our rows, and its lower triangle is our upper one. Arrays must be C-contiguous.
+The table of pointers is private to Cython. If it is gone, SciPy's public functions do the same work, in turn.
 """
 
 import ctypes
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 
 import numpy as np
-from scipy.linalg import cython_lapack
+from scipy import linalg
 
 from ...arrays import Array
 
@@ -21,12 +23,22 @@ PANEL = 8
 @cache
 def _routine(name: str) -> tuple[Callable[..., None], type]:
     """The function, and the integer type of this build."""
-    capsule = cython_lapack.__pyx_capi__[name]
+    capsule = import_module("scipy.linalg.cython_lapack").__pyx_capi__[name]
     get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     signature = get_name(capsule)
     address = get_pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
     return ctypes.CFUNCTYPE(None)(address), ctypes.c_int64 if b"int64" in signature else ctypes.c_int
+
+
+@cache
+def _has_pointers() -> bool:
+    try:
+        for name in ("slauum", "dlauum", "sposv", "dposv", "dptsv", "dtbtrs", "dsytrd", "dstedc", "dormtr"):
+            _routine(name)
+    except (ImportError, AttributeError, KeyError, ValueError):
+        return False
+    return True
 
 
 def _call(name: str, *arguments: str | int | Array) -> None:
@@ -50,6 +62,9 @@ def _copy(rows: Array, dtype: type = np.float64) -> Array:
 
 def solve_ridge(matrix: Array, rows: Array, triangular: bool) -> Array:
     """(A A' + I)^-1 b for each row b, by Cholesky in the precision of A, which may be upper `triangular`."""
+    if not _has_pointers():
+        factor = linalg.cho_factor(matrix @ matrix.T + np.eye(len(matrix)))
+        return np.asarray(linalg.cho_solve(factor, rows.reshape(-1, len(matrix)).T).T.reshape(rows.shape))
     kind, size, solved = "s" if matrix.dtype == np.float32 else "d", len(matrix), _copy(rows, matrix.dtype.type)
     gram = _copy(matrix, matrix.dtype.type) if triangular else matrix @ matrix.T
     if triangular:
@@ -61,6 +76,10 @@ def solve_ridge(matrix: Array, rows: Array, triangular: bool) -> Array:
 
 def solve_tridiagonal(diagonal: Array, beside: Array, rows: Array) -> tuple[Array, Array]:
     """A^-1 b for each row b, and the pivots, where the positive definite A has these diagonals."""
+    if not _has_pointers():
+        factor = linalg.cholesky_banded([diagonal.ravel(), beside.ravel()], lower=True)
+        solved = linalg.cho_solve_banded((factor, True), rows.reshape(-1, diagonal.size).T)
+        return solved.T.reshape(rows.shape), np.square(factor[0]).reshape(diagonal.shape)
     pivots, solved = _copy(diagonal), _copy(rows)
     _call("dptsv", pivots.size, solved.size // pivots.size, pivots, _copy(beside), solved, pivots.size)
     return solved, pivots
@@ -69,6 +88,10 @@ def solve_tridiagonal(diagonal: Array, beside: Array, rows: Array) -> tuple[Arra
 def solve_bidiagonal(bands: Array, rows: Array, transposed: bool) -> Array:
     """L^-1 b or L'^-1 b for each row b, where L has the diagonal bands[0] and the subdiagonal bands[1]."""
     size, solved = bands.shape[1], _copy(rows)
+    if not _has_pointers():
+        band = [np.roll(bands[1], 1), bands[0]] if transposed else bands
+        solved = linalg.solve_banded((0, 1) if transposed else (1, 0), band, solved.reshape(-1, size).T)
+        return _copy(solved.T).reshape(rows.shape)
     _call("dtbtrs", "L", "NT"[transposed], "N", size, 1, solved.size // size, _copy(bands.T), 2, solved, size)
     return solved
 
@@ -78,6 +101,10 @@ class Eigensystem:
 
     def __init__(self, matrix: Array) -> None:
         size = len(matrix)
+        if not _has_pointers():
+            self.values, vectors = linalg.eigh(matrix, driver="evd")
+            self._rotation = vectors.T
+            return
         self._reflectors, self._rotation = _copy(matrix), np.empty((size, size))
         self.values, beside, self._scalars = np.empty((3, size))
         work, indices = np.empty(size**2 + PANEL * size + 1), np.empty(5 * size + 3, np.int64)
@@ -95,6 +122,8 @@ class Eigensystem:
     def _reflect(self, rows: Array, transposed: str) -> Array:
         size = len(self.values)
         result = _copy(rows).reshape(-1, size)
+        if not _has_pointers():
+            return result
         # With little workspace LAPACK applies the reflectors one by one, which is faster for a few rows.
         work = np.empty(len(result) if len(result) <= PANEL else 64 * (len(result) + 65))
         sides = size, len(result), self._reflectors, size, self._scalars, result, size
