@@ -1,7 +1,5 @@
 """Objects that are not among conerad's phantoms, with their data from the definition."""
 
-from functools import partial
-
 import numpy as np
 
 from conerad_cli.core.images.grid import pixel_centres
@@ -9,6 +7,7 @@ from conerad_cli.core.images.phantoms.shapes import Ellipsoid, Gaussian
 from conerad_cli.core.radon.closed_form import cone_integrals
 from conerad_cli.core.radon.geometry import Geometry, vertex_grid
 from conerad_cli.core.radon.harmonics import harmonics_on
+from conerad_cli.core.radon.layout import Layout
 
 
 class Polygon:
@@ -77,13 +76,16 @@ OBJECTS = {
 }
 
 
-def image_and_data(name: str, size: int, dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """An object's pixel means, and its noise-free data at the default sampling."""
-    geometry, grid, image = Geometry(dim), vertex_grid(dim, size), np.zeros((size,) * dim)
+def image_and_data(name: str, size: int, dim: int, vertices: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """An object's pixel means, and its noise-free data, by default at the usual sampling."""
+    geometry, grid, image = Geometry(dim), vertex_grid(dim, size, vertices), np.zeros((size,) * dim)
     rings = harmonics_on(grid).directions().reshape(-1, grid[-1], dim)
     data = np.zeros((*grid, size))
     for shape in OBJECTS[name]:
         shape.add_to(image[..., ::-1, :].T)
-        integrate = shape.cone_integrals if isinstance(shape, Polygon) else partial(cone_integrals, shape)
-        data += np.reshape([integrate(ring, geometry.sines(size), geometry) for ring in rings], data.shape)
+        for ring, values in zip(rings, data.reshape(len(rings), -1, size), strict=True):
+            if isinstance(shape, Polygon):
+                values += shape.cone_integrals(ring, geometry.sines(size), geometry)
+            else:
+                values += cone_integrals(shape, Layout(ring, -ring), geometry.sines(size), geometry)
     return image, data

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -44,6 +45,16 @@ def require_whole(flag: str, value: object, low: int, high: float = math.inf) ->
     if value is not None and not (isinstance(value, Integral) and low <= int(value) <= high):
         span = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
         raise InputError(f"{flag} must be a whole number {span}, not {value}.")
+
+
+def share(flag: str, value: Any) -> Any:
+    """A number, also from its text, which may be a percentage such as 4%. Anything else is left to be checked."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value.strip().removesuffix("%")) / (100 if value.strip().endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"{flag} must be a share such as 0.04, or a percentage such as 4%, not {value!r}.") from None
 
 
 def require_choice(flag: str, value: object, choices: Collection[object]) -> None:

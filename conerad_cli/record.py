@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, as_flags
 from .place import USUAL, Place, as_axes
 from .version import __version__
 
-VERSION = 1
-"""Raised only for a change that an earlier reader would misread. Readers ignore keys that they do not know."""
+VERSION = 2
+"""Raised only for a change that an earlier reader would misread. Readers ignore keys that they do not know.
+
+Version 2 added `layout`. A record without one is still written as version 1, so that earlier releases read it.
+"""
 KEY = "conerad"
 DAMAGED = "its conerad record is damaged ({}). Make the file again, or save its array as .npy."
 
@@ -43,6 +46,11 @@ class Record:
     """The directions of the columns, rows and slices, if they are not the usual ones."""
     sky: str | None = None
     """The frame of a map of directions."""
+
+    layout: dict[str, Any] | None = None
+    """For data whose cones are not the paper's: a `tilt`, or the rows of its `vertices`."""
+    gaps: dict[str, Any] | None = None
+    """For data that is NaN beyond an `arc` or a `max_angle`."""
 
     def place(self, shape: Sequence[int]) -> Place | None:
         """Where an image of this shape lies, if that is known."""
@@ -86,13 +94,23 @@ class Record:
         return {name: value for name, value in options if name != "dim" and value not in (0, "sine")}
 
     @property
+    def flags(self) -> str:
+        """Those that `invert` needs for the bare values."""
+        options = dict(self.camera)
+        if self.layout:
+            options |= {"tilt": self.layout["tilt"]} if "tilt" in self.layout else {"layout": "FILE"}
+        if self.gaps:
+            options["missing"] = "nan"
+        return as_flags(options | ({"stack": True} if self.stack else {}))
+
+    @property
     def has_news(self) -> bool:
         """Whether it says something that a reader of the bare values would get wrong."""
-        return bool(self.camera or self.radius_mm or self.sky)
+        return bool(self.camera or self.radius_mm or self.sky or self.layout or self.gaps)
 
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}
-        return json.dumps({KEY: __version__, "version": VERSION, **stated}, allow_nan=False)
+        return json.dumps({KEY: __version__, "version": VERSION if self.layout else 1, **stated}, allow_nan=False)
 
 
 def parse(text: str | bytes) -> Record:
@@ -126,6 +144,8 @@ def parse(text: str | bytes) -> Record:
         "normal": record.normal in (None, "x", "y"),
         "axes": record.axes is None or _are_axes(record.axes),
         "sky": record.sky in (None, "camera", "galactic"),
+        "layout": isinstance(record.layout, dict | None),
+        "gaps": isinstance(record.gaps, dict | None),
         "checksum": isinstance(record.checksum, str | None),
     }
     for name, good in valid.items():

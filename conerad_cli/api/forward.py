@@ -1,10 +1,16 @@
 """`forward`."""
 
+import os
+from collections.abc import Sequence
+from typing import Any
+
 from numpy.typing import ArrayLike
 
+from ..companions import layout_from, phantom_from
 from ..core.arrays import Array
 from ..core.radon import simulation
-from ..errors import about
+from ..core.radon.layout import Arrangement
+from ..errors import about, share
 from .arguments import in_python, taken, warn
 
 
@@ -12,12 +18,12 @@ from .arguments import in_python, taken, warn
 def forward(
     image: ArrayLike | None = None,
     *,
-    phantom: str | None = None,
+    phantom: str | os.PathLike[str] | None = None,
     dim: int | None = None,
     size: int | None = None,
     vertices: int | None = None,
     angles: int | None = None,
-    noise: float | None = None,
+    noise: float | str | None = None,
     counts: float | None = None,
     seed: int | None = None,
     fit: bool = False,
@@ -28,6 +34,11 @@ def forward(
     angle_spacing: str = "sine",
     threads: int | None = None,
     stack_axis: int | None = None,
+    layout: Any = None,
+    tilt: float | None = None,
+    arc: str | Sequence[float] | None = None,
+    max_angle: float | None = None,
+    draws: int | None = None,
 ) -> Array:
     """Integrate an image over the cones whose vertices lie on the unit circle or sphere.
 
@@ -55,6 +66,14 @@ def forward(
         By default, the cores that the process may use.
     stack_axis : int, optional
         The axis that lists the images of a stack. The result has them first.
+    layout : path or array_like, optional
+        A row for each vertex: x, y, axis_x, axis_y, or the same with z. The data is then (vertex, angle).
+    tilt : float, optional
+        Degrees by which each axis of the ring is turned anticlockwise from the centre.
+    arc, max_angle : optional
+        Leave NaN at the vertices beyond this pair of degrees, and at the opening angles beyond this one.
+    draws : int, optional
+        Return a stack of so many draws of the noise.
 
     Returns
     -------
@@ -66,17 +85,20 @@ def forward(
     settings = simulation.Simulation(
         vertices=vertices,
         angles=angles,
-        noise=noise,
+        noise=share("--noise", noise),
         counts=counts,
         seed=seed,
         fit=fit,
         threads=threads,
         dim=dim,
         camera=camera,
+        arrangement=Arrangement(layout=layout_from(layout), tilt=tilt, arc=arc, max_angle=max_angle),
+        draws=draws,
     )
     simulation.require_one_source(image is not None, phantom, size, fit or stack or stack_axis is not None)
     if phantom is not None:
-        result = simulation.measure_phantom(phantom, size, settings)
+        shapes = phantom_from(phantom)
+        result = simulation.measure_phantom(shapes, size, simulation.for_phantom(shapes, settings))
     else:
         found = taken("image", image, "image", stack, stack_axis)
         with about("image"):

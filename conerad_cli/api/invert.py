@@ -1,13 +1,16 @@
 """`invert`."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ..core.radon.inversion import reconstruction
+from ..companions import layout_from
+from ..core.radon.inversion import reconstruction, scans
 from ..core.radon.inversion.result import Reconstruction, joined
 from ..core.radon.inversion.settings import Inversion
-from ..errors import about
+from ..core.radon.layout import Arrangement
+from ..core.radon.missing import Field
+from ..errors import about, share
 from .arguments import in_python, taken, warn
 
 
@@ -19,7 +22,7 @@ def invert(
     lam: float | Literal["auto"] | None = None,
     size: int | None = None,
     iterations: int | None = None,
-    noise_level: float | None = None,
+    noise_level: float | str | None = None,
     allow_negative: bool = False,
     transpose: bool = False,
     endpoint: bool | None = None,
@@ -31,6 +34,10 @@ def invert(
     threads: int | None = None,
     stack_axis: int | None = None,
     uncertainty: bool = False,
+    layout: Any = None,
+    tilt: float | None = None,
+    mask: ArrayLike | None = None,
+    missing: float | None = None,
 ) -> Reconstruction:
     """Reconstruct an image from its integrals over cones.
 
@@ -38,9 +45,9 @@ def invert(
     ----------
     data : array_like
         (M, N + 1) or (P, M, N + 1), laid out as `forward` returns it.
-    method : {"auto", "smooth", "tikhonov", "tsvd", "direct", "zernike", "tv", "mlem"}
-        "auto" is the paper's "tikhonov" if `lam` is a number; otherwise "zernike" where it applies and there are
-        more than 512 angles; otherwise "smooth".
+    method : {"auto", "smooth", "tikhonov", "tsvd", "direct", "zernike", "tv", "rays", "mlem"}
+        "auto" is "rays" for a layout, a tilt or gaps; else the paper's "tikhonov" if `lam` is a number; else "rays"
+        for too few vertices or angles; and else "zernike" for clean or large plane data, or "smooth".
     lam : float or "auto", optional
         The strength of the regularisation. By default it is chosen from the data.
     size : int, optional
@@ -63,6 +70,10 @@ def invert(
         The axis that lists the problems of a stack. The result has them first.
     uncertainty : bool
         Also give each pixel's standard deviation under the noise, as `.uncertainty`.
+    layout, tilt
+        As for `forward`.
+    mask, missing
+        As for `repair`, but the values are left out and not filled. `missing` may be NaN.
 
     Returns
     -------
@@ -76,16 +87,19 @@ def invert(
         lam=lam,
         size=size,
         iterations=iterations,
-        noise_level=noise_level,
+        noise_level=share("--noise-level", noise_level),
         allow_negative=allow_negative,
         transpose=transpose,
         endpoint=endpoint,
         threads=threads,
         camera=camera,
         uncertainty=uncertainty,
+        arrangement=Arrangement(layout=layout_from(layout), tilt=tilt),
+        mask=None if mask is None else Field("mask", mask),
+        missing=missing,
     )
-    found = taken("data", data, "data", stack, stack_axis)
+    found = taken("data", data, "damaged" if settings.has_gaps else "data", stack, stack_axis)
     with about("data"):
-        result = joined(reconstruction.reconstruct(reconstruction.prepare(found, settings), settings), found.stack)
+        result = joined(reconstruction.reconstruct(scans.prepare(found, settings), settings), found.stack)
     warn(result.warnings)
     return result

@@ -2,9 +2,11 @@
 
 import re
 
-SWITCHES = "far|fit|stack|transpose|reorder|allow-negative|gains|clockwise|disc|rescale|uncertainty|endpoint"
+SWITCHES = (
+    "far|fit|stack|transpose|reorder|allow-negative|gains|clockwise|reverse-angles|disc|rescale|uncertainty|endpoint"
+)
 CHOICES = {
-    "method": "auto|smooth|tikhonov|tsvd|direct|zernike|tv|mlem|backprojection",
+    "method": "auto|smooth|tikhonov|tsvd|direct|zernike|tv|rays|mlem|backprojection",
     "order": "auto|file|physics",
     "frame": "camera|sky",
     "camera": "sphere|cylinder|panel|cube",
@@ -28,6 +30,8 @@ def _keyword(flag: str, following: str) -> str:
     name = "lam" if flag == "lambda" else flag.replace("-", "_")
     if re.fullmatch(CHOICES.get(flag, "(?!)"), following.strip()):
         return f'{name}="{following.strip()}"'
+    if (flag, following) == ("missing", " nan"):
+        return "missing=numpy.nan"
     if re.fullmatch(SWITCHES, flag):
         return f"{name}=True{following}"
     if flag.startswith("no-"):

@@ -1,11 +1,15 @@
 """`operator`."""
 
+from typing import Any
+
 from scipy.sparse.linalg import LinearOperator
 
+from ..companions import layout_from
+from ..core.radon.layout import Arrangement
 from ..core.radon.simulation import Simulation
 from ..core.radon.transform.operator import ConeTransform
 from ..errors import InputError, require_choice, require_whole
-from ..limits import MAX_SIDE
+from ..limits import MAX_SIDE, require_memory
 from .arguments import in_python, warn
 
 
@@ -20,6 +24,8 @@ def operator(
     attenuation: float = 0,
     blur: float = 0,
     angle_spacing: str = "sine",
+    layout: Any = None,
+    tilt: float | None = None,
 ) -> LinearOperator:
     """The transform of `forward`, with its exact adjoint, for your own solvers. Its matrices are set up once, here.
 
@@ -28,7 +34,8 @@ def operator(
     size : int
         Pixels along each side of the image.
     dim : {2, 3}
-    vertices, angles, weight, attenuation, blur, angle_spacing
+        A `layout` in space makes it 3.
+    vertices, angles, weight, attenuation, blur, angle_spacing, layout, tilt
         As for `forward`.
 
     Returns
@@ -39,9 +46,17 @@ def operator(
     require_choice("--dim", dim, MAX_SIDE)
     if size is None:
         raise InputError("--size must be the image's side, such as 65, not None.")
+    arrangement = Arrangement(layout=layout_from(layout), tilt=tilt)
+    dim = dim if arrangement.layout is None else max(dim, arrangement.layout.dim)
     require_whole("--size", size, 2, MAX_SIDE[dim])
     camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
-    settings = Simulation(vertices=vertices, angles=angles, dim=dim, camera=camera)
+    settings = Simulation(vertices=vertices, angles=angles, dim=dim, camera=camera, arrangement=arrangement)
     geometry = settings.geometry()
     warn(geometry.doubts())
-    return ConeTransform(int(size), geometry, tuple(map(int, settings.data_shape(geometry, int(size)))))
+    shape = tuple(map(int, settings.data_shape(geometry, int(size))))
+    if arrangement.is_ring:
+        return ConeTransform(int(size), geometry, shape)
+    from ..core.radon.rays.operator import RayTransform
+
+    require_memory(100 * int(size) ** dim, f"an operator of side {size}", "Lower the side")
+    return RayTransform(int(size), geometry, shape, arrangement.cones(shape[:-1]))

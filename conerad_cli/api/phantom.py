@@ -1,17 +1,21 @@
 """`phantom`."""
 
+import os
+
+from ..companions import phantom_from
 from ..core.arrays import Array
 from ..core.images.phantoms.catalogue import phantom_image
 from .arguments import in_python
 
 
 @in_python
-def phantom(name: str = "smiley", size: int | None = None, dim: int = 2) -> Array:
+def phantom(name: str | os.PathLike[str] = "smiley", size: int | None = None, dim: int = 2) -> Array:
     """Make a test object, as pixel means on [-1, 1]^dim.
 
     Parameters
     ----------
-    name : {"smiley", "shepp-logan", "disc", "ball", "blobs", "spots"}
+    name : {"smiley", "shepp-logan", "disc", "ball", "blobs", "spots"} or path
+        A path names a table of ellipses, with value, a, b, x, y and angle, or of ellipsoids, with c and z too.
     size : int, optional
         Pixels along each side: 301 in 2-D and 65 in 3-D by default.
     dim : {2, 3}
@@ -21,4 +25,5 @@ def phantom(name: str = "smiley", size: int | None = None, dim: int = 2) -> Arra
     ndarray
         Columns run along +x, row 0 is the top (+y), and slices run along +z.
     """
-    return phantom_image(name, size, dim)
+    shapes = phantom_from(name)
+    return phantom_image(shapes, size, 3 if getattr(shapes, "dim", None) == 3 else dim)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..core.radon.repair.calibration import Field
+from ..core.radon.missing import Field
 from ..core.radon.repair.mending import mend
 from ..core.radon.repair.result import Repaired
 from ..core.radon.repair.settings import Repair
@@ -34,6 +34,7 @@ def repair(
     blur: float = 0,
     angle_spacing: str = "sine",
     threads: int | None = None,
+    reverse_angles: bool = False,
 ) -> Repaired:
     """Fill NaN, infinities, spikes, dead vertices and dead angles. Other values change only as the keywords ask.
 
@@ -53,6 +54,8 @@ def repair(
         Even out the vertices, and the angles as far as the data can show.
     clockwise : bool
         The vertices run clockwise.
+    reverse_angles : bool
+        The opening angles fall from 90 degrees to 0.
     start_angle, max_angle : float, optional
         The first vertex's direction, anticlockwise from +x, and the last column's opening angle, in degrees.
     transpose, endpoint, stack, stack_axis, weight, attenuation, blur, angle_spacing, threads
@@ -80,6 +83,7 @@ def repair(
         endpoint,
         threads,
         camera,
+        reverse_angles,
     )
     found = taken("data", data, "damaged", stack, stack_axis)
     with about("data"):

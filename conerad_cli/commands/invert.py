@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from ..core.radon.inversion.methods import METHODS
-from ..errors import InputError, about
+from ..errors import InputError, about, share
 from ..shell import console, options
 from ..shell.panels import FILES, METHOD
 
 if TYPE_CHECKING:
-    from ..core.radon.inversion.reconstruction import Scan
     from ..core.radon.inversion.result import Reconstruction
+    from ..core.radon.inversion.scans import Scan
+
+
+RECORDED = ("lam", "size", "iterations", "noise_level", "allow_negative", "transpose", "endpoint")
 
 
 def invert(
@@ -23,17 +26,25 @@ def invert(
         METHOD("--lambda", metavar="X|auto", help="Regularisation. A number with no --method runs the paper's method."),
     ] = "auto",
     size: Annotated[int | None, METHOD(metavar="N", help="Pixels a side.", show_default="the angles")] = None,
-    iterations: Annotated[int | None, METHOD(metavar="N", help="The cap on tv's steps; the number of mlem's.")] = None,
-    noise_level: Annotated[
-        float | None, METHOD(metavar="LEVEL", help="The noise's relative L2 norm, for tv, mlem and --uncertainty.")
+    iterations: Annotated[
+        int | None, METHOD(metavar="N", help="The cap on the steps of tv and rays; the number of mlem's.")
     ] = None,
-    allow_negative: Annotated[bool, METHOD("--allow-negative", help="Let tv's image go below zero.")] = False,
+    noise_level: Annotated[
+        str | None, METHOD(metavar="LEVEL", help="The noise's relative L2 norm, for tv, rays, mlem and --uncertainty.")
+    ] = None,
+    allow_negative: Annotated[
+        bool, METHOD("--allow-negative", help="Let the image of tv or rays go below zero.")
+    ] = False,
     transpose: options.Transpose = False,
     endpoint: options.Endpoint = None,
     weight: options.Weight = None,
     attenuation: options.Attenuation = None,
     blur: options.Blur = None,
     angle_spacing: options.AngleSpacing = None,
+    layout: options.Layout = None,
+    tilt: options.Tilt = None,
+    mask: options.Mask = None,
+    missing: options.Missing = None,
     output: options.Output = None,
     out_dir: options.OutDir = None,
     form: options.Format = None,
@@ -59,9 +70,13 @@ def invert(
         conerad invert noisy.npy --method tv -o image.png --plot figure.png
         conerad invert scans/*.npy --out-dir out --skip-existing
     """
+    from ..companions import layout_from
     from ..core.radon.inversion import reconstruction
     from ..core.radon.inversion.result import joined
+    from ..core.radon.inversion.scans import prepare as checked
     from ..core.radon.inversion.settings import Inversion
+    from ..core.radon.layout import Arrangement
+    from ..core.radon.missing import Field
     from ..record import Record
     from ..shell.batch import Failures, Naming, Task, run
     from ..shell.sources import Source, sources
@@ -74,34 +89,39 @@ def invert(
         lam=strength,
         size=size,
         iterations=iterations,
-        noise_level=noise_level,
+        noise_level=share("--noise-level", noise_level),
         allow_negative=allow_negative,
         transpose=transpose,
         endpoint=endpoint,
         threads=threads,
         camera=flags,
         uncertainty=uncertainty is not None,
+        arrangement=Arrangement(layout=layout_from(layout), tilt=tilt),
+        mask=None if mask is None else Field(f"--mask {mask}", Source(mask).content(None, "damaged").array),
+        missing=missing,
     )
     inputs, figure, log = sources(data), figure_target(plot), report_target(report)
     spread = None if uncertainty is None else array_target(uncertainty, None, bare=no_record)
     if (figure or spread) and len(inputs) > 1:
         raise InputError(f"{'--plot draws' if figure else '--uncertainty is for'} one input. Run it for each.")
-    layout = options.layout(key, stack, stack_axis, transpose, endpoint) | flags
+    described = options.storage(key, stack, stack_axis, transpose, endpoint) | flags
     reports: list[dict[str, Any]] = []
 
     def prepare(source: Source, target: Target) -> "Task[Scan]":
-        loaded = source.load("data", key, stack, stack_axis)
-        for place in filter(None, [target, spread]):
-            place.require_fit(settings.image_shape(loaded), "image")
+        loaded = source.load("damaged" if settings.has_gaps else "data", key, stack, stack_axis)
         with about(source):
-            scans = reconstruction.prepare(loaded, settings)
-        chosen = asdict(settings) | {"method": scans[0].method, "threads": None, "camera": None, "uncertainty": None}
+            scans = checked(loaded, settings)
+        for place in filter(None, [target, spread]):
+            place.require_fit((len(scans),) * loaded.stack + (scans[0].size,) * scans[0].geometry.dim, "image")
+        chosen = {name: getattr(settings, name) for name in RECORDED} | {"method": scans[0].method}
         made, extent = {"command": "invert", **options.stated(**chosen)}, loaded.record.extent if loaded.record else {}
+        if loaded.record and "padded_from" in loaded.record.settings:
+            made["padded_from"] = loaded.record.settings["padded_from"]
         return Task(source, target, Record("image", made, asdict(scans[0].geometry), loaded.stack, **extent), scans)
 
     def deliver(task: "Task[Scan]", results: "list[Reconstruction]") -> None:
         result, record = joined(results, task.record.stack), task.record
-        result = replace(result, warnings=task.source.advised(result.warnings, layout))
+        result = replace(result, warnings=task.source.advised(result.warnings, described))
         console.remark(task.source, result.notices, result.warnings)
         task.target.save(result.image, record)
         if spread and result.uncertainty is not None:
@@ -111,7 +131,7 @@ def invert(
 
             scan, shown = task.parts[len(results) // 2], results[len(results) // 2]
             title = f"{task.source}" + f", slice {len(results) // 2}" * record.stack
-            figure.save_figure(inversion_figure(scan.data * scan.scale, shown, record.place(result.image.shape), title))
+            figure.save_figure(inversion_figure(scan, shown, record.place(result.image.shape), title))
         reports.append({"input": str(task.source), "output": str(task.target), **result.report()})
         written = f"{task.target} and {spread}" if spread else task.target
         console.info(f"{task.source}: {_summary(result, settings.lam is None)}, wrote {written}")
@@ -120,7 +140,7 @@ def invert(
         Naming("recon", output, out_dir, form, skip_existing, bare=no_record).plan(inputs),
         Failures(len(inputs) > 1),
     )
-    check_targets([*plan.values(), spread, figure, log], inputs)
+    check_targets([*plan.values(), spread, figure, log], inputs + [Source(name) for name in (layout, mask) if name])
     run(plan, prepare, lambda scans: reconstruction.reconstruct(scans, settings), deliver, failures)
     if log and reports:
         log.save_json(reports if len(inputs) > 1 else reports[0])
@@ -128,9 +148,9 @@ def invert(
 
 
 def _summary(result: "Reconstruction", automatic: bool) -> str:
-    parts = [f"method {result.method}"]
+    parts = [f"method {result.method}" + (f" (as {result.reason})" if result.reason else "")]
     # An automatic lambda that differs by degree has no one value that could be given back.
-    if result.lam is not None and (not automatic or result.method == "tv"):
+    if result.lam is not None and (not automatic or result.method in ("tv", "rays")):
         parts.append(f"lambda {result.lam:.3g}" + " (auto)" * automatic)
     if result.iterations:
         parts.append(f"{result.iterations} iterations")

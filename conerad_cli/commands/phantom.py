@@ -10,7 +10,7 @@ from ..shell.panels import OBJECT
 
 def phantom(
     name: Annotated[
-        str, Argument(metavar="[NAME]", help="smiley, shepp-logan, disc, ball, blobs or spots.")
+        str, Argument(metavar="[NAME]", help="smiley, shepp-logan, disc, ball, blobs or spots; or a table of shapes.")
     ] = "smiley",
     size: Annotated[int | None, OBJECT(metavar="N", help="Pixels a side.", show_default="301; 65 in 3-D")] = None,
     dim: Annotated[int, OBJECT(metavar="2|3", help="An image or a volume.")] = 2,
@@ -19,6 +19,7 @@ def phantom(
     form: options.Format = None,
     no_record: options.NoRecord = False,
     plot: options.Plot = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Make a test object, as pixel means. Without -o it goes to NAME.npy.
@@ -29,21 +30,27 @@ def phantom(
         conerad phantom shepp-logan --size 512 -o head.png
         conerad phantom spots --dim 3 --plot slices.png
     """
+    from ..companions import phantom_from
     from ..core.images.grid import default_size
-    from ..core.images.phantoms.catalogue import PHANTOMS, phantom_image, require_phantom
+    from ..core.images.phantoms.catalogue import PHANTOMS, phantom_image, phantom_of
     from ..limits import describe
     from ..record import Record
+    from ..shell.sources import Source
     from ..shell.targets import STDOUT, array_target, check_targets, figure_target, format_extension
 
     if list_names:
         STDOUT.save_text("".join(f"{known:12} {entry.description}\n" for known, entry in PHANTOMS.items()))
         return
-    require_phantom(name, dim)
-    target = array_target(f"{name}.{format_extension(form)}" if output is None else output, form, bare=no_record)
+    shapes = phantom_from(name)
+    dim = 3 if getattr(shapes, "dim", None) == 3 else dim
+    phantom_of(shapes, dim)
+    target = array_target(
+        Source(name).renamed(format_extension(form)) if output is None else output, form, bare=no_record
+    )
     target.require_fit((size or default_size(dim),) * dim, "image")
     figure = figure_target(plot)
-    check_targets([target, figure])
-    image = phantom_image(name, size, dim)
+    check_targets([target, figure], [] if isinstance(shapes, str) else [Source(name)])
+    image = phantom_image(shapes, size, dim)
     target.save(image, Record("image", {"command": "phantom", "name": name, "size": len(image), "dim": dim}))
     if figure:
         from ..core.images.picture import Picture

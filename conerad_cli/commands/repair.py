@@ -15,13 +15,14 @@ if TYPE_CHECKING:
 
 def repair(
     data: Annotated[list[str], Argument(metavar="DATA...", help="Plane or sphere data; - is stdin.")],
-    mask: Annotated[str | None, DAMAGE(metavar="FILE", help="Non-zero at bad values, or at bad vertices.")] = None,
-    missing: Annotated[float | None, DAMAGE(metavar="VALUE", help="A value that marks missing ones.")] = None,
+    mask: options.Mask = None,
+    missing: options.Missing = None,
     dark: Annotated[str | None, DAMAGE(metavar="FILE", help="A dark field to subtract.")] = None,
     flat: Annotated[str | None, DAMAGE(metavar="FILE", help="A flat field to divide by.")] = None,
     background: Annotated[str | None, DAMAGE(metavar="X|auto", help="A constant to subtract.")] = None,
     gains: Annotated[bool, DAMAGE("--gains", help="Even out the gains of the vertices and the angles.")] = False,
     clockwise: Annotated[bool, CAMERA("--clockwise", help="The vertices run clockwise.")] = False,
+    reverse_angles: Annotated[bool, CAMERA("--reverse-angles", help="The opening angles fall from 90 to 0.")] = False,
     start_angle: Annotated[
         float | None, CAMERA(metavar="DEGREES", help="The first vertex, anticlockwise from +x.", show_default="0")
     ] = None,
@@ -57,7 +58,7 @@ def repair(
         conerad repair scan.csv --gains -o - | conerad invert - -o image.png
         conerad repair arc.npy --mask unused.csv --clockwise --start-angle 90
     """
-    from ..core.radon.repair.calibration import Field
+    from ..core.radon.missing import Field
     from ..core.radon.repair.mending import mend
     from ..core.radon.repair.settings import Repair
     from ..record import Record
@@ -68,7 +69,13 @@ def repair(
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
     level = None if background is None else options.number_or_auto("--background", background)
     asked: dict[str, Any] = {"missing": missing, "background": "auto" if background and level is None else level}
-    asked |= {"gains": gains, "clockwise": clockwise, "start_angle": start_angle, "max_angle": max_angle}
+    asked |= {
+        "gains": gains,
+        "clockwise": clockwise,
+        "start_angle": start_angle,
+        "max_angle": max_angle,
+        "reverse_angles": reverse_angles,
+    }
     settings = Repair(**asked, transpose=transpose, endpoint=endpoint, threads=threads, camera=flags)
     files = options.stated(mask=mask, dark=dark, flat=flat)
     everything, figure, log = sources([*data, *files.values()]), figure_target(plot), report_target(report)
@@ -80,7 +87,7 @@ def repair(
         flag: Field(f"--{flag} {name}", Source(name).content(None, "damaged").array) for flag, name in files.items()
     }
     settings = replace(settings, **fields)
-    line = options.layout(key, stack, stack_axis, transpose, endpoint) | flags | files | options.stated(**asked)
+    line = options.storage(key, stack, stack_axis, transpose, endpoint) | flags | files | options.stated(**asked)
 
     def work(source: Source, target: Target) -> dict[str, Any]:
         loaded = source.load("damaged", key, stack, stack_axis)
@@ -91,7 +98,9 @@ def repair(
         console.remark(source, result.notices, result.warnings)
         record = loaded.record or Record("data")
         made = record.settings | {"repair": {name: str(value) for name, value in line.items()}}
-        target.save(result.data, replace(record, settings=made, geometry=result.geometry, stack=loaded.stack))
+        target.save(
+            result.data, replace(record, settings=made, geometry=result.geometry, stack=loaded.stack, gaps=None)
+        )
         if figure:
             from ..figures.repair import repair_figure
 

@@ -18,7 +18,10 @@ OTHER_KIND = {
     "image": "its record says that it is an image, not data. To simulate its data, use conerad forward.",
     "data": "its record says that it is data, not an image. To reconstruct from it, use conerad invert.",
 }
-CURES: dict[str | None, str | None] = {"data": "To fill them, use conerad repair", "damaged": None}
+CURES: dict[str | None, str | None] = {
+    "data": "To leave them out, give --missing nan. To fill them, use conerad repair",
+    "damaged": None,
+}
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ class Input:
         if len(scales) not in (1, len(self.parts)):
             raise InputError(DAMAGED.format("its counts_per_unit does not match the stack"))
         with np.errstate(over="ignore"):
-            require_in_range(parts := self.parts / scales)
+            parts = self.parts / scales
+        require_in_range(parts[np.isfinite(self.parts)])
         return parts
 
 
@@ -88,7 +92,8 @@ def take(
             raise InputError(f"--stack-axis needs 3 axes, and its shape is {describe(values.shape)}. Drop that flag.")
         require_whole("--stack-axis", stack_axis, -values.ndim, values.ndim - 1)
         values, labels = np.moveaxis(values, stack_axis, 0), [label._replace(axis=None) for label in labels]
-    array = checked(values, stack, CURES.get(kind, "Replace them with finite numbers"))
+    has_gaps = bool(record and record.gaps)
+    array = checked(values, stack, None if has_gaps else CURES.get(kind, "Replace them with finite numbers"))
     if not (stack or record or spatial):
         array, warnings = without_colour(array)
     return Input(array, stack, record, warnings, labels)

@@ -6,17 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.arrays import Array
 from ..core.images.picture import Picture, parse_range
 from ..core.radon.inversion.result import Reconstruction
+from ..core.radon.inversion.scans import Scan
 from ..place import Place
 from .drawing import grid
 from .picture import add_bar, draw_picture, planes
 
 
-def inversion_figure(data: Array, result: Reconstruction, place: Place | None, title: str) -> Figure:
+def inversion_figure(scan: Scan, result: Reconstruction, place: Place | None, title: str) -> Figure:
     """The data, the image, lambda for each mode or the residual of each step, and any uncertainty."""
-    image, cones = Picture(result.image, place), Picture(data, spacing=result.geometry["angle_spacing"])
+    data, is_listed = scan.data * scan.scale, scan.layout is not None and scan.data.ndim == 2
+    image, cones = Picture(result.image, place), Picture(data, spacing=scan.geometry.angle_spacing, numbered=is_listed)
     at = image.brightest()
     figure, axes = grid(1 + (result.uncertainty is not None), 2 + len(planes(image)), title)
     first, *middle, last = axes[0]

@@ -15,6 +15,7 @@ from .sky import draw_sky, projected
 
 Plots = Sequence[Axes] | Array
 COLOURS = "magma"
+UNMEASURED = "0.75"
 MARK: dict[str, Any] = {"marker": "+", "color": "cyan", "markersize": 12, "linestyle": ""}
 # Pixels along a side of the image that lies under another, and the upper one's opacity at the top of its range.
 UNDER = 384
@@ -51,7 +52,11 @@ def draw_picture(
     mark: bool = False,
 ) -> Any:
     """Draw the `planes` through a place, and return what a colour bar needs."""
-    scale: dict[str, Any] = {"cmap": colormaps[colours], "vmin": limits[0], "vmax": limits[1]}
+    scale: dict[str, Any] = {
+        "cmap": colormaps[colours].with_extremes(bad=UNMEASURED),
+        "vmin": limits[0],
+        "vmax": limits[1],
+    }
     if picture.place.sky:
         shown = draw_sky(plots[0], picture.values(frame), picture.place.sky == "galactic", **scale)
         plots[0].plot(*projected(at[0], at[1] % 360), **MARK, visible=mark)

@@ -111,6 +111,8 @@ def require_writable(extension: str, shape: tuple[int, ...], kind: str) -> None:
 def write(stream: BinaryIO, array: "Array", record: "Record", extension: str, **options: Any) -> None:
     """Write `array` in the format of `extension`, with the record if that has room for one."""
     require_writable(extension, array.shape, record.kind)
+    if record.gaps and extension == "png":
+        raise InputError("PNG has no value for what was not measured. Write .npy, .npz or .tif.")
     writer = import_module(f".arrays.{EXTENSIONS[extension].module}", __name__)
     if extension.endswith(".gz"):
         with gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0) as packed:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import as_flags
 from ..record import Record
 from .content import Array, Content
 
@@ -30,7 +29,5 @@ def attach(content: Content, record: Record) -> None:
     if record.checksum is None or content.array.dtype.kind not in "biuf" or record.checksum == checksum(content.array):
         content.record = record
         return
-    flags = as_flags(record.camera)
-    flags = f"{flags}{' --stack' * record.stack}".strip()
-    advice = f" If they still hold, give these flags: {flags}" if flags else ""
+    advice = f" If they still hold, give these flags: {record.flags}" if record.flags else ""
     content.warnings.append(f"its values were changed after conerad wrote it, so its record is not applied.{advice}")

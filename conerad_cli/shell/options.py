@@ -6,7 +6,7 @@ from typer import Option
 
 from ..errors import InputError
 from ..formats import EXTENSIONS
-from .panels import BATCHES, CAMERA, FILES
+from .panels import BATCHES, CAMERA, DAMAGE, FILES
 
 Output = Annotated[str | None, FILES("--output", "-o", metavar="FILE", help="Where to write; - is stdout.")]
 OutDir = Annotated[str | None, BATCHES(metavar="FOLDER", help="Write each result here, under its usual name.")]
@@ -31,6 +31,12 @@ Blur = Annotated[
 AngleSpacing = Annotated[
     str | None, CAMERA(metavar="sine|uniform", help="Equal steps of sin(psi), or of psi.", show_default="sine")
 ]
+Layout = Annotated[
+    str | None, CAMERA(metavar="FILE", help="A table of the vertices: x,y,axis_x,axis_y, or the same with z.")
+]
+Tilt = Annotated[float | None, CAMERA(metavar="DEGREES", help="Turn each axis anticlockwise from the centre.")]
+Mask = Annotated[str | None, DAMAGE(metavar="FILE", help="Non-zero at bad values, or at bad vertices.")]
+Missing = Annotated[float | None, DAMAGE(metavar="VALUE", help="A value that marks missing ones, such as nan.")]
 Transpose = Annotated[bool, CAMERA("--transpose", help="The data has the angles first.")]
 Endpoint = Annotated[
     bool | None, CAMERA(help="Whether the last vertex lies at 360 degrees.", show_default="if it repeats the first")
@@ -62,7 +68,7 @@ def stated(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value is not False}
 
 
-def layout(
+def storage(
     key: str | None, stack: bool, stack_axis: int | None, transpose: bool, endpoint: bool | None
 ) -> dict[str, Any]:
     """The options that say how data lies in its file, as the user gave them."""

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .. import formats
-from ..errors import InputError, about, as_flags, require_choice
+from ..errors import InputError, about, require_choice
 from ..formats import events as event_files
 from ..formats.content import Array
 from ..record import Record
@@ -115,12 +115,8 @@ class Target:
             if self.extension == "npy"
             else formats.EXTENSIONS[self.extension].has_record
         )
-        if (
-            record.kind == "data"
-            and not is_kept
-            and (needed := f"{as_flags(record.camera)}{' --stack' * record.stack}".strip())
-        ):
-            console.warn(f"{self}: this file keeps no record. Give invert these flags: {needed}")
+        if record.kind == "data" and not is_kept and record.flags:
+            console.warn(f"{self}: this file keeps no record. Give invert these flags: {record.flags}")
 
     def save_events(self, runs: Iterable[Array], count: int, names: Sequence[str] = ()) -> None:
         with self.opened() as stream:

@@ -53,6 +53,8 @@ class Picture:
     """For data, how its opening angles are spaced."""
     label: str = "value"
     settings: dict[str, Any] = field(default_factory=dict)
+    numbered: bool = False
+    """For data, whether its vertices are the rows of a layout, and so have no angle."""
 
     @classmethod
     def of(cls, given: Input, is_data: bool = False) -> "Picture":
@@ -60,8 +62,9 @@ class Picture:
         settings = {} if record is None else {**record.settings, **(record.geometry or {})}
         is_data = is_data or (record is not None and record.kind == "data")
         spacing = str(settings.get("angle_spacing", "sine")) if is_data else None
+        numbered = bool(record and "vertices" in (record.layout or {}))
         label = "relative activity" if settings.get("command") == "events image" else "value"
-        return cls(given.array, None if is_data else given.place, given.stack, spacing, label, settings)
+        return cls(given.array, None if is_data else given.place, given.stack, spacing, label, settings, numbered)
 
     @property
     def frames(self) -> Array:
@@ -82,7 +85,12 @@ class Picture:
         if self.spacing:
             name, unit, end = ("sin(psi)", "", 1) if self.spacing == "sine" else ("psi", "degrees", 90)
             step, turn = end / (shape[1] - 1), 360 / shape[0]
-            return [Axis(name, unit, -step / 2, step, shape[1]), Axis("vertex", "degrees", -turn / 2, turn, shape[0])]
+            vertices = (
+                Axis("vertex", "", -0.5, 1, shape[0])
+                if self.numbered
+                else Axis("vertex", "degrees", -turn / 2, turn, shape[0])
+            )
+            return [Axis(name, unit, -step / 2, step, shape[1]), vertices]
         voxel, walls = self.place.voxel, self.place.walls(shape)
         if self.place.sky:
             return [
@@ -138,7 +146,7 @@ class Picture:
         """The voxel nearest to the middle of the brightest region."""
         from scipy.ndimage import label
 
-        values = self.values(frame)
+        values = np.nan_to_num(self.values(frame))
         regions = label(values >= values.max() - PLATEAU * np.ptp(values))[0]
         cells = np.argwhere(regions == regions.flat[values.argmax()])
         middle = cells[np.square(cells - cells.mean(0)).sum(1).argmin()]
@@ -184,7 +192,7 @@ class Picture:
 
 def parse_range(given: Any, array: Array) -> tuple[float, float]:
     """The values at the ends of the colour scale, from the text of --range or a pair. An open end is the array's."""
-    usual = float(array.min()), float(array.max())
+    usual = float(np.nanmin(array)), float(np.nanmax(array))
     if 0 < usual[0] < usual[1] / 1000:  # EM's images never quite reach zero
         usual = 0, usual[1]
     if given is None:

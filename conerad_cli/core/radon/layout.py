@@ -53,7 +53,10 @@ class Layout:
         for wrong, fault in [
             (~np.isfinite(radii + lengths), "has a value that is no finite number. Mend it"),
             (lengths == 0, "has an axis of length zero. Give the direction in which its cones open"),
-            (radii < 1 - ROUNDING, f"lies inside the object's unit {ball}. Give places in radii of a {ball} that is free"),
+            (
+                radii < 1 - ROUNDING,
+                f"lies inside the object's unit {ball}. Give places in radii of a {ball} that is free",
+            ),
             (radii > FURTHEST, f"lies over {FURTHEST:g} radii away. Give places in radii of the object's {ball}"),
         ]:
             if wrong.any():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from ..arrays import Array
 from ..batching import batches, require_stack_memory
 from ..images.grid import default_size, share_beyond
 from ..images.padding import framed, framed_side
+from ..images.phantoms.catalogue import Phantom, phantom_of
 from ..intake import Input
 from ..parallel import thread_count, workers
 from .diagnosis import mistakes
 from .geometry import Geometry, vertex_grid
+from .layout import Arrangement
 from .noise import poisson_counts, with_gaussian_noise
 from .transform.forward import transform
 from .transform.kernels import require_representable
@@ -42,6 +44,8 @@ class Simulation:
     dim: int | None = None
     camera: dict[str, Any] = field(default_factory=dict)
     """The fields of `Geometry` that were given."""
+    arrangement: Arrangement = field(default_factory=Arrangement)
+    draws: int | None = None
 
     def __post_init__(self) -> None:
         require_whole("--vertices", self.vertices, 3, MAX_SIDE[2])
@@ -50,13 +54,25 @@ class Simulation:
         require_positive("--counts", self.counts)
         require_number("--counts", self.counts, 0, 1e18)
         require_whole("--seed", self.seed, 0)
+        require_whole("--draws", self.draws, 1, 10**6)
         thread_count(self.threads)
+        if (layout := self.arrangement.layout) is not None:
+            if self.vertices is not None:
+                raise InputError("--layout has a row for each vertex. Drop --vertices.")
+            if self.dim not in (None, layout.dim):
+                raise InputError(f"--layout is {layout.dim}-D, but --dim is {self.dim}. Drop --dim.")
+        if self.draws and not (self.noise or self.counts):
+            raise InputError("--draws repeats the noise, and there is none. Give --noise or --counts.")
         self.geometry()
         if self.noise is not None and self.counts is not None:
             raise InputError("--noise and --counts are two models of the noise. Give one of them.")
 
     def geometry(self, rank: int | None = None) -> Geometry:
         """The camera for an image of this rank, or for a phantom."""
+        if (layout := self.arrangement.layout) is not None:
+            if rank not in (None, layout.dim):
+                raise InputError(f"it is {rank}-D, but --layout is {layout.dim}-D. Give a layout of its own dimension.")
+            rank = layout.dim
         if rank and self.dim not in (None, rank):
             raise InputError(f"it is {rank}-D, but --dim is {self.dim}. Drop --dim: the input's rank decides.")
         return Geometry(rank or (2 if self.dim is None else self.dim), **self.camera)
@@ -65,6 +81,14 @@ class Simulation:
         """The shape of the data for an image of this side, if such data can be made."""
         shape = (*vertex_grid(geometry.dim, side, self.vertices), self.angles or max(side, 3))
         require_whole("--vertices", shape[-2], 4 if geometry.dim == 3 else 3, MAX_SIDE[geometry.dim])
+        if self.arrangement.layout is not None:
+            shape = len(self.arrangement.layout), shape[-1]
+        if self.draws:
+            if geometry.dim > 2:
+                raise InputError(
+                    "--draws writes a stack, which holds 2-D problems only. In 3-D, run it for each --seed."
+                )
+            require_memory(24 * self.draws * math.prod(shape), f"a stack of {self.draws:,} draws", "Lower --draws")
         require_whole("--angles", shape[-1], 3, MAX_SIDE[geometry.dim])
         require_representable(geometry, max(side, shape[-1]))
         return shape
@@ -100,7 +124,7 @@ class Measurement:
     notices: list[str] = field(default_factory=list)
 
 
-def require_one_source(has_image: bool, phantom: str | None, size: int | None, image_options: bool) -> None:
+def require_one_source(has_image: bool, phantom: object, size: int | None, image_options: bool) -> None:
     """Refuse both an image and a phantom, neither, or the options of the one with the other."""
     if has_image == (phantom is not None):
         raise InputError(f"Give an image or --phantom NAME{', not both' * has_image}.")
@@ -112,6 +136,8 @@ def require_one_source(has_image: bool, phantom: str | None, size: int | None, i
 
 def prepare(image: Input, settings: Simulation) -> list[Scene]:
     """Check and frame each problem of an input. One with a record is trusted not to be data."""
+    if settings.draws and image.stack:
+        raise InputError("it is a stack, and --draws makes one of a single image. Give one image.")
     images, geometry, trusted = image.parts, settings.geometry(image.parts.ndim - 1), bool(image.record)
     first = _scene(images[0], geometry, settings, trusted)
     require_stack_memory(len(images), first.image.size + 3 * math.prod(first.shape))
@@ -150,47 +176,109 @@ def simulate(scenes: Sequence[Scene], settings: Simulation) -> list[Array]:
         first = scenes[batch[0]]
         with workers(settings.threads, first.memory * len(batch)):
             images = [scenes[index].image for index in batch]
-            data.update(zip(batch, transform(images, first.geometry, first.shape[:-1], first.shape[-1]), strict=True))
+            data.update(
+                zip(batch, _transformed(images, first.geometry, first.shape, settings.arrangement), strict=True)
+            )
     return [data[index] for index in range(len(scenes))]
+
+
+def _transformed(
+    images: list[Array], geometry: Geometry, shape: tuple[int, ...], arrangement: Arrangement
+) -> list[Array]:
+    if arrangement.is_ring:
+        return transform(images, geometry, shape[:-1], shape[-1])
+    from .rays.projector import Projector
+
+    projector = Projector(arrangement.cones(shape[:-1]), geometry, shape[-1], len(images[0]), store=len(images) > 1)
+    return [projector.project(np.asarray(image, float)).reshape(shape) for image in images]
 
 
 def measure(scenes: Sequence[Scene], data: Sequence[Array], settings: Simulation, stack: bool) -> Measurement:
     """One input's data with its noise: that of one scene, or of all the scenes of a stack."""
-    random = np.random.default_rng(settings.seed)
-    noisy, scales = zip(*(_with_noise(part, settings, random) for part in data), strict=True)
-    return Measurement(
-        np.stack(noisy) if stack else noisy[0],
-        list(scales) if stack and settings.counts else scales[0],
-        mistakes.merged([scene.warnings for scene in scenes]),
-        mistakes.merged([scene.notices for scene in scenes]),
+    warnings, notices = (
+        mistakes.merged([getattr(scene, kind) for scene in scenes]) for kind in ("warnings", "notices")
     )
+    return _measured(data, scenes[0].geometry, settings, stack, warnings, notices)
 
 
-def phantom_shape(name: str, size: int | None, settings: Simulation) -> tuple[int, ...]:
+def for_phantom(phantom: "str | Phantom", settings: Simulation) -> Simulation:
+    """The settings with the dimension of a table's shapes, unless they have their own."""
+    is_free = settings.dim is None and settings.arrangement.layout is None
+    return replace(settings, dim=phantom.dim) if isinstance(phantom, Phantom) and is_free else settings
+
+
+def phantom_shape(phantom: "str | Phantom", size: int | None, settings: Simulation) -> tuple[int, ...]:
     """The shape of a phantom's data, sampled as for an image of side `size`."""
-    from ..images.phantoms.catalogue import require_phantom
-
     geometry = settings.geometry()
-    require_phantom(name, geometry.dim)
+    phantom_of(phantom, geometry.dim)
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
     return settings.data_shape(geometry, size or settings.angles or default_size(geometry.dim))
 
 
-def measure_phantom(name: str, size: int | None, settings: Simulation) -> Measurement:
+def measure_phantom(given: "str | Phantom", size: int | None, settings: Simulation) -> Measurement:
     """A phantom's data with its noise."""
     from .closed_form import phantom_data
 
-    geometry, shape = settings.geometry(), phantom_shape(name, size, settings)
+    geometry, shape = settings.geometry(), phantom_shape(given, size, settings)
     require_memory(_memory(geometry, 0, shape), f"making {describe(shape)} data", "Lower --vertices and --angles")
+    phantom = phantom_of(given, geometry.dim)
     with workers(settings.threads):
-        data = phantom_data(name, geometry, shape[:-1], shape[-1])
-    return Measurement(*_with_noise(data, settings, np.random.default_rng(settings.seed)), geometry.doubts())
+        data = phantom_data(phantom.shapes, settings.arrangement.cones(shape[:-1]), geometry, shape[-1]).reshape(shape)
+    if settings.counts and data.min() < -NEGLIGIBLE * data.max():
+        raise InputError("--counts needs a phantom that is negative nowhere. Use --noise.")
+    return _measured(
+        [data if phantom.is_signed else np.maximum(data, 0)], geometry, settings, False, geometry.doubts(), []
+    )
 
 
-def _with_noise(data: Array, settings: Simulation, random: np.random.Generator) -> tuple[Array, float | None]:
+def _measured(
+    data: Sequence[Array],
+    geometry: Geometry,
+    settings: Simulation,
+    stack: bool,
+    warnings: list[str],
+    notices: list[str],
+) -> Measurement:
+    """With the noise, and with NaN where nothing is measured."""
+    arrangement, shape, random = settings.arrangement, data[0].shape, np.random.default_rng(settings.seed)
+    known = ~arrangement.unmeasured(shape, geometry)
+    if not known.any():
+        raise InputError("no vertex lies within --arc. Widen it, or give more --vertices.")
+    if not (arrangement.is_ring and known.all()):
+        from .rays.visibility import blind_spots
+
+        notices = [*notices, blind_spots(arrangement.cones(shape[:-1]), geometry, known.reshape(-1, shape[-1]))]
+    if (settings.noise or 0) > 1:
+        level = settings.noise or 0
+        warnings = [
+            *warnings,
+            f"--noise {level:g} means {100 * level:g}% of the data. For {level:g}%, give {level / 100:g}.",
+        ]
+    noisy, scales = zip(
+        *(_with_noise(part, known, settings, random) for part in [*data] * (settings.draws or 1)), strict=True
+    )
+    stack = stack or bool(settings.draws)
+    return Measurement(
+        np.stack(noisy) if stack else noisy[0],
+        list(scales) if stack and settings.counts else scales[0],
+        warnings,
+        notices,
+    )
+
+
+def _with_noise(
+    data: Array, known: Array, settings: Simulation, random: np.random.Generator
+) -> tuple[Array, float | None]:
+    values, scale = data if known.all() else data[known], None
     if settings.counts:
-        return poisson_counts(data, settings.counts, random)
-    return with_gaussian_noise(data, settings.noise, random) if settings.noise else data, None
+        values, scale = poisson_counts(values, settings.counts, random)
+    elif settings.noise:
+        values = with_gaussian_noise(values, settings.noise, random)
+    if known.all():
+        return values, scale
+    whole = np.full(data.shape, np.nan)
+    whole[known] = values
+    return whole, scale
 
 
 def _memory(geometry: Geometry, side: int, shape: tuple[int, ...]) -> float:

@@ -1,19 +1,27 @@
 """Test objects. Each is one list of shapes in space; the plane drops their z."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import require_choice, require_whole
+from ....errors import InputError, require_whole
 from ....limits import MAX_SIDE, require_memory
 from ...arrays import Array
 from ..grid import default_size
-from .shapes import Ellipsoid, Gaussian
+from .shapes import Ellipsoid, Gaussian, Shape
+
+SHAPE_COLUMNS = ("value", "a", "b", "x", "y", "angle"), ("value", "a", "b", "c", "x", "y", "z", "angle")
+"""Those of a table of ellipses, and of ellipsoids."""
 
 
 class Phantom(NamedTuple):
     description: str
-    shapes: list[Ellipsoid] | list[Gaussian]
+    shapes: Sequence[Shape]
+    dim: int | None = None
+    """That of a table's shapes. Ours serve for both."""
+    is_signed: bool = False
+    """Whether it may go below zero by more than rounding."""
 
 
 _SMILEY = [
@@ -59,19 +67,46 @@ PHANTOMS = {
 }
 
 
-def require_phantom(name: str, dim: int) -> None:
-    """Refuse a phantom that does not exist."""
-    require_choice("The phantom", name, PHANTOMS)
+def phantom_of(given: "str | Phantom", dim: int) -> Phantom:
+    """The phantom of this name, or the given one, if it can be made in this dimension."""
     require_whole("--dim", dim, 2, 3)
+    if not isinstance(given, Phantom):
+        if given not in list(PHANTOMS):
+            raise InputError(
+                f"The phantom must be one of {', '.join(PHANTOMS)}, or a table of shapes such as mine.csv, not {given!r}."
+            )
+        return PHANTOMS[given]
+    if given.dim != dim:
+        raise InputError(f"{given.description}: its shapes are {given.dim}-D, but --dim is {dim}. Drop --dim.")
+    return given
 
 
-def phantom_image(name: str, size: int | None, dim: int) -> Array:
+def phantom_image(given: "str | Phantom", size: int | None, dim: int) -> Array:
     """The pixel means of a phantom."""
-    require_phantom(name, dim)
+    phantom = phantom_of(given, dim)
     require_whole("--size", size, 2, MAX_SIDE[dim])
     size = size or default_size(dim)
     require_memory(20 * size**dim, f"a phantom of side {size}", "Lower --size")
     image = np.zeros((size,) * dim)
-    for shape in PHANTOMS[name].shapes:
+    for shape in phantom.shapes:
         shape.add_to(image[..., ::-1, :].T)
-    return np.maximum(image, 0, out=image)  # values that cancel leave rounding behind
+    return image if phantom.is_signed else np.maximum(image, 0, out=image)  # values that cancel leave rounding behind
+
+
+def tabled(name: str, columns: Mapping[str, Array]) -> Phantom:
+    """The ellipses or ellipsoids of a table with the `SHAPE_COLUMNS`."""
+    dim, shapes = 3 if "c" in columns else 2, []
+    sphere = np.random.default_rng(0).standard_normal((4000, dim))
+    sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
+    for row in range(len(columns["value"])):
+        half_axes, centre = (tuple(float(columns[part][row]) for part in parts[:dim]) for parts in ("abc", "xyz"))
+        if min(half_axes) < 1e-6:
+            raise InputError(f"its shape in row {row + 1} has a half axis that is not above zero. Mend it.")
+        shape = Ellipsoid(float(columns["value"][row]), half_axes, centre, float(columns["angle"][row]))
+        if np.linalg.norm(sphere @ np.linalg.inv(shape.to_ball(dim)) + centre, axis=1).max() > 1 + 1e-9:
+            raise InputError(
+                f"its shape in row {row + 1} reaches beyond the unit {'disc' if dim == 2 else 'ball'}. "
+                "Give lengths in radii of the camera."
+            )
+        shapes.append(shape)
+    return Phantom(name, shapes, dim, is_signed=bool((columns["value"] < 0).any()))

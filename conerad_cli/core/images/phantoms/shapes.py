@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy.special import erf
 
 from ...arrays import Array
 from ..grid import pixel_centres
@@ -56,8 +55,13 @@ class Gaussian:
 
     def add_to(self, image: Array) -> None:
         """Add the pixel means to an image indexed [x, y] or [x, y, z]."""
+        from scipy.special import erf
+
         size = len(image)
         edges = np.linspace(-1, 1, size + 1)
         scale = self.width * np.sqrt(np.pi / 2) * size / 2
         means = [scale * np.diff(erf((edges - centre) / (self.width * 2**0.5))) for centre in self.centre[: image.ndim]]
         image += reduce(np.multiply.outer, means, self.height)
+
+
+Shape = Ellipsoid | Gaussian

@@ -109,9 +109,10 @@ def level_faults(damage: Damage, geometry: Geometry) -> list[str]:
     least = max(6 * found.error, LEAST_BACKGROUND * size, min(FOLDED * found.scatter, 10 * LEAST_BACKGROUND * size))
     level = found.level * (shadowed and flat and found.uniform and abs(found.level) > least)
     if level:
+        doubt = "" if found.angles > 2 else "unless its angles stop short, for which repair has --max-angle, "
         warnings.append(
-            f"it has a background of about {level * damage.scale:.3g}, seen at the last angle, where no cone meets the "
-            f"object. To remove it: {DATA} --background auto"
+            f"{doubt}it has a background of about {level * damage.scale:.3g}, seen at the last angle, where no cone "
+            f"meets the object. To remove it: {DATA} --background auto"
         )
     for name, gains in [
         ("vertices", levels.vertex_gains(rings - level)),

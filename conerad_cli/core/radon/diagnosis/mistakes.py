@@ -31,6 +31,11 @@ QUIETER = 0.7
 # An edge of an array is lit, as those of data are and those of an image are not, from this share of the whole.
 LIT = 0.3
 TRANSPOSED = "it looks transposed: its last row is near zero, where its last column should be. Try --transpose."
+REVERSED = (
+    "its opening angles look reversed: it is empty at the first ones, where it should be at the last. "
+    "To turn them round: conerad repair DATA --reverse-angles"
+)
+SHORT = "its opening angles seem to stop short"
 IMAGE = (
     "it is blank along every edge, as an image is. To simulate its data, use conerad forward; "
     "if those channels are dead: conerad repair DATA"
@@ -61,6 +66,12 @@ def looks_transposed(data: Array, deviation: float) -> bool:
     return swapped and (data.ndim == 3 or rms(data[:, 0] - column) < 3 * rms(np.diff(data[:, :4])) + least)
 
 
+def looks_reversed(data: Array, deviation: float) -> bool:
+    """Whether the first angles are empty and the last are not. In space, both ends are empty in any case."""
+    least, ends = STRAY * rms(data), data.ndim - 1
+    return not _strays(data[..., :ends], deviation, least / 5) and _strays(data[..., -ends:], deviation, least)
+
+
 def _is_concentrated(data: Array) -> bool:
     return bool(np.square(np.square(data)).mean() * CONCENTRATED > 1)
 
@@ -75,8 +86,7 @@ def in_data(data: Array, deviation: float, geometry: Geometry) -> list[str]:
     nulls = Nulls(data, geometry) if plain else None
     if nulls and (end := nulls.last_angle()):
         return [
-            f"its opening angles seem to stop short, at about {end:.0f} degrees. "
-            f"To put it on the grid: conerad repair DATA --max-angle {end:.1f}"
+            f"{SHORT}, at about {end:.0f} degrees. To put it on the grid: conerad repair DATA --max-angle {end:.1f}"
         ]
     if geometry.dim == 3 and strays(data[..., 0]) and not geometry.blur:
         return [

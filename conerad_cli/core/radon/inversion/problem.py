@@ -12,6 +12,7 @@ from ...parallel import each, each_set, tracked
 from ..geometry import Geometry
 from ..harmonics import harmonics_on
 from ..harmonics.interface import Harmonics
+from ..layout import Layout
 from ..noise import Noise
 from ..transform.kernels import Rule, kernels
 from .lambdas import Disturbance
@@ -33,6 +34,8 @@ class Solution:
     """The misfit of the predicted data, relative to the data, in the L2 norm."""
     lambdas: Array | None = None
     """Lambda for each degree, from a method that has one."""
+    strength: float | None = None
+    """Lambda, from a method that has no degrees."""
     noise: float | None = None
     """The relative L2 norm of the noise, from a method that estimates it."""
     history: list[float] | None = None
@@ -52,8 +55,8 @@ class Solution:
 
     @property
     def lam(self) -> float | None:
-        """The median over the degrees."""
-        return None if self.lambdas is None else float(np.median(self.lambdas))
+        """The one lambda, or the median over the degrees."""
+        return self.strength if self.lambdas is None else float(np.median(self.lambdas))
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,8 @@ class Problem:
     """A factor on each opening angle's misfit, for noise whose variance depends on the angle."""
     reach: float = 1
     """The object lies within this radius. The cells and angles beyond it are left out."""
+    layout: Layout | None = None
+    """The cones, if they are not the paper's. Only `rays` takes those, and NaN in the data."""
     predicts: bool = False
     """Whether the solutions keep their predicted data."""
     like: Solution | None = None

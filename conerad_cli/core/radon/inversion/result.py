@@ -40,6 +40,8 @@ class Reconstruction:
     degrees_above_noise, degrees : int or None
         How many degrees there are up to the last in which the data rises above its noise, and how many in all. If all
         do, more vertices would sharpen the image; if few do, less noise would.
+    reason : str or None
+        Why ``auto`` took ``rays``.
     """
 
     image: Array = field(repr=False)
@@ -57,6 +59,7 @@ class Reconstruction:
     uncertainty: Array | None = field(default=None, repr=False)
     degrees_above_noise: int | None = None
     degrees: int | None = None
+    reason: str | None = None
 
     @property
     def iterations(self) -> int | None:

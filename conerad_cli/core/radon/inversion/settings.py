@@ -5,9 +5,10 @@ from typing import Any
 
 from ....errors import InputError, require_choice, require_positive, require_whole
 from ....limits import MAX_SIDE
-from ...intake import Input
 from ...parallel import thread_count
 from ..geometry import Geometry
+from ..layout import Arrangement
+from ..missing import Field, require_missing_value
 from .methods import METHODS
 
 # Above this many angles, `auto` trades a little accuracy for near-linear time.
@@ -36,6 +37,10 @@ class Inversion:
     camera: dict[str, Any] = field(default_factory=dict)
     """The fields of `Geometry` that were given."""
     uncertainty: bool = False
+    arrangement: Arrangement = field(default_factory=Arrangement)
+    """What the flags say of it."""
+    mask: Field | None = None
+    missing: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("--method", self.method, ["auto", *METHODS])
@@ -48,21 +53,24 @@ class Inversion:
             raise InputError(f"--noise-level is a share of the data, up to 1. For {level:g}%, give {level / 100:g}.")
         if self.uncertainty and self.method == "direct":
             raise InputError("--method direct is unstable, and has no --uncertainty. Drop it, or use --method smooth.")
+        require_missing_value(self.missing)
         thread_count(self.threads)
         Geometry(**self.camera)
         for name in ("lam", "noise_level"):  # plain Python numbers go into JSON; NumPy's do not
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
-        taken = METHODS["smooth" if self.method == "auto" else self.method].options
+        usual = "rays" if self.has_gaps or not self.arrangement.is_ring else "smooth"
+        taken = METHODS[usual if self.method == "auto" else self.method].options
         taken += ("noise_level",) if self.uncertainty else ()
         for option, flag in FLAGS.items():
             if getattr(self, option) and option not in taken:
                 takers = " or ".join(name for name, method in METHODS.items() if option in method.options)
                 raise InputError(f"--method {self.method} has no use for {flag}. Drop it, or use --method {takers}.")
 
-    def image_shape(self, data: Input) -> tuple[int, ...]:
-        count, *sides = data.parts.shape
-        return (count,) * data.stack + (self.size or sides[0 if self.transpose else -1],) * len(sides)
+    @property
+    def has_gaps(self) -> bool:
+        """Whether the flags mark values that were not measured."""
+        return self.mask is not None or self.missing is not None
 
     def method_for(self, geometry: Geometry, angles: int) -> str:
         """The method, with `auto` resolved."""

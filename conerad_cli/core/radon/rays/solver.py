@@ -14,9 +14,9 @@ from .projector import Projector
 
 RELAXATION = 1.8
 # The primal steps are multiplied by this over the image's typical value, and the dual ones are divided.
-BALANCE = 1.0
+BALANCE = 0.15
 # The gradient's share of a pixel's step, beside the data's 1.
-GRADIENT_SHARE = 0.5
+GRADIENT_SHARE = 1.0
 # A footprint's negative lobes make the sums of a row's and a column's magnitudes exceed their plain sums.
 SAFETY = 0.9
 

@@ -13,6 +13,8 @@ from ..diagnosis import levels, mistakes
 from ..diagnosis.damage import Damage, find_damage, level_faults, places
 from ..diagnosis.layout import laid_out
 from ..geometry import Geometry, geometry_of
+from ..layout import Arrangement
+from ..missing import not_measured
 from ..transform.kernels import require_representable
 from .calibration import calibrated, flat_field
 from .regridding import regrid, turned_back
@@ -33,6 +35,10 @@ REACHING = 0.2
 
 def mend(data: Input, settings: Repair) -> Repaired:
     """Repair each problem of an input."""
+    if not Arrangement.recorded(data.record).is_ring:
+        raise InputError(
+            "its record has a tilt or a layout, and repair needs the paper's ring. Use conerad invert --mask."
+        )
     geometry, clashes = geometry_of(data, settings.camera)
     values = data.parts.transpose(0, *range(geometry.dim, 0, -1)) if settings.transpose else data.parts
     work = f"repairing {describe(values.shape[1:])} data"
@@ -43,9 +49,9 @@ def mend(data: Input, settings: Repair) -> Repaired:
         given and given.over(values.shape, data.stack, settings.transpose)
         for given in (settings.mask, settings.dark, settings.flat)
     )
-    known = ~np.isfinite(values) | (False if mask is None else mask != 0)
-    if settings.missing is not None:  # single precision may have rounded it
-        known |= np.isclose(values, settings.missing, rtol=1e-7, atol=0)
+    if settings.reverse_angles:
+        values, mask, dark, flat = (None if part is None else part[..., ::-1] for part in (values, mask, dark, flat))  # type: ignore[assignment]
+    known = not_measured(values, mask, settings.missing)
     gains = None if settings.flat is None or flat is None else flat_field(flat, settings.flat.name)
     with workers(settings.threads):
         parts = [
@@ -82,9 +88,10 @@ def _mend(
     if damage.missing.all():
         raise InputError("nothing is left of it: every value is missing or dead. Measure it again.")
     level = _background(damage, settings.background)
+    notices += ["reversed the order of its opening angles."] * settings.reverse_angles
     if level:
         notices.append(f"subtracted a background of {level:.4g}.")
-    stated = settings.angles(stated, data.shape, geometry)
+    stated = settings.angles(stated._replace(opening=None) if settings.reverse_angles else stated, data.shape, geometry)
     faults = stated.faults(geometry)
     warnings = [] if faults else _unasked(damage, geometry, settings)
     with np.errstate(over="ignore"):

@@ -1,16 +1,15 @@
 """What a repair is asked to do."""
 
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ....errors import InputError, require_number, require_positive
+from ....errors import require_number, require_positive
 from ...parallel import thread_count
 from ..diagnosis.stated_angles import TURN, StatedAngles
 from ..geometry import Geometry
-from .calibration import Field
+from ..missing import Field, require_missing_value
 
 # Angles that end within this share of a step from a whole grid's are the first of that grid.
 ON_GRID = 0.15
@@ -34,10 +33,10 @@ class Repair:
     threads: int | None = None
     camera: dict[str, Any] = field(default_factory=dict)
     """The fields of `Geometry` that were given."""
+    reverse_angles: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.missing, Real | None):
-            raise InputError(f"--missing must be a number, such as -9999, not {self.missing!r}.")
+        require_missing_value(self.missing)
         require_number("--background", None if self.background == "auto" else self.background)
         require_number("--start-angle", self.start_angle)
         require_positive("--max-angle", self.max_angle)

@@ -17,6 +17,8 @@ class Method(NamedTuple):
     """N x N matrices in all."""
     per_thread: float
     per_degree: float = 0
+    images: float = 3
+    """Double-precision arrays the size of the image."""
     weighs: bool = False
     """Whether it weighs the angles by their noise."""
     crops: bool = False
@@ -37,6 +39,9 @@ METHODS = {
         per_degree=1,
         weighs=True,
         crops=True,
+    ),
+    "rays": Method(
+        ("lam", "iterations", "noise_level", "allow_negative"), arrays=20, shared=0, per_thread=0, images=24
     ),
     "mlem": Method(("iterations", "noise_level"), arrays=24, shared=40, per_thread=0, per_degree=0.5),
 }

@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, rms
 from ....parallel import each, each_set, tracked
 from ...noise import fresh_noise, noise_sizes
+from ...transform.forward import transform
 from ..admm import Pilot, Quadratic, Run
 from ..lambdas import best_candidate
 from ..problem import Problem, Solution
@@ -35,6 +36,8 @@ SECOND_PASS = 3.8
 FITTING = 1.15
 # Data drawn around a fit has that fit's noise among its edges too, and varies as true draws do under this much more.
 REDRAWN = 1.25
+# Data is below zero if its negative part exceeds the noise by this share.
+NEGATIVE = 0.01
 
 
 def automatic_lambda(quadratic: Quadratic, deviation: float, freedom: float) -> float:
@@ -118,6 +121,22 @@ def _solve_one(problem: Problem, quadratic: Quadratic, index: int) -> Solution:
     solution = problem.solution(index, pixels if problem.allow_negative else np.maximum(pixels, 0), predicted)
     solution.lambdas, solution.noise = np.full(problem.harmonics.degrees, lam), pilot.deviation / unit
     solution.history, solution.converged = history, converged
+    if not problem.allow_negative:
+        _judge_clipped(solution, problem, index)
     if not converged:
         solution.warnings.append(f"tv reached its cap of {steps} iterations before it converged. Raise --iterations.")
     return solution
+
+
+def _judge_clipped(solution: Solution, problem: Problem, index: int) -> None:
+    """The steps fit a twin of the image that knows no bound. Where the bound costs much, the two stay apart."""
+    data = problem.data[index]
+    if rms(np.minimum(data, 0)) < problem.noises[index].deviation + NEGATIVE and solution.converged:
+        return
+    (predicted,) = transform([solution.image], problem.geometry, data.shape[:-1], data.shape[-1])
+    solution.residual, unbound = rms(predicted - data), solution.residual
+    if solution.residual > 2 * unbound + NEGATIVE:
+        solution.warnings.append(
+            f"no image without negative values fits it, and tv's misses it by {solution.residual:.0%}. "
+            "If the object has both signs, give --allow-negative."
+        )

@@ -1,0 +1,36 @@
+"""The small files that go with a command's flag or a function's keyword, as the core's values."""
+
+import os
+from typing import Any
+
+from .core.images.phantoms.catalogue import PHANTOMS, SHAPE_COLUMNS, Phantom, tabled
+from .core.radon.layout import COLUMNS, Layout
+from .errors import about
+
+
+def layout_from(given: Any) -> Layout | None:
+    """From a table's path, or from its rows."""
+    if given is None:
+        return None
+    if not isinstance(given, str | os.PathLike):
+        with about("layout"):
+            return Layout.of(given)
+    from .formats.content import Request
+    from .formats.paths import read_path
+    from .formats.text.named_table import read_table
+
+    with about(name := os.fsdecode(given)):
+        if name.lower().endswith((".npy", ".npz", ".mat", ".h5")):
+            return Layout.of(read_path(name, Request()).array)
+        return Layout.of(list(zip(*read_table(name).columns(list(COLUMNS.values())).values(), strict=True)))
+
+
+def phantom_from(given: Any) -> str | Phantom:
+    """A name stays one. A path, which has a dot or a slash, gives the phantom of its table."""
+    name = os.fsdecode(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(name, str) or name in PHANTOMS or not (set(name) & set("./") or name == "-"):
+        return name
+    from .formats.text.named_table import read_table
+
+    with about(name):
+        return tabled(name, read_table(name).columns(SHAPE_COLUMNS))

@@ -1,0 +1,85 @@
+"""Small tables that people write, with a name above each column: layouts, shapes and poses."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ..content import Array
+from ..streams import as_damage, opened, peeked, unpacked
+from .lines import Block, Row, blocks, delimiter_of, encoding_of, split
+from .numerals import is_number, translation
+
+
+@dataclass(frozen=True)
+class NamedTable:
+    header: list[str]
+    """Empty if the columns have no names."""
+    rows: list[Row]
+    delimiter: str | None
+
+    @cached_property
+    def _marks(self) -> dict[int, str | int | None]:
+        numbers = [(line, [cell for cell in cells if is_number(cell)]) for line, cells in self.rows[:500]]
+        return translation(numbers, self.delimiter, decimals_usual=True)
+
+    def cells(self, place: int) -> list[str]:
+        """One column as text."""
+        if short := next((row for row in self.rows if len(row.cells) <= place), None):
+            raise InputError(f"line {short.line} has only {len(short.cells)} values. Mend or delete it.")
+        return [row.cells[place] for row in self.rows]
+
+    def numerals(self, place: int) -> list[str]:
+        """One column as text that `float` and `Decimal` take."""
+        cells = self.cells(place)
+        for row, cell in zip(self.rows, cells, strict=True):
+            if not is_number(cell) or cell[-1].isalpha():
+                raise InputError(f"line {row.line}, value {place + 1}: {cell[:40]!r} is not a finite number. Mend it.")
+        return [cell.translate(self._marks) for cell in cells]
+
+    def numbers(self, place: int) -> Array:
+        with as_damage("text"):
+            return np.array(self.numerals(place), float)
+
+    def columns(self, forms: Sequence[Sequence[str]]) -> dict[str, Array]:
+        """Those of the widest of these forms that it has: by their names or, if they have none, by their count."""
+        names = [_plain(name) for name in self.header]
+        width = max(index + 1 for index, cell in enumerate(self.rows[0].cells) if cell)
+        wanted = " or ".join(",".join(form) for form in forms)
+        if not names:
+            if form := next((form for form in forms if len(form) == width), None):
+                return {name: self.numbers(place) for place, name in enumerate(form)}
+            raise InputError(f"its {width} columns have no names. Give it the header {wanted}.")
+        form = min(forms, key=lambda form: (-sum(_plain(name) in names for name in form), len(form)))
+        if lacking := [name for name in form if _plain(name) not in names]:
+            raise InputError(f"its header has no column {', '.join(lacking)}. It needs {wanted}.")
+        return {name: self.numbers(names.index(_plain(name))) for name in form}
+
+
+def read_table(name: str) -> NamedTable:
+    """From a file, or from stdin for "-". Titles and comments above the header are passed over."""
+    with opened(name) as stream, as_damage("text"):
+        head, stream = peeked(unpacked(stream))
+        if not encoding_of(head):
+            raise InputError("it is no table in text. Save it as CSV, with a name above each column.")
+        lines = [line for block in blocks(stream) for line in block.lines]
+    delimiter = delimiter_of(lines[:2000])
+    rows = [row for row in Block(1, lines).rows(delimiter) if any(row.cells)]
+    first = next(
+        (at for at, row in enumerate(rows) if 2 * sum(map(is_number, row.cells)) > sum(map(bool, row.cells))), None
+    )
+    if first is None:
+        raise InputError("it has no row of numbers. Give a table with a name above each column.")
+    above = [split(line.lstrip("#% "), delimiter) for line in lines[: rows[first].line - 1]]
+    width = sum(map(bool, rows[first].cells))
+    headers = [cells for cells in above if width - 1 <= sum(map(bool, cells)) <= len(rows[first].cells)]
+    header = max(headers[::-1], key=lambda cells: len(set(cells)), default=[])
+    return NamedTable([""] * (width - len(header)) + header if header else [], rows[first:], delimiter)
+
+
+def _plain(name: str) -> str:
+    """In lower case, with no punctuation and no unit in brackets."""
+    return re.sub(r"[(\[].*|[\W_]", "", name.lower())
