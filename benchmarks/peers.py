@@ -3,27 +3,8 @@
 from itertools import permutations
 
 import numpy as np
-from scipy.ndimage import convolve1d, map_coordinates
-
-
-def printed_algorithm(data: np.ndarray, lam: float) -> np.ndarray:
-    """Algorithm 1 of the paper with its mid-point rule and Tikhonov's method, formula by formula."""
-    vertices, cells = len(data), data.shape[1] - 1
-    s = np.arange(cells)[:, None] / cells
-    edges, middles = np.arange(cells + 1) / cells, (np.arange(cells) + 0.5) / cells
-    weights = np.diff(np.sqrt(np.maximum(edges**2 - s**2, 0)))
-    seen_from_centre, opening = np.arcsin(np.minimum(s / middles, 1)), np.arcsin(s)
-    modes = np.fft.rfft(data[:, :cells] / 2, axis=0, norm="forward")
-    for degree in range(len(modes)):
-        kernel = weights * sum(sign**degree * np.cos(degree * (seen_from_centre - sign * opening)) for sign in (1, -1))
-        modes[degree] = np.linalg.solve(kernel.T @ kernel + lam * np.eye(cells), kernel.T @ modes[degree])
-    modes[(vertices + 1) // 2 :] /= 2
-    turns = 4 * vertices
-    polar = np.fft.irfft(modes, turns, axis=0, norm="forward")[np.arange(turns + 1) % turns]
-    x = (2 * np.arange(cells + 1) - cells) / (cells + 1)
-    points = x - 1j * x[:, None]
-    at = [np.angle(points) % (2 * np.pi) * turns / (2 * np.pi), np.abs(points) * cells - 0.5]
-    return np.where(np.abs(points) < 1, map_coordinates(polar, at, order=1, mode="nearest"), 0)
+from scipy.ndimage import convolve1d
+from scipy.sparse import csr_array, vstack
 
 
 def division_and_iradon(data: np.ndarray) -> np.ndarray:
@@ -38,6 +19,25 @@ def division_and_iradon(data: np.ndarray) -> np.ndarray:
     offsets, pixels = np.linspace(-1, 1, 2 * size - 1), (2 * np.arange(size) + 1 - size) / size
     sinogram = np.stack([np.interp(pixels, offsets, profile) for profile in both_sides], axis=1)
     return iradon(sinogram * size / 2, np.linspace(0, 180, vertices // 2, endpoint=False), output_size=size)
+
+
+def joseph_matrix(vertices: int, angles: int, size: int) -> csr_array:
+    """The ring's V-lines by Joseph's rule, with both arms in one row."""
+    centres, psi, blocks = (2 * np.arange(size) + 1 - size) / size, np.arcsin(np.linspace(0, 1, angles)), []
+    for phi in 2 * np.pi * np.arange(vertices) / vertices:
+        rays, start = -np.exp(1j * (phi + np.r_[psi, -psi]))[:, None], np.exp(1j * phi)
+        steep = np.abs(rays.imag) > np.abs(rays.real)
+        along = np.where(steep, rays.imag, rays.real)
+        points = start + rays * (centres - np.where(steep, start.imag, start.real)) / along
+        across = (np.where(steep, points.real, points.imag) + 1) * size / 2 - 0.5
+        rows, steps = np.nonzero((np.abs(points) < 1) & (across >= 0) & (across < size - 1))
+        low, share = np.divmod(across[rows, steps], 1)
+        for tap, weight in [(low, 1 - share), (low + 1, share)]:
+            x, y = np.where(steep[rows, 0], [tap, steps], [steps, tap]).astype(np.int32)
+            entries = weight * 2 / size / np.abs(along[rows, 0]), (rows % angles, (size - 1 - y) * size + x)
+            blocks.append(csr_array(entries, shape=(angles, size**2), dtype=np.float32))
+        blocks[-2:] = [blocks[-2] + blocks[-1]]
+    return vstack(blocks, format="csr")
 
 
 def astra_forward(image: np.ndarray, vertices: int) -> np.ndarray:

@@ -9,16 +9,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from peers import astra_forward, division_and_iradon, printed_algorithm
+from peers import astra_forward, division_and_iradon, joseph_matrix
 from reporting import error, publish, table
-from timing import REST, best_times, check, command_cost, earlier_release
+from timing import REST, ROOT, best_times, check, command_cost
 
 from conerad_cli import forward, invert, operator, phantom, repair
+from conerad_cli.core.images.grid import coverage
+from conerad_cli.core.parallel import workers
 from conerad_cli.core.radon.diagnosis.damage import find_damage
 from conerad_cli.core.radon.diagnosis.stated_angles import StatedAngles
 from conerad_cli.core.radon.diagnosis.verdict import warnings_for
 from conerad_cli.core.radon.geometry import Geometry
+from conerad_cli.core.radon.layout import Layout
 from conerad_cli.core.radon.noise import Roughness
+from conerad_cli.core.radon.paper import algorithm_1
+from conerad_cli.core.radon.rays.projector import Projector
+from conerad_cli.core.radon.rays.solver import Solver
 
 
 def race(
@@ -52,19 +58,19 @@ def ratios() -> list[list[str]]:
     return [
         race(
             ("`lam=0.015`, 256 x 301", paper),
-            (lambda: invert(data, lam=0.015).image, lambda: printed_algorithm(data, 0.015)),
+            (lambda: invert(data, lam=0.015).image, lambda: algorithm_1(data, 0.015)),
             image,
             10,
         ),
         race(
             ("default, 256 x 301", paper),
-            (lambda: invert(data).image, lambda: printed_algorithm(data, 0.015)),
+            (lambda: invert(data).image, lambda: algorithm_1(data, 0.015)),
             image,
-            1,
+            6,
         ),
         race(
             ("default, 256 x 301, 4% noise", paper),
-            (lambda: invert(scans[0]).image, lambda: printed_algorithm(scans[0], 0.05)),
+            (lambda: invert(scans[0]).image, lambda: algorithm_1(scans[0], 0.05)),
             image,
             2.5,
         ),
@@ -135,7 +141,38 @@ def costs() -> list[list[str]]:
     add(work, after, "the same at 256 x 301", before, 10)
     for dim, camera in [(2, {}), (2, {"attenuation": 0.7}), (3, {})]:
         add(*product_cost(dim, camera), 1)
+    few = forward(phantom="smiley", vertices=32, noise=0.04, seed=0)
+    (rays,) = best_times(lambda: invert(few, method="rays"))
+    add("`rays`, 32 x 301, 4% noise", rays, "`tv`, 256 x 301", searched, 2)
+    with workers(None):
+        own, plain, more = best_times(
+            *(steps(*how) for how in [(32, Projector), (32, MatrixProjector), (320, Projector)])
+        )
+    add("20 steps of `rays`, 32 x 301", own, "the same steps on a SciPy sparse matrix", plain, None)
+    add("20 steps of `rays`, 320 x 301", more, "32 x 301", own, 10)
     return rows
+
+
+class MatrixProjector:
+    """What the solver needs of a projector, from a plain sparse matrix."""
+
+    def __init__(self, layout: Layout, geometry: Geometry, angles: int, size: int) -> None:
+        self.size, self.inside, self._shape = size, coverage(size, 2) > 0, (len(layout), angles)
+        self._matrix = joseph_matrix(len(layout), angles, size)
+        self._transposed = self._matrix.T.tocsr()
+
+    def project(self, image: np.ndarray) -> np.ndarray:
+        return (self._matrix @ image.ravel()).reshape(self._shape)
+
+    def backproject(self, data: np.ndarray) -> np.ndarray:
+        return (self._transposed @ data.ravel()).reshape(self.inside.shape)
+
+
+def steps(vertices: int, projector: type) -> Callable[[], object]:
+    """Twenty steps, from an image that is positive everywhere, as a real one with a background is."""
+    data = forward(phantom="smiley", vertices=vertices)
+    solver = Solver(projector(Layout.ring((vertices,)), Geometry(), 301, 301), data, np.ones_like(data), 0.003, True)
+    return lambda: [solver.step() for _ in range(20)]
 
 
 def product_cost(dim: int, camera: dict[str, float]) -> tuple[str, float, str, float]:
@@ -163,17 +200,23 @@ def whole_commands(folder: Path) -> list[list[str]]:
 
     image, data = phantom("smiley"), forward(phantom="smiley")
     run("`invert --lambda 0.015`, 256 x 301", data, image, "invert", "--lambda", "0.015")
-    line = "invert", folder / "in.npy", "-o", folder / "out.npy", "--lambda", 0.015
-    seconds, gigabytes = command_cost(*line, source=earlier_release(folder))
-    rows.append(
-        [
-            "the same in version 0.2",
-            f"{seconds:.2f} s",
-            f"{gigabytes:.2f} GB",
-            f"{error(np.load(folder / 'out.npy'), image):.3f}",
-        ]
-    )
     run("`invert`, 256 x 301", data, image, "invert")
+    sweep = run(
+        "`invert --lambda 1e-4:1:20`, 256 x 301", data, np.stack([image] * 20), "invert", "--lambda", "1e-4:1:20"
+    )[0]
+    line = "invert", folder / "in.npy", "-o", folder / "out.npy", "--lambda"
+    singly = sum(command_cost(*line, lam, repeats=1)[0] for lam in np.geomspace(1e-4, 1, 20))
+    aim("4 times as fast as 20 commands", 4 * sweep <= singly)
+    rows.append(["the same as 20 commands", f"{singly:.2f} s", "", ""])
+    cones = forward(phantom="smiley", layout=ROOT / "sample_data/cylinder.csv", noise=0.02, seed=0)
+    flags = "--layout", str(ROOT / "sample_data/cylinder.csv")
+    run(
+        "`invert --layout`, a cylinder of 220 vertices, 65^3, 2% noise",
+        cones,
+        phantom("smiley", dim=3),
+        "invert",
+        *flags,
+    )
     noisy = forward(phantom="smiley", noise=0.04, seed=0)
     seconds, _ = run("`invert --method tv`, 256 x 301, 4% noise", noisy, image, "invert", "--method", "tv")
     aim("10 s", seconds < 10)

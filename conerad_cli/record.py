@@ -106,7 +106,8 @@ class Record:
     @property
     def has_news(self) -> bool:
         """Whether it says something that a reader of the bare values would get wrong."""
-        return bool(self.camera or self.radius_mm or self.sky or self.layout or self.gaps)
+        is_placed = self.radius_mm or self.sky or "padded_from" in self.settings
+        return bool(self.camera or is_placed or self.layout or self.gaps or self.stack)
 
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}

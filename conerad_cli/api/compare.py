@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from ..core.images.metrics import compare_images
+from ..core.images.metrics import compare_inputs
+from ..errors import InputError
 from .arguments import in_python, placed
 
 
 @in_python
 def compare(image: Any, reference: Any, *, disc: bool = False, rescale: bool = False) -> dict[str, float | None]:
-    """Measure how far an image is from a reference, which is padded as `forward` would pad it if need be.
+    """Measure how far an image is from a reference, after any padding or resampling that makes them match.
 
     Parameters
     ----------
@@ -25,4 +26,7 @@ def compare(image: Any, reference: Any, *, disc: bool = False, rescale: bool = F
         ``relative_error`` (L2), ``rmse``, ``max_error``, ``psnr`` (dB) and ``ssim``. An infinite one is None.
     """
     given, truth = placed("image", image), placed("reference", reference)
-    return compare_images(given.array, truth.turned_like(given), disc, rescale).metrics
+    found = compare_inputs(given, truth, disc, rescale)
+    if len(found) > 1:
+        raise InputError("image: it is a stack, and the reference is one image. Compare each of its frames.")
+    return found[0].metrics

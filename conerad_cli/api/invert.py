@@ -1,13 +1,14 @@
 """`invert`."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..companions import layout_from
 from ..core.radon.inversion import reconstruction, scans
 from ..core.radon.inversion.result import Reconstruction, joined
-from ..core.radon.inversion.settings import Inversion
+from ..core.radon.inversion.settings import Inversion, parse_lambda
 from ..core.radon.layout import Arrangement
 from ..core.radon.missing import Field
 from ..errors import about, share
@@ -19,7 +20,7 @@ def invert(
     data: ArrayLike,
     *,
     method: str = "auto",
-    lam: float | Literal["auto"] | None = None,
+    lam: float | str | Sequence[float] | None = None,
     size: int | None = None,
     iterations: int | None = None,
     noise_level: float | str | None = None,
@@ -48,8 +49,9 @@ def invert(
     method : {"auto", "smooth", "tikhonov", "tsvd", "direct", "zernike", "tv", "rays", "mlem"}
         "auto" is "rays" for a layout, a tilt or gaps; else the paper's "tikhonov" if `lam` is a number; else "rays"
         for too few vertices or angles; and else "zernike" for clean or large plane data, or "smooth".
-    lam : float or "auto", optional
-        The strength of the regularisation. By default it is chosen from the data.
+    lam : float, sequence of float or "auto", optional
+        The strength of the regularisation. By default it is chosen from the data. Several, or "LOW:HIGH:COUNT",
+        give a stack with an image for each.
     size : int, optional
         Pixels along each side of the image. By default, the number of angles.
     iterations : int, optional
@@ -80,11 +82,11 @@ def invert(
     Reconstruction
         `.image`, oriented as `phantom` describes, and the figures of ``--report``.
     """
-    lam = None if lam == "auto" else lam
+
     camera = {"weight": weight, "attenuation": attenuation, "blur": blur, "angle_spacing": angle_spacing}
     settings = Inversion(
         method=method,
-        lam=lam,
+        **parse_lambda(lam),
         size=size,
         iterations=iterations,
         noise_level=share("--noise-level", noise_level),
@@ -100,6 +102,8 @@ def invert(
     )
     found = taken("data", data, "damaged" if settings.has_gaps else "data", stack, stack_axis)
     with about("data"):
-        result = joined(reconstruction.reconstruct(scans.prepare(found, settings), settings), found.stack)
+        result = joined(
+            reconstruction.reconstruct(scans.prepare(found, settings), settings), found.stack or bool(settings.sweep)
+        )
     warn(result.warnings)
     return result

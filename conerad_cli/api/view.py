@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..core.images.picture import parse_range
-from ..errors import about
+from ..errors import about, require_number
 from .arguments import in_python, pictured
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def view(
     dpi: float | None = None,
     stack: bool = False,
     data: bool = False,
+    width: float | None = None,
 ) -> "Figure":
     """Draw an image, three slices of a volume, a stack, a sky map or data.
 
@@ -41,12 +42,15 @@ def view(
         The array's first axis lists separate 2-D problems.
     data : bool
         The array is data, and not an image.
+    width : float, optional
+        The figure's, in mm.
 
     Returns
     -------
     matplotlib.figure.Figure
         It belongs to no window. Save it with ``.savefig``; a notebook shows it.
     """
+    from ..figures.drawing import scale_to
     from ..figures.picture import picture_figure
 
     picture, under = pictured("image", image, stack, data), None if over is None else pictured("over", over)
@@ -56,5 +60,8 @@ def view(
             picture.require_meeting(under)
         point, limits = None if at is None else picture.point(at, "--at"), parse_range(range, picture.array)
     figure = picture_figure(picture, title=title, at=point, limits=limits, under=under)
+    if width is not None:
+        require_number("--width", width, 50, 1000)
+        scale_to(figure, width)
     figure.set_dpi(dpi or figure.dpi)
     return figure

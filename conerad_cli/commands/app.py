@@ -16,17 +16,20 @@ from .events import bin, convert, find, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
-COMMANDS = (
-    phantom.phantom,
-    forward.forward,
-    repair.repair,
-    invert.invert,
-    view.view,
-    measure.measure,
-    compare.compare,
-    spectrum.spectrum,
-)
-EVENT_COMMANDS = info.info, find.find, image.image, convert.convert, simulate.simulate, bin.bin
+COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "The transform": [
+        phantom.phantom,
+        forward.forward,
+        invert.invert,
+        compare.compare,
+        repair.repair,
+        spectrum.spectrum,
+    ],
+    "Results": [view.view, measure.measure],
+}
+EVENT_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Commands": [info.info, find.find, image.image, convert.convert, simulate.simulate, bin.bin]
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,16 +43,14 @@ def conerad(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Compton-camera imaging: from event lists, and by the conical Radon transform.
+    """Compton-camera imaging: the conical Radon transform, and sources and images from any camera's events.
 
     Examples:
-
-        conerad events find hits.csv --plot sources.png
-        conerad events image hits.csv --plot image.png
         conerad phantom smiley
-        conerad forward smiley.npy --noise 0.04 -o data.npy
-        conerad invert data.npy
+        conerad forward smiley.npy --noise 4% -o data.npy
+        conerad invert data.npy --lambda 0.015
         conerad compare data.recon.npy smiley.npy
+        conerad events find hits.csv --plot sources.png
     """
 
 
@@ -58,8 +59,10 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**arguments: Any) -> None:
+        from ..core.parallel import at_most
+
         try:
-            with console.session(arguments["quiet"]), within_memory():
+            with console.session(arguments["quiet"]), within_memory(), at_most(arguments["threads"]):
                 command(**arguments)
         except InputError as error:
             console.error(str(error))
@@ -86,13 +89,12 @@ def application(words: Collection[str] | None = None) -> typer.Typer:
         no_args_is_help=True,
         help="Find sources in any camera's hits and event lists, and examine, image, convert, simulate or bin them.",
     )
-    root.add_typer(events, name="events")
-    for group, commands in [(root, COMMANDS), (events, EVENT_COMMANDS)]:
-        for command in commands:
-            wanted = words is None or command.__name__ in words
-            group.command(command.__name__, cls=Command, help=command.__doc__)(
-                _guarded(command) if wanted else lambda: None
-            )
+    root.add_typer(events, name="events", rich_help_panel="Detectors")
+    for group, panels in [(root, COMMANDS), (events, EVENT_COMMANDS)]:
+        for panel, commands in panels.items():
+            for command in commands:
+                register = group.command(command.__name__, cls=Command, help=command.__doc__, rich_help_panel=panel)
+                register(_guarded(command) if words is None or command.__name__ in words else lambda: None)
     return root
 
 

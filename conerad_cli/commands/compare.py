@@ -1,12 +1,19 @@
 """`conerad compare`."""
 
-from typing import Annotated
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit
 
-from ..errors import about, require_number
+from ..errors import InputError, about, require_number
 from ..shell import console, options
 from ..shell.panels import FILES, METHOD
+
+if TYPE_CHECKING:
+    from ..core.images.metrics import Comparison
+    from ..core.intake import Input
+    from ..place import Place
 
 LABELS = {
     "relative_error": "relative error (L2)",
@@ -19,9 +26,10 @@ LABELS = {
 
 
 def compare(
-    image: Annotated[str, Argument(metavar="IMAGE", help="The image to judge; - is stdin.")],
+    images: Annotated[list[str], Argument(metavar="IMAGE...", help="The images or stacks to judge; - is stdin.")],
     reference: Annotated[str, Argument(metavar="REFERENCE", help="The truth.")],
     as_json: options.Json = False,
+    as_csv: Annotated[bool, FILES("--csv", help="Print a row of CSV for each image or frame.")] = False,
     max_error: Annotated[
         float | None, METHOD(metavar="X", help="End with status 1 if the relative error exceeds this.")
     ] = None,
@@ -29,7 +37,9 @@ def compare(
     rescale: Annotated[bool, METHOD("--rescale", help="First multiply the image by the best factor.")] = False,
     key: options.Key = None,
     reference_key: Annotated[str | None, FILES(metavar="NAME", help="--key for the reference, if it differs.")] = None,
+    stack: options.Stack = False,
     plot: options.Plot = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Measure how far an image is from a reference.
@@ -37,37 +47,86 @@ def compare(
     Examples:
 
         conerad compare data.recon.npy smiley.npy --plot difference.png
+        conerad compare sweep.npy smiley.npy --csv
         conerad invert data.npy -o - | conerad compare - smiley.npy --json --max-error 0.1
     """
-    from ..core.images.metrics import compare_images
+    from ..core.images.metrics import compare_inputs
     from ..shell.sources import sources
-    from ..shell.tables import print_table
     from ..shell.targets import STDOUT, check_targets, figure_target
 
     require_number("--max-error", max_error, 0)
-    inputs, figure = sources([image, reference]), figure_target(plot)
-    check_targets([STDOUT, figure], inputs)
-    given, truth = inputs[0].load(None, key), inputs[1].load(None, reference_key or key)
-    arrays = given.array, truth.turned_like(given)
-    console.remark(
-        inputs[1], [f"turned it to the order in which {inputs[0]} has its voxels."] * (arrays[1] is not truth.array)
-    )
-    with about(f"{inputs[0]} and {inputs[1]}"):
-        result = compare_images(*arrays, disc, rescale)
-    console.remark(inputs[1], result.notices)
-    if figure:
+    if as_json and as_csv:
+        raise InputError("--json and --csv both go to stdout. Give one of them.")
+    (*judged, true), figure = sources([*images, reference]), figure_target(plot)
+    check_targets([STDOUT, figure], [*judged, true])
+    truth, rows = true.load(None, reference_key or key), []
+    for source in judged:
+        given = source.load(None, key, stack)
+        if truth.turned_like(given) is not truth.array:
+            console.remark(true, [f"turned it to the order in which {source} has its voxels."])
+        with about(f"{source} and {true}"):
+            results = compare_inputs(given, truth, disc, rescale, by_frame=as_csv)
+        console.remark(f"{source} and {true}", dict.fromkeys(notice for part in results for notice in part.notices))
+        rows += _rows(str(source), given, results)
+    if figure and len(rows) > 1:
+        from ..figures.sweeps import errors_figure
+
+        figure.save_figure(errors_figure(rows, f"against {true.title}"))
+    elif figure:
         from ..figures.comparison import comparison_figure
 
-        figure.save_figure(comparison_figure(result, None if given.stack else given.place, *map(str, inputs)))
+        figure.save_figure(comparison_figure(results[0], _place(given, results[0]), source.title, true.title))
     if as_json:
-        STDOUT.save_json(result.metrics)
+        STDOUT.save_json(rows if len(rows) > 1 else results[0].metrics)
     else:
-        rows = [
-            (LABELS[name], "infinite" if value is None else f"{value:.4g}") for name, value in result.metrics.items()
-        ]
-        print_table(["measure", "value"], rows)
-    error = result.metrics["relative_error"]
-    if max_error is not None and (error is None or error > max_error):
-        found = "infinite" if error is None else f"{error:.4g}"
-        console.error(f"{inputs[0]}: the relative error, {found}, exceeds --max-error {max_error:g}.")
+        _print(rows, as_csv)
+    worst = max(rows, key=lambda row: math.inf if row["relative_error"] is None else row["relative_error"])
+    if max_error is not None and (worst["relative_error"] is None or worst["relative_error"] > max_error):
+        found = _shown(worst["relative_error"])
+        console.error(f"{worst['file']}: the relative error, {found}, exceeds --max-error {max_error:g}.")
         raise Exit(1)
+
+
+def _place(given: "Input", result: "Comparison") -> "Place | None":
+    """That of the pixels on which the two were compared."""
+    if given.stack or given.place is None:
+        return None
+    return replace(given.place, voxel=given.place.voxel * len(given.array) / len(result.image))
+
+
+def _rows(name: str, given: "Input", results: "list[Comparison]") -> list[dict[str, Any]]:
+    settings = given.record.settings if given.record else {}
+    lambdas = settings.get("lambdas")
+    if not isinstance(lambdas, list) or len(lambdas) != len(results):
+        lambdas = [settings.get("lam")] * len(results)
+    is_frame = given.stack and results[0].image.ndim == 2
+    return [
+        {"file": name, "frame": frame if is_frame else None, "lambda": lam if isinstance(lam, float) else None}
+        | result.metrics
+        for frame, (lam, result) in enumerate(zip(lambdas, results, strict=True))
+    ]
+
+
+def _print(rows: list[dict[str, Any]], as_csv: bool) -> None:
+    from ..shell.tables import print_csv, print_table
+
+    metrics = [name for name in LABELS if name in rows[0]]
+    if as_csv:
+        print_csv([row | {name: math.inf for name in metrics if row[name] is None} for row in rows])
+    elif len(rows) == 1:
+        print_table(["measure", "value"], [(LABELS[name], _shown(rows[0][name])) for name in metrics])
+    else:
+        known = [name for name in ("frame", "lambda") if any(row[name] is not None for row in rows)]
+        cells = [
+            [
+                console.printable(row["file"]),
+                *(_shown(row[name], "") for name in known),
+                *(_shown(row[name]) for name in metrics),
+            ]
+            for row in rows
+        ]
+        print_table(["file", *known, *map(LABELS.__getitem__, metrics)], cells)
+
+
+def _shown(value: float | None, absent: str = "infinite") -> str:
+    return absent if value is None else f"{value:.4g}"

@@ -106,7 +106,7 @@ def forward(
             from ..figures.picture import picture_figure
 
             shown = Picture.of(Input(result.data, record.stack, record, []))
-            figure.save_figure(picture_figure(shown, title=str(name)))
+            figure.save_figure(picture_figure(shown, title=Source(str(name)).title))
         console.info(f"{name}: {describe(result.data.shape)} data, wrote {target}")
 
     naming = Naming("data", output, out_dir, form, skip_existing, bare=no_record)
@@ -129,7 +129,11 @@ def forward(
             scenes = simulation.prepare(loaded, settings)
         target.require_fit((draws or len(scenes),) * (loaded.stack or bool(draws)) + scenes[0].shape, "data")
         side = len(scenes[0].image)
-        padding = {"padded_from": list(loaded.parts.shape[1:])} if set(loaded.parts.shape[1:]) != {side} else {}
+        padding = (
+            {"padded_from": list(loaded.parts.shape[1:]), "padded_to": side}
+            if set(loaded.parts.shape[1:]) != {side}
+            else {}
+        )
         record = Record("data", made | padding, asdict(scenes[0].geometry), loaded.stack)
         return Task(
             source, target, record.at(loaded.place and loaded.place.padded(loaded.parts.shape[1:], side), side), scenes

@@ -23,7 +23,11 @@ def invert(
     method: Annotated[str, METHOD(metavar="NAME", help=f"auto, {', '.join(METHODS)}.")] = "auto",
     lam: Annotated[
         str,
-        METHOD("--lambda", metavar="X|auto", help="Regularisation. A number with no --method runs the paper's method."),
+        METHOD(
+            "--lambda",
+            metavar="X|auto",
+            help="Regularisation. A number alone runs the paper's method, and LOW:HIGH:COUNT a sweep.",
+        ),
     ] = "auto",
     size: Annotated[int | None, METHOD(metavar="N", help="Pixels a side.", show_default="the angles")] = None,
     iterations: Annotated[
@@ -67,6 +71,7 @@ def invert(
 
         conerad invert data.npy
         conerad invert data.npy --lambda 0.015
+        conerad invert data.npy --lambda 1e-4:1:20 -o sweep.npy --plot l-curve.png
         conerad invert noisy.npy --method tv -o image.png --plot figure.png
         conerad invert scans/*.npy --out-dir out --skip-existing
     """
@@ -74,7 +79,7 @@ def invert(
     from ..core.radon.inversion import reconstruction
     from ..core.radon.inversion.result import joined
     from ..core.radon.inversion.scans import prepare as checked
-    from ..core.radon.inversion.settings import Inversion
+    from ..core.radon.inversion.settings import Inversion, parse_lambda
     from ..core.radon.layout import Arrangement
     from ..core.radon.missing import Field
     from ..record import Record
@@ -83,10 +88,10 @@ def invert(
     from ..shell.targets import Target, array_target, check_targets, figure_target, report_target
 
     flags = options.stated(weight=weight, attenuation=attenuation, blur=blur, angle_spacing=angle_spacing)
-    strength = options.number_or_auto("--lambda", lam)
+
     settings = Inversion(
         method=method,
-        lam=strength,
+        **parse_lambda(lam),
         size=size,
         iterations=iterations,
         noise_level=share("--noise-level", noise_level),
@@ -111,13 +116,16 @@ def invert(
         loaded = source.load("damaged" if settings.has_gaps else "data", key, stack, stack_axis)
         with about(source):
             scans = checked(loaded, settings)
+        is_stack = loaded.stack or bool(settings.sweep)
         for place in filter(None, [target, spread]):
-            place.require_fit((len(scans),) * loaded.stack + (scans[0].size,) * scans[0].geometry.dim, "image")
+            place.require_fit((len(scans),) * is_stack + (scans[0].size,) * scans[0].geometry.dim, "image")
         chosen = {name: getattr(settings, name) for name in RECORDED} | {"method": scans[0].method}
         made, extent = {"command": "invert", **options.stated(**chosen)}, loaded.record.extent if loaded.record else {}
-        if loaded.record and "padded_from" in loaded.record.settings:
-            made["padded_from"] = loaded.record.settings["padded_from"]
-        return Task(source, target, Record("image", made, asdict(scans[0].geometry), loaded.stack, **extent), scans)
+        if settings.sweep:
+            made = options.stated(**made | {"lam": None, "lambdas": list(settings.sweep)})
+        if loaded.record:
+            made |= {name: value for name, value in loaded.record.settings.items() if name.startswith("padded_")}
+        return Task(source, target, Record("image", made, asdict(scans[0].geometry), is_stack, **extent), scans)
 
     def deliver(task: "Task[Scan]", results: "list[Reconstruction]") -> None:
         result, record = joined(results, task.record.stack), task.record
@@ -126,15 +134,20 @@ def invert(
         task.target.save(result.image, record)
         if spread and result.uncertainty is not None:
             spread.save(result.uncertainty, replace(record, settings=record.settings | {"uncertainty": True}))
-        if figure:
+        if figure and settings.sweep:
+            from ..figures.sweeps import l_curve_figure
+
+            figure.save_figure(l_curve_figure(results, record.place(result.image.shape), task.source.title))
+        elif figure:
             from ..figures.inversion import inversion_figure
 
             scan, shown = task.parts[len(results) // 2], results[len(results) // 2]
-            title = f"{task.source}" + f", slice {len(results) // 2}" * record.stack
+            title = task.source.title + f", slice {len(results) // 2}" * record.stack
             figure.save_figure(inversion_figure(scan, shown, record.place(result.image.shape), title))
         reports.append({"input": str(task.source), "output": str(task.target), **result.report()})
         written = f"{task.target} and {spread}" if spread else task.target
-        console.info(f"{task.source}: {_summary(result, settings.lam is None)}, wrote {written}")
+        summary = _sweep_summary(results) if settings.sweep else _summary(result, settings.lam is None)
+        console.info(f"{task.source}: {summary}, wrote {written}")
 
     plan, failures = (
         Naming("recon", output, out_dir, form, skip_existing, bare=no_record).plan(inputs),
@@ -145,6 +158,14 @@ def invert(
     if log and reports:
         log.save_json(reports if len(inputs) > 1 else reports[0])
     failures.end(len(plan))
+
+
+def _sweep_summary(frames: "list[Reconstruction]") -> str:
+    first, last = frames[0], frames[-1]
+    return (
+        f"method {first.method}, {len(frames)} lambdas from {first.lam:.3g} to {last.lam:.3g}, "
+        f"noise {100 * first.noise:.3g}%, residual {100 * first.residual:.3g}% to {100 * last.residual:.3g}%"
+    )
 
 
 def _summary(result: "Reconstruction", automatic: bool) -> str:

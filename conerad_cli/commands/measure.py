@@ -29,6 +29,7 @@ def measure(
     as_json: options.Json = False,
     key: options.Key = None,
     plot: options.Plot = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Give each spot's centre, width (FWHM), peak, sum and share, in mm where the file has a place.
@@ -58,7 +59,7 @@ def measure(
     if figure:
         from ..figures.measurement import measurement_figure
 
-        figure.save_figure(measurement_figure(picture, found, radius, str(source)))
+        figure.save_figure(measurement_figure(picture, found, radius, source.title))
     if as_json:
         STDOUT.save_json(found.report())
     elif found.profile is not None:

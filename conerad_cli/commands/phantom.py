@@ -56,5 +56,5 @@ def phantom(
         from ..core.images.picture import Picture
         from ..figures.picture import picture_figure
 
-        figure.save_figure(picture_figure(Picture(image), title=name))
+        figure.save_figure(picture_figure(Picture(image), title=Source(name).title))
     console.info(f"{name}: {describe(image.shape)}, wrote {target}")

@@ -106,7 +106,7 @@ def repair(
 
             middle = len(loaded.parts) // 2
             before, shown = loaded.parts[middle], result.slices[middle] if result.slices else result
-            title = f"{source}" + f", slice {middle}" * loaded.stack
+            title = source.title + f", slice {middle}" * loaded.stack
             figure.save_figure(repair_figure(before.T if transpose else before, shown, title))
         console.info(f"{source}: {_summary(result)}, wrote {target}")
         return {"input": str(source), "output": str(target), **result.report()}

@@ -1,7 +1,7 @@
 """`conerad view`."""
 
 import os
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
@@ -9,12 +9,19 @@ from ..errors import InputError, about, require_number
 from ..shell import console, options
 from ..shell.panels import FILES, REGION
 
+if TYPE_CHECKING:
+    from ..core.images.picture import Picture
+    from ..core.intake import Input
+    from ..shell.sources import Source
+
 # The most voxels a side to which an image under another is resampled.
 UNDER_SIDE = 384
 
 
 def view(
-    file: Annotated[str, Argument(metavar="FILE", help="An image, volume, stack, sky map or data; - is stdin.")],
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help="Images, volumes, stacks, sky maps or data; - is stdin.")
+    ],
     at: Annotated[
         str | None, REGION(metavar="X,Y,Z", help="Slice through this place.", show_default="the brightest")
     ] = None,
@@ -22,6 +29,7 @@ def view(
     span: Annotated[str | None, REGION("--range", metavar="LOW:HIGH", help="The ends of the colour scale.")] = None,
     title: Annotated[str | None, FILES(metavar="TEXT", help="The heading.", show_default="the file's name")] = None,
     dpi: Annotated[int, FILES(metavar="N", help="A figure's pixels in an inch.")] = 150,
+    width: Annotated[float | None, FILES(metavar="MM", help="A figure's width, such as a journal's column.")] = None,
     data: Annotated[bool, FILES("--data", help="Label the axes as those of data, for a file with no record.")] = False,
     output: Annotated[
         str | None,
@@ -30,6 +38,7 @@ def view(
     key: options.Key = None,
     stack: options.Stack = False,
     stack_axis: options.StackAxis = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Look at a result, in a figure or in a page that works offline. Without -o, NAME.nii goes to NAME.html.
@@ -37,7 +46,8 @@ def view(
     Examples:
 
         conerad view run.nii
-        conerad view run.nii --over ct.nii --at 20,-10,30 -o figure.pdf
+        conerad view run.nii --over ct.nii --at 20,-10,30 -o figure.pdf --width 180
+        conerad view smiley.npy data.npz data.recon.npy -o panels.png
     """
     from ..core.images.picture import Picture, parse_range
     from ..formats import extension_of
@@ -45,7 +55,9 @@ def view(
     from ..shell.targets import FIGURES, Target, check_targets
 
     require_number("--dpi", dpi, 20, 1200)
-    source, *others = inputs = sources([file, *([] if over is None else [over])])
+    require_number("--width", width, 50, 1000)
+    inputs = sources([*files, *([] if over is None else [over])])
+    source, others = inputs[0], inputs[len(files) :]
     name = output if output is not None else "-" if source.is_stream else source.renamed("html")
     target = Target(name, extension_of(name))
     if target.extension not in (*FIGURES, "html", "htm"):
@@ -56,23 +68,66 @@ def view(
         raise InputError("stdout: it is a terminal, and the output is a page. Name a file with -o.")
     check_targets([target], inputs)
 
-    picture = Picture.of(source.load("data" if data else None, key, stack, stack_axis), data)
-    under = Picture.of(others[0].load("image", None, most_side=UNDER_SIDE)) if others else None
+    if target.extension not in FIGURES and (width or len(files) > 1):
+        what = "--width is" if width else "several files are"
+        raise InputError(f"{what} for a figure, and not for a page. Give -o with .png, .pdf or .svg.")
+    if len(files) > 1 and (over or at):
+        raise InputError("--over and --at are for one file. Drop them, or view each by itself.")
+    loaded = [
+        part.load("damaged" if data else None, key, stack, stack_axis, keeps_values=True)
+        for part in inputs[: len(files)]
+    ]
+    pictures = [_pictured(part, given, data, len(files) > 1) for part, given in zip(inputs, loaded, strict=False)]
+    if len(files) > 1:
+        from ..figures.picture import gallery_figure
+
+        named = [(part.title, picture) for part, picture in zip(inputs, pictures, strict=True)]
+        target.save_figure(gallery_figure(named, title, span), dpi, width)
+        console.info(f"{len(files)} files, wrote {target}")
+        return
+    picture, under, said = pictures[0], None, [f"{source.title}: {notice}" for notice in loaded[0].notices]
+    if others:
+        under = Picture.of(below := others[0].load("image", None, most_side=UNDER_SIDE))
+        said += [f"{others[0].title}: {notice}" for notice in below.notices]
     with about(source):
-        picture.require_content()
         point, limits = None if at is None else picture.point(at, "--at"), parse_range(span, picture.array)
     if under is not None:
         with about(f"{source} and {others[0]}"):
             picture.require_meeting(under)
-    heading = str(source) if title is None else title
+    heading = source.title if title is None else title
     if target.extension in FIGURES:
         from ..figures.picture import picture_figure
 
-        target.save_figure(picture_figure(picture, title=heading, at=point, limits=limits, under=under), dpi)
+        target.save_figure(picture_figure(picture, title=heading, at=point, limits=limits, under=under), dpi, width)
     else:
         from ..figures.viewer import page
 
-        text, notices = page(picture, title=heading, at=point, limits=limits, under=under)
+        text, notices = page(picture, title=heading, at=point, limits=limits, under=under, remarks=said)
         console.remark(source, notices)
         target.save_text(text)
     console.info(f"{source}: {picture.extent()}, wrote {target}")
+
+
+def _pictured(source: "Source", given: "Input", is_data: bool, is_among_others: bool) -> "Picture":
+    """The picture, with a note if the file does not say what it holds and may be something else."""
+    from ..core.images.picture import Picture
+    from ..core.radon.diagnosis.mistakes import looks_like_data
+
+    if not (is_data or given.record or given.place):
+        if looks_like_data(given.parts[0]):
+            # --data would apply to all of several files, so there each is judged by itself.
+            is_data = is_among_others
+            note = (
+                "drew it as data, which it looks like."
+                if is_data
+                else "it looks like data. For its own axes, give --data."
+            )
+            console.remark(source, [note])
+        elif given.parts.ndim == 4 and len(set(given.array.shape)) > 1:
+            console.remark(
+                source, ["took it as a volume. If it lists separate images, give --stack; if it is data, --data."]
+            )
+    picture = Picture.of(given, is_data)
+    with about(source):
+        picture.require_content()
+    return picture

@@ -34,6 +34,8 @@ class Input:
     warnings: list[str]
     labels: Sequence[Labels] = ()
     place: Place | None = None
+    notices: Sequence[str] = ()
+    """What reading did to it."""
 
     @property
     def parts(self) -> Array:

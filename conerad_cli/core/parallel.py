@@ -35,6 +35,7 @@ _pool: ContextVar[_Pool | None] = ContextVar("pool", default=None)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
+_usual: ContextVar[int | None] = ContextVar("usual", default=None)
 _blas_owner = Lock()
 
 
@@ -57,7 +58,17 @@ def _one_blas_thread() -> Iterator[None]:
 def thread_count(threads: int | None) -> int:
     """`threads`, or the number of cores that this process may use."""
     require_whole("--threads", threads, 1, 1024)
-    return threads or machine.cores()
+    return threads or _usual.get() or machine.cores()
+
+
+@contextmanager
+def at_most(threads: int | None) -> Iterator[None]:
+    """Let all work inside use so many threads, unless it asks for its own number."""
+    token = _usual.set(None if threads is None else thread_count(threads))
+    try:
+        yield
+    finally:
+        _usual.reset(token)
 
 
 def _fitting(count: int, shared: float, per_thread: float) -> int:

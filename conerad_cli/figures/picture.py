@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..core.arrays import Array
 from ..core.images.picture import Axis, Picture, parse_range
-from .drawing import grid, titled
+from .drawing import grid, plain, titled
 from .sky import draw_sky, projected
 
 Plots = Sequence[Axes] | Array
@@ -61,7 +61,7 @@ def draw_picture(
         shown = draw_sky(plots[0], picture.values(frame), picture.place.sky == "galactic", **scale)
         plots[0].plot(*projected(at[0], at[1] % 360), **MARK, visible=mark)
         return shown
-    for plot, plane in zip(plots, planes(picture), strict=True):
+    for plot, plane in zip(plots, planes(picture), strict=False):
         across, up = (picture.axes[along] for along in plane)
         where: dict[str, Any] = {"extent": (across.low, across.high, up.low, up.high), "origin": "lower"}
         values = sliced(picture, plane, at, frame).T
@@ -129,7 +129,7 @@ def picture_figure(
     under: Picture | None = None,
     mark: bool = False,
 ) -> Figure:
-    """One image, three slices of a volume, the sky, or up to `FRAMES` frames from all over a stack or sphere data."""
+    """One image, a volume's slices and projection, the sky, or up to `FRAMES` frames of a stack or sphere data."""
     at, limits = at or picture.brightest(), limits or parse_range(None, picture.array)
     count = len(picture.frames)
     if count > 1:
@@ -143,7 +143,35 @@ def picture_figure(
             name = f"slice {frame}" if picture.stack else f"{(frame + 0.5) * 180 / count:.3g} degrees from +z"
             shown = draw_picture([plot], picture, at, limits, name=name, frame=frame, under=under, mark=mark)
     else:
-        figure, plots = row_of_panels(picture, title)
-        shown = draw_picture(plots, picture, at, limits, under=under, mark=mark)
+        is_volume = len(picture.axes) == 3
+        figure, plots = row_of_panels(picture, title, extra=is_volume)
+        shown = draw_picture(plots[: len(planes(picture))], picture, at, limits, under=under, mark=mark)
+        if is_volume:
+            _draw_maximum(plots[-1], picture, limits)
     add_bar(plots, shown, picture.label)
+    return figure
+
+
+def _draw_maximum(plot: Axes, picture: Picture, limits: tuple[float, float]) -> None:
+    """Slices through one source hide the others, and this shows them."""
+    x, y, _ = picture.axes
+    where: dict[str, Any] = {"extent": (x.low, x.high, y.low, y.high), "origin": "lower"}
+    plot.imshow(picture.values().max(2).T, COLOURS, vmin=limits[0], vmax=limits[1], **where)
+    plot.set(title="maximum along z", xlabel=x.label, ylabel=y.label)
+    plot.locator_params(nbins=5)
+
+
+def gallery_figure(pictures: Sequence[tuple[str, Picture]], title: str | None, span: Any) -> Figure:
+    """A panel for each named picture, on its own scale. A volume or a stack shows one slice."""
+    columns = 2 if len(pictures) == 4 else min(len(pictures), ROW)
+    figure, axes = grid(-(-len(pictures) // columns), columns, title)
+    for plot in axes.flat[len(pictures) :]:
+        plot.remove()
+    for plot, (name, picture) in zip(axes.flat, pictures, strict=False):
+        add_bar(
+            [plot],
+            draw_picture([plot], picture, picture.brightest(), parse_range(span, picture.array), name=plain(name)),
+        )
+        if picture.place.sky:
+            plot.set_title(plain(name))
     return figure

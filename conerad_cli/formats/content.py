@@ -29,6 +29,9 @@ class Request(NamedTuple):
     most_side: int | None = None
     """If its voxels must be resampled, the most that are wanted along a side."""
 
+    keeps_values: bool = False
+    """Whether resampling takes the nearest voxel, so that every value is one of the file's."""
+
     @property
     def is_data(self) -> bool:
         """Data has no axes in space, so no orientation or spacing applies to it."""

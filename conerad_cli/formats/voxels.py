@@ -53,10 +53,10 @@ def make_cubic(content: Content, sizes: Sequence[float], unit: float | None, req
             "or add --stack."
         )
     require_shape(shape := [int(side) for side in new])
-    averaged = (
-        uniform_filter(array.astype(float), 2 * (old // new // 2).astype(int) + 1) if (new < old).any() else array
-    )
-    content.array = zoom(averaged.astype(float), new / old, order=1, mode="nearest", grid_mode=True)
+    values = array.astype(float)
+    if (new < old).any() and not request.keeps_values:
+        values = uniform_filter(values, 2 * (old // new // 2).astype(int) + 1)
+    content.array = zoom(values, new / old, order=0 if request.keeps_values else 1, mode="nearest", grid_mode=True)
     content.notices.append(
         f"resampled its {voxel} voxels to cubes of {finest:.3g}: {describe(shape[::-1])} along x, y, z."
     )

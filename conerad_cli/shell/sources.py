@@ -26,6 +26,11 @@ class Source:
     def __str__(self) -> str:
         return "stdin" if self.name == "-" else self.name
 
+    @property
+    def title(self) -> str:
+        """What a figure calls it: its name without the folders."""
+        return Path(str(self)).name or str(self)
+
     def status(self) -> os.stat_result | None:
         """What the system knows of it, if it exists."""
         try:
@@ -69,14 +74,15 @@ class Source:
         stack: bool = False,
         stack_axis: int | None = None,
         most_side: int | None = None,
+        keeps_values: bool = False,
     ) -> Input:
         """Read and check an "image", "data", "damaged" data or, for None, any array."""
         with about(self), within_memory():
             axis = 0 if stack and stack_axis is None else stack_axis
-            content = read_path(self.name, Request(key, kind, axis, most_side=most_side))
+            content = read_path(self.name, Request(key, kind, axis, most_side=most_side, keeps_values=keeps_values))
             found = take(content.array, kind, stack, content.record, content.spatial, content.labels, stack_axis)
         console.remark(self, content.notices, content.warnings + found.warnings)
-        return replace(found, place=content.place_of(found.array.shape, axis))
+        return replace(found, place=content.place_of(found.array.shape, axis), notices=content.notices)
 
     def advised(self, messages: list[str], flags: dict[str, Any]) -> list[str]:
         """The messages, with this input and the flags that describe it in any line that they advise."""

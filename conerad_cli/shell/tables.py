@@ -1,11 +1,15 @@
 """Results as a table on stdout."""
 
-from collections.abc import Sequence
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from .console import printable
 from .targets import STDOUT
 
 
@@ -20,3 +24,21 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], caption:
     with console.capture() as captured:
         console.print(table)
     STDOUT.save_text(captured.get())
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows with the same keys. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = printable(value)
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows([list(rows[0]), *([cell(value) for value in row.values()] for row in rows)])
+    return text.getvalue()
+
+
+def print_csv(rows: Sequence[Mapping[str, Any]]) -> None:
+    STDOUT.save_text(csv_text(rows))

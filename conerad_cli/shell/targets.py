@@ -117,16 +117,20 @@ class Target:
         )
         if record.kind == "data" and not is_kept and record.flags:
             console.warn(f"{self}: this file keeps no record. Give invert these flags: {record.flags}")
+        if record.sky and not is_kept:
+            console.warn(
+                f"{self}: this file cannot say that its axes are angles. Write .npy, .npz or .tif to keep that."
+            )
 
     def save_events(self, runs: Iterable[Array], count: int, names: Sequence[str] = ()) -> None:
         with self.opened() as stream:
             event_files.write(stream, runs, count, self.extension, names)
 
-    def save_figure(self, figure: "Figure", dpi: float = 100) -> None:
+    def save_figure(self, figure: "Figure", dpi: float = 100, width: float | None = None) -> None:
         from ..figures.drawing import save
 
         with self.opened() as stream:
-            save(figure, stream, self.extension, dpi)
+            save(figure, stream, self.extension, dpi, width)
 
     def save_text(self, text: str) -> None:
         with self.opened() as stream:

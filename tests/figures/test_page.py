@@ -123,3 +123,86 @@ def test_a_page_is_small_enough_to_mail():
             Picture(np.random.default_rng(0).random((side,) * 3)), title="a", at=None, limits=(0, 1), under=None
         )
         assert len(text) < 6e6 and bool(notices) == is_reduced
+
+
+@needs_browser
+def test_sliders_keys_and_a_trackpad(opened):
+    tab = opened(Picture(VOLUME, Place.in_box(WALLS, 2)))
+    tab.mouse.move(*pixel(tab, "xy", 0.3, 0.35))
+    before = reading(tab, "pointer")
+    tab.keyboard.press("PageDown")
+    *place, value = reading(tab, "pointer")
+    assert place[2] == before[2] - 2 and value == pytest.approx(value_at(*place))
+    for _ in range(20):
+        tab.mouse.wheel(0, 5)
+    tab.wait_for_timeout(200)
+    assert reading(tab)[2] == place[2] - 4
+    tab.click("#slice-z", position={"x": 2, "y": 8})
+    x, _, z, _ = reading(tab)
+    tab.keyboard.press("ArrowLeft")
+    assert z == 101 and reading(tab)[0::2] == [x - 2, 101]
+
+
+@needs_browser
+def test_a_blank_end_of_the_range_is_automatic(opened):
+    tab = opened(Picture(VOLUME, Place.in_box(WALLS, 2)))
+    usual = colour(tab, "xy", 0.3, 0.35)
+    tab.fill("#high", "1")
+    narrow = colour(tab, "xy", 0.3, 0.35)
+    tab.fill("#low", "")
+    assert colour(tab, "xy", 0.3, 0.35) == narrow != usual
+
+
+@needs_browser
+def test_the_picture_stays_put_and_every_axis_has_ticks(opened):
+    tab = opened(Picture(VOLUME, Place.in_box(WALLS, 2), label="relative activity of a very long name"))
+    tab.set_viewport_size({"width": 700, "height": 900})
+    tab.wait_for_timeout(100)
+    before = tab.locator("#xy").bounding_box()
+    tab.mouse.move(*pixel(tab, "xy", 0.3, 0.35))
+    assert reading(tab, "pointer") and tab.locator("#xy").bounding_box() == before
+    assert tab.evaluate(
+        "[[101, 119, 30], [-9, 9, 20], [90, -90, 200], [0.31, 0.49, 5]].every((a) => ticks(...a).length > 1)"
+    )
+
+
+@needs_browser
+def test_a_swipe_scrolls_and_a_tap_points(browser, tmp_path):
+    (tmp_path / "a.html").write_text(page(Picture(VOLUME), title="a", at=None, limits=(0, 7), under=None)[0], "utf-8")
+    phone = browser.new_context(viewport={"width": 390, "height": 700}, has_touch=True, is_mobile=True)
+    tab = phone.new_page()
+    tab.goto((tmp_path / "a.html").as_uri())
+    before, (x, y), touch = reading(tab), pixel(tab, "xy", 0.2, 0.8), phone.new_cdp_session(tab)
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 10, "touchEnd"]):
+        points = [] if kind == "touchEnd" else [{"x": x, "y": y - 20 * step}]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        tab.wait_for_timeout(40)
+    assert (
+        tab.evaluate("scrollY") > 100 and reading(tab) == before and tab.locator("#readings").bounding_box()["y"] >= 0
+    )
+    tab.reload()
+    tab.evaluate("scrollTo(0, 0)")
+    tab.touchscreen.tap(*pixel(tab, "xy", 0.2, 0.8))
+    tab.wait_for_timeout(100)
+    assert reading(tab) != before
+    phone.close()
+
+
+@needs_browser
+def test_a_galactic_map_has_latitudes_and_gaps_have_no_value(opened):
+    sky = np.zeros((18, 36))
+    sky[2, 9] = 5
+    tab = opened(Picture(sky, Place.on_sky(18, "galactic")))
+    assert tab.inner_text("#crosshair") == "latitude = 65 degrees, longitude = 90 degrees; value = 5"
+    tab = opened(Picture(np.where(np.arange(18)[:, None] < 9, sky, np.nan), spacing="sine"))
+    tab.mouse.move(*pixel(tab, "plane", 0.5, 0.8))
+    assert tab.inner_text("#pointer").endswith("not measured")
+
+
+@needs_browser
+def test_the_image_below_has_a_window(opened):
+    place = Place.in_box(WALLS, 2)
+    tab = opened(Picture(VOLUME * (VOLUME > 1), place), Picture(np.full(VOLUME.shape, 40.0) + (VOLUME > 1), place))
+    tab.fill("#under-low", "-160")
+    tab.fill("#under-high", "240")
+    assert colour(tab, "xy", 0.2, 0.8) == pytest.approx([128] * 3, abs=2)

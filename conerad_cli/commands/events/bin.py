@@ -23,6 +23,7 @@ def bin(
     no_record: options.NoRecord = False,
     plot: options.Plot = None,
     report: options.Report = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Turn a spherical camera's events into data for invert. Without -o, NAME.csv goes to NAME.data.npz.
@@ -54,7 +55,11 @@ def bin(
         from ...core.images.picture import Picture
         from ...figures.picture import picture_figure
 
-        figure.save_figure(picture_figure(Picture(result.data, spacing=result.geometry["angle_spacing"]), title=name))
+        figure.save_figure(
+            picture_figure(
+                Picture(result.data, spacing=result.geometry["angle_spacing"]), title=shared.title_of(inputs)
+            )
+        )
     if log:
         log.save_json({"input": list(map(str, inputs)), "output": str(target), **result.report()})
     console.info(

@@ -15,6 +15,7 @@ def convert(
     listing: shared.ListOptions,
     output: Annotated[str, FILES("--output", "-o", metavar="FILE", help="Where to write; - is stdout.")],
     form: shared.ListFormat = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Write each event's first two hits in mm and keV, as text or as (n, 8) .npy. Only the cuts that you give apply.

@@ -53,7 +53,7 @@ def find(
     if figure:
         from ...figures.findings import findings_figure
 
-        figure.save_figure(findings_figure(found, selection, name))
+        figure.save_figure(findings_figure(found, selection, shared.title_of(inputs)))
     if as_json:
         STDOUT.save_json(found.report())
     else:

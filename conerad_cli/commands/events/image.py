@@ -98,7 +98,11 @@ def image(
         from ...figures.picture import picture_figure
 
         picture, point = Picture(result.image, result._place, label="relative activity"), result.peak
-        figure.save_figure(picture_figure(picture, title=f"{name}: {peak}", at=picture.coordinates(point), mark=True))
+        figure.save_figure(
+            picture_figure(
+                picture, title=f"{shared.title_of(inputs)}: {peak}", at=picture.coordinates(point), mark=True
+            )
+        )
     if log:
         log.save_json({"input": list(map(str, inputs)), "output": str(target), **result.report()})
     console.info(

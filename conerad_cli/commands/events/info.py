@@ -18,6 +18,7 @@ def info(
     listing: shared.ListOptions,
     as_json: options.Json = False,
     plot: options.Plot = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Count the events, and show how their hits were grouped, the camera's extent, the lines and the rate.
@@ -42,7 +43,7 @@ def info(
     if figure:
         from ...figures.event_summary import event_summary_figure
 
-        figure.save_figure(event_summary_figure(selection, figures, point, name))
+        figure.save_figure(event_summary_figure(selection, figures, point, shared.title_of(inputs)))
     if as_json:
         STDOUT.save_json(figures)
     else:

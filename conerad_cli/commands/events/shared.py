@@ -154,4 +154,9 @@ def attenuation_of(name: str | None, unit: str) -> "AttenuationMap | None":
 
 def name_of(inputs: "list[Source]") -> str:
     """What messages call an acquisition."""
-    return f"{inputs[0]}" + f" and {len(inputs) - 1} more" * (len(inputs) > 1)
+    return f"{inputs[0]} and {len(inputs) - 1} more" if inputs[1:] else str(inputs[0])
+
+
+def title_of(inputs: "list[Source]") -> str:
+    """What figures call it."""
+    return inputs[0].title + name_of(inputs).removeprefix(str(inputs[0]))

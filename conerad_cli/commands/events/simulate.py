@@ -45,6 +45,7 @@ def simulate(
     output: options.Output = None,
     form: shared.ListFormat = None,
     key: options.Key = None,
+    threads: options.Threads = None,
     quiet: options.Quiet = False,
     *,
     context: Context,

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...limits import describe, require_memory
+from ...limits import MAX_SIDE, describe, require_memory
 from ..arrays import Array, rms
+from ..intake import Input
 from .grid import radii
-from .padding import framed, framed_side
+from .matching import Matched, matched
 
 SSIM_WINDOW = 7
 # The shares of the range that keep its two ratios finite (Wang and others, 2004).
@@ -27,9 +28,36 @@ class Comparison(NamedTuple):
     notices: list[str]
 
 
-def compare_images(image: Array, reference: Array, disc: bool, rescale: bool) -> Comparison:
+def compare_inputs(given: Input, truth: Input, disc: bool, rescale: bool, by_frame: bool = False) -> list[Comparison]:
+    """One comparison, or one for each frame of a stack. Two stacks are compared whole, unless `by_frame`."""
+    reference = truth.turned_like(given)
+    settings = given.record.settings if given.record else {}
+    shape, side = settings.get("padded_from"), settings.get("padded_to")
+    is_padded = (
+        shape == list(truth.parts.shape[1:]) and isinstance(side, int) and max(shape) <= side <= MAX_SIDE[len(shape)]
+    )
+    may_resample = _may_cover_the_same(given, truth)
+    if given.stack and (reference.ndim == 2 or (by_frame and len(reference) == len(given.array))):
+        pairs = list(
+            zip(given.array, np.broadcast_to(reference, (len(given.array), *reference.shape[-2:])), strict=True)
+        )
+    else:
+        pairs, is_padded = [(given.array, reference)], is_padded and not given.stack
+    return [_compared(matched(*pair, side if is_padded else None, may_resample), disc, rescale) for pair in pairs]
+
+
+def _may_cover_the_same(given: Input, truth: Input) -> bool:
+    if not (given.place and truth.place and given.place.unit == truth.place.unit == "mm"):
+        return True
+    own, other = (part.place.walls(part.parts.shape[1:]) for part in (given, truth) if part.place)
+    if given.place.centre is None or truth.place.centre is None:
+        own, other = np.diff(own), np.diff(other)
+    return bool(np.abs(own - other).max() < max(given.place.voxel, truth.place.voxel))
+
+
+def _compared(pair: Matched, disc: bool, rescale: bool) -> Comparison:
     """Compare over all pixels or those in the unit ball, and as they are or after fitting a factor to the image."""
-    reference, notices = _matched(reference, image.shape)
+    image, reference, notices = pair
     require_memory(PER_PIXEL * image.size, f"comparing {describe(image.shape)} values", "Bin or crop them")
     inside = np.ones(image.shape, bool)
     if disc:
@@ -56,20 +84,6 @@ def compare_images(image: Array, reference: Array, disc: bool, rescale: bool) ->
     }
     finite = {name: value if value is not None and np.isfinite(value) else None for name, value in metrics.items()}
     return Comparison(image, reference, finite, notices)
-
-
-def _matched(reference: Array, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
-    """The reference, padded as `forward` would pad it if that gives the image's shape."""
-    if reference.shape == shape:
-        return reference, []
-    for fit, command in [(False, "forward"), (True, "forward --fit")]:
-        if (framed_side(reference.shape, fit),) * reference.ndim == shape:
-            notice = f"padded the reference from {describe(reference.shape)} to {describe(shape)}, as {command} does."
-            return framed(reference, shape[0]), [notice]
-    raise InputError(
-        f"the image is {describe(shape)} but the reference is {describe(reference.shape)}. "
-        "Give the image first, and make both the same size with --size."
-    )
 
 
 def _similarity(image: Array, reference: Array, span: float, inside: Array) -> float:

@@ -158,7 +158,7 @@ class Picture:
 
     def require_meeting(self, under: "Picture") -> None:
         """Refuse an image that cannot be laid under this one."""
-        if not (self.is_spatial and under.is_spatial) or under.stack:
+        if not (self.is_spatial and under.is_spatial) or self.stack or under.stack:
             raise InputError("--over is for images and volumes, and not for data, stacks or sky maps. Drop it.")
         if self.place.unit != under.place.unit or (self.place.centre is None) != (under.place.centre is None):
             raise InputError(

@@ -20,31 +20,41 @@ from ..picture import COLOURS, under_range
 # The most values in a page, and the most that keep single precision. Others have 16 bits across their range.
 MOST_VALUES = 128**3
 EXACT = 2**19
-# The most values of an image that lies under another. They have 8 bits, and 0 stands for none.
-MOST_UNDER = 112**3
+# The most values of an image that lies under another. They have 16 bits, and 0 stands for none.
+MOST_UNDER = 100**3
 COLOUR_MAPS = (COLOURS, "viridis", "gray", "inferno", "RdBu_r")
 
 
 def page(
-    picture: Picture, *, title: str, at: Sequence[float] | None, limits: tuple[float, float], under: Picture | None
+    picture: Picture,
+    *,
+    title: str,
+    at: Sequence[float] | None,
+    limits: tuple[float, float],
+    under: Picture | None,
+    remarks: Sequence[str] = (),
 ) -> tuple[str, list[str]]:
-    """The page's text, and notices."""
+    """The page's text, and notices. It shows those, after the `remarks` on how its files were read."""
     values, axes, stride = _reduced(picture)
     notices = []
     if values.size < picture.array.size:
         shape = describe([axis.cells for axis in axes])
         notices.append(
-            f"the page shows means of blocks, {shape} of them"
+            f"the page shows each block by its most extreme value, in {shape} blocks"
             + f", in every {stride} frames" * (stride > 1)
             + ". A figure keeps every value."
         )
+    at = list(at or picture.brightest())
+    if picture.place.sky == "galactic":
+        axes = [axes[0]._replace(name="latitude", low=90, step=-axes[0].step), axes[1]._replace(name="longitude")]
+        at[0] = 90 - at[0]
     content = {
         "axes": [axis._asdict() for axis in axes],
         "kind": "space" if picture.is_spatial else "sky" if picture.place.sky else "data",
         "frames": len(values),
         "stride": stride,
         "frameName": "slice" if picture.stack else "ring",
-        "at": list(at or picture.brightest()),
+        "at": at,
         "range": limits,
         "label": picture.label,
         "values": _encoded(values),
@@ -54,7 +64,7 @@ def page(
             _shown(name): _shown(value if isinstance(value, str) else json.dumps(value))
             for name, value in picture.settings.items()
         },
-        "notices": notices,
+        "notices": [*map(_shown, remarks), *(notice[0].upper() + notice[1:] for notice in notices)],
     }
     folder = files(__package__)
     parts = {
@@ -79,14 +89,14 @@ def _reduced(picture: Picture) -> tuple[Array, list[Axis], int]:
     while len(frames) * math.prod(-(-axis.cells // block) for axis in picture.axes) > MOST_VALUES:
         block += 1
     axes = [axis._replace(step=axis.step * block, cells=-(-axis.cells // block)) for axis in picture.axes]
-    return np.array([_block_means(picture.values(frame), block) for frame in frames]), axes, stride
+    return np.array([_block_extremes(picture.values(frame), block) for frame in frames]), axes, stride
 
 
-def _block_means(values: Array, block: int) -> Array:
+def _block_extremes(values: Array, block: int) -> Array:
+    """Each block's value that is furthest from zero. A mean would hide a point, and be no value of the file."""
     for along, side in enumerate(values.shape if block > 1 else ()):
-        starts = np.arange(0, side, block)
-        sizes = np.expand_dims(np.diff(starts, append=side), tuple(range(1, values.ndim - along)))
-        values = np.add.reduceat(values, starts, along) / sizes
+        highest, lowest = (pick.reduceat(values, np.arange(0, side, block), along) for pick in (np.fmax, np.fmin))
+        values = np.where(highest >= -lowest, highest, lowest)
     return values
 
 
@@ -96,8 +106,8 @@ def _base64(array: Array) -> str:
 
 def _encoded(values: Array) -> dict[str, Any]:
     """A value is low + scale times its stored number."""
-    low, high = float(values.min()), float(values.max())
-    if values.size <= EXACT:
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if values.size <= EXACT or np.isnan(values).any():
         scale = 2.0 ** math.frexp(max(abs(low), abs(high)))[1]
         return {"bits": 32, "low": 0, "scale": scale, "body": _base64((values / scale).astype("<f4"))}
     scale = (high - low) / (2**16 - 1) or 1
@@ -113,6 +123,8 @@ def _under(picture: Picture, under: Picture) -> dict[str, Any]:
         axis._replace(step=float(side / count), cells=count)
         for axis, side, count in zip(picture.axes, sides, counts, strict=True)
     ]
-    values, (low, high) = picture.sampled(under, [axis.at(np.arange(axis.cells)) for axis in axes]), under_range(under)
-    levels = np.nan_to_num(1 + np.rint(254 * ((values - low) / (high - low)).clip(0, 1)))
-    return {"axes": [axis._asdict() for axis in axes], "body": _base64(levels.astype(np.uint8))}
+    values = picture.sampled(under, [axis.at(np.arange(axis.cells)) for axis in axes])
+    low, scale = float(under.array.min()), float(np.ptp(under.array)) / (2**16 - 2) or 1
+    levels = np.nan_to_num(1 + np.rint((values - low) / scale)).astype("<u2")
+    stored = {"low": low - scale, "scale": scale, "body": _base64(levels)}
+    return {"axes": [axis._asdict() for axis in axes], "range": under_range(under), **stored}

@@ -4,7 +4,9 @@ const element = (id) => document.getElementById(id);
 const content = JSON.parse(element("content").textContent);
 const axes = content.axes;
 const MARGIN = { left: 58, right: 14, top: 8, bottom: 38 };
-const INK = "#a8a8b3", MARK = "#4dd7e8";
+const INK = "#a8a8b3", MARK = "#4dd7e8", UNMEASURED = [110, 110, 110, 255];
+// The pixels that a wheel or a trackpad must turn for one slice.
+const NOTCH = 40;
 
 // Values ---------------------------------------------------------------------------------------------------------
 
@@ -22,7 +24,7 @@ function gridOf(gridAxes, numbers) {
 
 const stored = content.values;
 const image = gridOf(axes, new (stored.bits === 32 ? Float32Array : Uint16Array)(bytesOf(stored.body).buffer));
-const under = content.under && gridOf(content.under.axes, bytesOf(content.under.body));
+const under = content.under && gridOf(content.under.axes, new Uint16Array(bytesOf(content.under.body).buffer));
 const palettes = Object.fromEntries(Object.entries(content.colours).map(([name, text]) => [name, bytesOf(text)]));
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -34,6 +36,8 @@ const rounded = (value, digits) => String(Number(value.toPrecision(digits)));
 const placeOf = (axis, index) => rounded(Math.round((centreOf(axis, index) / axis.step) * 1e4) * axis.step / 1e4, 6);
 
 const state = { index: axes.map((axis, along) => indexOf(axis, content.at[along])), frame: content.frames >> 1 };
+// The panel that takes the keys, and the one under the pointer with the last event there.
+let chosen = null, hover = null;
 
 function valueAt(index) {
   const offset = index.reduce((sum, at, along) => sum + at * image.strides[along], state.frame * image.size);
@@ -42,7 +46,8 @@ function valueAt(index) {
 
 function describe(index) {
   const places = axes.map((axis, along) => `${axis.name} = ${placeOf(axis, index[along])} ${axis.unit}`.trim());
-  return `${places.join(", ")}; ${content.label} = ${rounded(valueAt(index), 5)}`;
+  const value = valueAt(index);
+  return `${places.join(", ")}; ${Number.isNaN(value) ? "not measured" : `${content.label} = ${rounded(value, 5)}`}`;
 }
 
 /** For each x and y, the z of the largest value. */
@@ -64,7 +69,7 @@ function addCanvas(parent, id) {
   const caption = figure.appendChild(document.createElement("figcaption"));
   const canvas = figure.appendChild(document.createElement("canvas"));
   canvas.id = id;
-  return { caption, canvas };
+  return { figure, caption, canvas };
 }
 
 /** A cleared context in the page's pixels, and the rectangle within the margins. */
@@ -80,12 +85,14 @@ function prepared(canvas) {
   return [context, { left: MARGIN.left, top: MARGIN.top, ...inner }];
 }
 
-/** Round numbers within a range, about 60 pixels apart. */
-function ticks(low, high, pixels) {
+/** Two or more round numbers between two ends, about 60 pixels apart. */
+function ticks(from, to, pixels) {
+  const low = Math.min(from, to), high = Math.max(from, to);
   const rough = (high - low) / Math.max(pixels / 60, 2), power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
-  const first = Math.ceil(low / step), count = Math.floor(high / step) - first + 1;
-  return Array.from({ length: clamp(count || 0, 0, 50) }, (_, at) => (first + at) * step);
+  const countFor = (step) => Math.floor(high / step) - Math.ceil(low / step) + 1;
+  const steps = [10, 5, 2, 1, 0.5].map((factor) => factor * power).filter((step) => countFor(step) >= 2);
+  const step = steps.findLast((step) => step >= rough * 0.8) ?? steps[0];
+  return Array.from({ length: clamp(countFor(step) || 0, 0, 50) }, (_, at) => (Math.ceil(low / step) + at) * step);
 }
 
 function drawLine(context, x0, y0, x1, y1) {
@@ -133,11 +140,22 @@ class Panel {
     this.through = axes.length === 3 ? 3 - across - up : null;
     this.rising = content.kind === "space";
     this.canvas.tabIndex = 0;
-    this.canvas.addEventListener("pointerdown", (event) => this.point(event));
-    this.canvas.addEventListener("pointermove", (event) => this.point(event));
-    this.canvas.addEventListener("pointerleave", () => { element("pointer").textContent = ""; });
+    this.turned = 0;
+    // A finger that comes down may be about to scroll the page, so only its tap moves the crosshair.
+    for (const name of ["pointerdown", "pointermove"]) {
+      this.canvas.addEventListener(name, (event) => event.pointerType === "touch" || this.point(event, event.buttons & 1));
+    }
+    this.canvas.addEventListener("click", (event) => this.point(event, true));
+    this.canvas.addEventListener("pointerleave", () => { hover = null; read(); });
+    this.canvas.addEventListener("focus", () => { chosen = this; });
     this.canvas.addEventListener("wheel", (event) => this.turn(event), { passive: false });
-    this.canvas.addEventListener("keydown", (event) => this.press(event));
+    if (this.through !== null && !levels) this.addSlider(axes[this.through]);
+  }
+
+  addSlider(normal) {
+    const slider = { type: "range", id: `slice-${normal.name}`, ariaLabel: `slice along ${normal.name}`, min: 0, max: normal.cells - 1 };
+    this.slider = this.figure.appendChild(Object.assign(document.createElement("input"), slider));
+    this.slider.addEventListener("input", () => this.step(this.through, this.slider.valueAsNumber - state.index[this.through]));
   }
 
   /** One plane of a grid as a canvas, with `paint` setting the four bytes of each pixel from its stored number. */
@@ -160,7 +178,7 @@ class Panel {
 
   draw() {
     const [context, room] = prepared(this.canvas), across = axes[this.across], up = axes[this.up];
-    const shape = content.kind === "data" ? room.width / room.height : (across.cells * across.step) / (up.cells * up.step);
+    const shape = content.kind === "data" ? room.width / room.height : Math.abs((across.cells * across.step) / (up.cells * up.step));
     const width = Math.min(room.width, room.height * shape), height = width / shape;
     const area = { left: room.left + (room.width - width) / 2, top: room.top, width, height };
     const [from, to] = this.rising ? [area.top + height, area.top] : [area.top, area.top + height];
@@ -171,11 +189,16 @@ class Panel {
     const overlaid = under && !this.levels, palette = palettes[element("colours").value];
     const [low, high] = range(), opacity = 255 * element("opacity").valueAsNumber;
     if (overlaid) {
-      const greys = this.bitmap(under, 0, (level, bytes, at) => bytes.set([level, level, level, 255], at));
+      const [black, white] = underRange();
+      const greys = this.bitmap(under, 0, (number, bytes, at) => {
+        const grey = number && (255 * (content.under.low + content.under.scale * number - black)) / (white - black);
+        bytes.set([grey, grey, grey, 255], at);
+      });
       context.drawImage(greys, area.left, area.top, width, height);
     }
     context.imageSmoothingEnabled = width < across.cells;
     context.drawImage(this.bitmap(image, state.frame * image.size, (number, bytes, at) => {
+      if (Number.isNaN(number)) return bytes.set(UNMEASURED, at);
       const share = clamp((stored.low + stored.scale * number - low) / (high - low), 0, 1);
       const colour = 4 * Math.min(Math.floor(256 * share), 255);
       for (let channel = 0; channel < 3; channel++) bytes[at + channel] = palette[colour + channel];
@@ -194,6 +217,7 @@ class Panel {
     drawLine(context, x, Math.min(y + gap, bottom), x, bottom);
 
     const normal = axes[this.through];
+    if (this.slider) this.slider.value = state.index[this.through];
     if (this.levels) this.caption.textContent = "maximum along z";
     else if (normal) this.caption.textContent = `${normal.name} = ${placeOf(normal, state.index[this.through])} ${normal.unit}`;
   }
@@ -202,20 +226,20 @@ class Panel {
   indexUnder(event) {
     const frame = this.canvas.getBoundingClientRect(), index = [...state.index];
     const x = this.x.value(event.clientX - frame.left), y = this.y.value(event.clientY - frame.top);
-    if (x < this.x.low || x > this.x.high || y < this.y.low || y > this.y.high) return null;
+    if ((x - this.x.low) * (x - this.x.high) > 0 || (y - this.y.low) * (y - this.y.high) > 0) return null;
     index[this.across] = indexOf(axes[this.across], x);
     index[this.up] = indexOf(axes[this.up], y);
     if (this.levels) index[2] = this.levels[index[0] * axes[1].cells + index[1]];
     return index;
   }
 
-  point(event) {
+  point(event, moves) {
     const index = this.indexUnder(event);
-    element("pointer").textContent = index ? describe(index) : "";
-    if (index && event.buttons & 1) {
+    hover = { panel: this, event };
+    if (index && moves) {
       state.index = index;
       refresh();
-    }
+    } else read();
   }
 
   step(along, cells) {
@@ -227,8 +251,12 @@ class Panel {
   turn(event) {
     if (event.ctrlKey || !this.indexUnder(event) || (this.through === null && content.frames === 1)) return;
     event.preventDefault();
-    this.step(this.through, -Math.sign(event.deltaY));
-    this.point(event);
+    hover = { panel: this, event };
+    // A wheel's notch is one large event, and a trackpad's stroke is many small ones.
+    this.turned += event.deltaMode ? NOTCH * Math.sign(event.deltaY) : clamp(event.deltaY, -NOTCH, NOTCH);
+    const notches = Math.trunc(this.turned / NOTCH);
+    this.turned -= notches * NOTCH;
+    this.step(this.through, -notches);
   }
 
   press(event) {
@@ -254,7 +282,8 @@ class Profile {
   draw() {
     const [context, area] = prepared(this.canvas), axis = axes[this.along];
     const values = Array.from({ length: axis.cells }, (_, at) => valueAt(state.index.map((own, along) => (along === this.along ? at : own))));
-    const [low, high] = [Math.min(range()[0], ...values), Math.max(range()[1], ...values)];
+    const known = values.filter(Number.isFinite);
+    const [low, high] = [Math.min(range()[0], ...known), Math.max(range()[1], ...known)];
     const x = scaleOf(labelOf(axis), axis.low, highOf(axis), area.left, area.left + area.width);
     const y = scaleOf("", low, high, area.top + area.height, area.top);
     drawAxes(context, area, x, y);
@@ -271,14 +300,22 @@ class Profile {
 
 // Controls -------------------------------------------------------------------------------------------------------
 
-function range() {
-  const low = element("low").valueAsNumber, high = element("high").valueAsNumber;
-  return low < high ? [low, high] : content.range;
+/** The ends in two fields. A blank one is automatic. */
+function endsIn(ids, usual) {
+  const [low, high] = ids.map((id, end) => (element(id).value === "" ? usual[end] : element(id).valueAsNumber));
+  return low < high ? [low, high] : usual;
+}
+const range = () => endsIn(["low", "high"], content.range);
+const underRange = () => endsIn(["under-low", "under-high"], content.under.range);
+
+function fill(ids, [low, high]) {
+  const digits = 4 + Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low)));
+  [low, high].forEach((value, end) => { element(ids[end]).value = rounded(value, clamp(digits, 4, 17)); });
 }
 
 function resetRange() {
-  const [low, high] = content.range, digits = 4 + Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low)));
-  [element("low").value, element("high").value] = content.range.map((end) => rounded(end, clamp(digits, 4, 17)));
+  fill(["low", "high"], content.range);
+  if (under) fill(["under-low", "under-high"], content.under.range);
 }
 
 function setFrame(frame) {
@@ -297,10 +334,16 @@ function drawAll() {
   views.forEach((view) => view.draw());
 }
 
+function read() {
+  const index = hover?.panel.indexUnder(hover.event);
+  element("crosshair").textContent = describe(state.index);
+  element("pointer").textContent = index ? describe(index) : "";
+}
+
 let pending = 0;
 /** The readings change at once, and the drawing with the next frame, however many events come before it. */
 function refresh() {
-  element("crosshair").textContent = describe(state.index);
+  read();
   cancelAnimationFrame(pending);
   pending = requestAnimationFrame(drawAll);
 }
@@ -311,16 +354,23 @@ for (const [name, value] of Object.entries(content.settings)) {
   element("settings").appendChild(document.createElement("dd")).textContent = value;
 }
 element("record").hidden = !Object.keys(content.settings).length;
-element("notices").textContent = content.notices.map((notice) => notice[0].toUpperCase() + notice.slice(1)).join(" ");
-element("opacity-control").hidden = !under;
+element("notices").textContent = content.notices.join(" ");
+element("opacity-control").hidden = element("window-control").hidden = !under;
 element("frame-control").hidden = content.frames === 1;
 element("frame").max = content.frames - 1;
 element("frame").addEventListener("input", (event) => setFrame(event.target.valueAsNumber));
 element("reset").addEventListener("click", () => { resetRange(); refresh(); });
 element("controls").addEventListener("input", refresh);
 window.addEventListener("resize", refresh);
-// The keys work before any panel is clicked.
-document.addEventListener("keydown", (event) => { if (event.target === document.body) views[0].press(event); });
+// A control that the pointer has used hands the keys back. One that was reached by Tab keeps them.
+const takeKeys = () => (chosen ?? views[0]).canvas.focus({ preventScroll: true });
+document.addEventListener("click", (event) => { if (event.detail && event.target.matches("[type=range], button")) takeKeys(); });
+element("colours").addEventListener("change", takeKeys);
+document.addEventListener("keydown", (event) => {
+  const isTyping = event.target.matches("[type=number]");
+  if (isTyping && event.key === "Enter") takeKeys();
+  else if (!event.target.matches("input, select") || (isTyping && event.key.startsWith("Page"))) (chosen ?? views[0]).press(event);
+});
 setFrame(state.frame);
 resetRange();
 drawAll();

@@ -67,7 +67,7 @@ def measure_picture(picture: Picture, at: list[Any], radius: float | None, line:
     chosen: list[tuple[Shape, float, Array | None]]
     if radius:
         balls = list(zip(nearest, points, strict=True)) or [(index, shape.centre) for index, shape in enumerate(shapes)]
-        chosen = [(shapes[index], ball_sum(space, centre, radius), centre) for index, centre in balls]
+        chosen = [(_in_ball(space, shapes[index], at, radius), ball_sum(space, at, radius), at) for index, at in balls]
     else:
         sums = sums_within(space, shapes)
         chosen = [(shapes[index], sums[index], None) for index in dict.fromkeys(nearest) or range(len(shapes))]
@@ -82,7 +82,7 @@ def measure_picture(picture: Picture, at: list[Any], radius: float | None, line:
             or (space.is_cut(shape.centre, WHOLE * shape.widths) if ball is None else space.is_cut(ball, radius or 0)),
             ball=None if ball is None else ball.tolist(),
         )
-        for shape, amount, ball in sorted(chosen, key=lambda choice: -choice[1])
+        for shape, amount, ball in (chosen if points and radius else sorted(chosen, key=lambda choice: -choice[1]))
     ]
     cut = sum(spot.cut for spot in spots)
     return Measurement(
@@ -94,6 +94,15 @@ def measure_picture(picture: Picture, at: list[Any], radius: float | None, line:
         warnings=[f"the image's edge cuts off {cut} of its spots, whose figures may be too small or shifted."]
         * bool(cut and line is None),
     )
+
+
+def _in_ball(space: Space, nearest: Shape, centre: Array, radius: float) -> Shape:
+    """The nearest spot if the ball holds its centre, and otherwise the ball's own place and highest value."""
+    if space.distance(nearest.centre, centre) <= radius:
+        return nearest
+    distances = np.sqrt(sum(np.square(offset) for offset in space.offsets(centre)))
+    peak = float(space.values[distances <= max(radius, distances.min())].max())
+    return nearest._replace(centre=centre, widths=np.full(len(centre), np.nan), peak=peak, cut=False)
 
 
 def _profile(picture: Picture, space: Space, line: Any) -> Array:

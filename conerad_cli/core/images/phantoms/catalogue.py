@@ -73,7 +73,7 @@ def phantom_of(given: "str | Phantom", dim: int) -> Phantom:
     if not isinstance(given, Phantom):
         if given not in list(PHANTOMS):
             raise InputError(
-                f"The phantom must be one of {', '.join(PHANTOMS)}, or a table of shapes such as mine.csv, not {given!r}."
+                f"The phantom must be one of {', '.join(PHANTOMS)}, or a table such as mine.csv, not {given!r}."
             )
         return PHANTOMS[given]
     if given.dim != dim:

@@ -11,7 +11,7 @@ from ..geometry import vertex_grid
 
 # The share of the data in the highest quarter of the modes from which rays give the better image.
 # benchmarks/rays.py scans it. Beyond so many vertices the bar rises with their count, as the cost of rays does.
-LEAST = 0.012
+LEAST = 0.006
 MANY = 48
 # Sampling is coarse below this share of the usual. Finer data counts as aliased only from this second share on.
 COARSE = 0.7
@@ -28,7 +28,9 @@ def too_few(data: Array, size: int) -> str | None:
     is_coarse = grid[-1] < COARSE * vertex_grid(data.ndim, angles)[-1]
     data = data / (rms(data) or 1)
     around = np.fft.rfft(data, axis=-2, norm="ortho").swapaxes(-1, -2)
-    if _shared(around) > (least if is_coarse else max(SEVERE, 4 * least)):
+    # Points that slip between the angles are rough in every direction, as noise is. With few vertices rays suit both.
+    is_rough = is_coarse and rms(np.abs(_highest(around))) > max(2 * SEVERE, least)
+    if is_rough or _shared(around) > (least if is_coarse else max(SEVERE, 4 * least)):
         return f"its {vertices} vertices are too few for its detail"
     if angles < COARSE**2 * min(size, grid[-1]):
         mirrored = np.concatenate([data, data[..., -2:0:-1]], axis=-1)
@@ -37,9 +39,13 @@ def too_few(data: Array, size: int) -> str | None:
     return None
 
 
+def _highest(modes: Array) -> Array:
+    return modes[..., -max(modes.shape[-1] // 4, 2) :]
+
+
 def _shared(modes: Array) -> float:
     """The amplitude in the highest modes, along the last axis, that neighbours along the axis before it share."""
-    highest = modes[..., -max(modes.shape[-1] // 4, 2) :]
+    highest = _highest(modes)
     products = (highest[..., 1:, :] * highest[..., :-1, :].conj()).real
     changes = np.square(np.abs(np.diff(highest, axis=-2))) / 2  # the noise, and what changes from one to the next
     chance = np.sqrt(np.square(changes).mean() / 2 / products.size)

@@ -144,6 +144,7 @@ def solve_filtered(
     modes, disturbance = Modes(problem, rule, penalty, cells), problem.disturbance
     known = None if problem.like is None else problem.like.lambdas
     given = problem.lam or (None if known is None else known[:, None])
+    given = given if problem.sweep is None else problem.sweep
     lambdas = np.full(cells.shape, modes.candidates[-1] if given is None else given)
     evidence = no_evidence(harmonics.degrees, sets)
     found, fitted = np.zeros((*problem.coefficients.shape[:-1], problem.kept)), np.zeros_like(problem.coefficients)

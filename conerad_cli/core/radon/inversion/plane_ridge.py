@@ -26,7 +26,7 @@ BLOCK = 2**20
 def applies(problem: Problem) -> bool:
     geometry, is_whole = problem.geometry, problem.angle_weights is None and problem.kept == problem.cells
     is_plain = geometry.is_radon and geometry.is_triangular and is_whole
-    return is_plain and (problem.lam or 0) >= LEAST_LAMBDA and len(problem.data) <= MOST_SETS
+    return is_plain and problem.sweep is None and (problem.lam or 0) >= LEAST_LAMBDA and len(problem.data) <= MOST_SETS
 
 
 def solve(problem: Problem, lam: float) -> list[Solution]:

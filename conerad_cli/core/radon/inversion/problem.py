@@ -68,6 +68,8 @@ class Problem:
     geometry: Geometry
     size: int
     lam: float | None = None
+    sweep: Array | None = None
+    """A lambda for each data set, in place of the one."""
     iterations: int | None = None
     noise_level: float | None = None
     allow_negative: bool = False

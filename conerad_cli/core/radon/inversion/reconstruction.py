@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import import_module
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...parallel import each, workers
 from ..diagnosis import mistakes
 from ..harmonics import harmonics_on
 from . import plane_ridge
+from .methods import METHODS
 from .noise_between_edges import calm_deviation
 from .problem import Problem, Solution
 from .result import Reconstruction
@@ -42,6 +43,11 @@ def _solve(scans: list[Scan], settings: Inversion) -> list[Solution]:
         predicts=settings.uncertainty,
         **{option: getattr(settings, option) for option in FLAGS},
     )
+    if first.swept:
+        shares_matrices = METHODS[first.method].sweeps
+        problem = replace(
+            problem, lam=first.swept, sweep=np.array([scan.swept for scan in scans]) if shares_matrices else None
+        )
     if first.method != "tikhonov" or not plane_ridge.applies(problem):
         import_module("scipy.linalg")  # now, so that its BLAS is among those that `workers` keeps to one thread
     shared, per_thread = matrix_memory(first.data.shape, first.method)
@@ -84,7 +90,7 @@ def _finish(scan: Scan, solution: Solution | None, settings: Inversion) -> Recon
     return Reconstruction(
         image=scaled(solution.image, scan.scale),
         method=scan.method,
-        lam=settings.lam or solution.lam,
+        lam=scan.swept or settings.lam or solution.lam,
         lambda_per_mode=None if lambdas is None else lambdas.tolist(),
         noise=settings.noise_level or _noise(scan, solution),
         residual=solution.residual,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, rms
 from ..diagnosis import mistakes
 
 
@@ -34,7 +34,7 @@ class Reconstruction:
     warnings, notices : list of str
         Reasons to doubt the image, and what was done to the input.
     slices : list of Reconstruction or None
-        For a stack, the result of each problem. The figures above are then their medians.
+        For a stack or a sweep, the result of each frame. The figures above are then their medians.
     uncertainty : ndarray or None
         If it was asked for, each pixel's standard deviation under the noise. It leaves out the bias of smoothing.
     degrees_above_noise, degrees : int or None
@@ -66,12 +66,17 @@ class Reconstruction:
         """The steps of an iterative method."""
         return None if self.residuals is None else len(self.residuals)
 
+    @property
+    def norm(self) -> float:
+        """The image's root mean square."""
+        return rms(self.image)
+
     def report(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""
         fields = {"lambda" if name == "lam" else name: value for name, value in vars(self).items()}
         del fields["image"], fields["slices"], fields["uncertainty"]
         slices = {"slices": [part.report() for part in self.slices]} if self.slices else {}
-        return {**fields, "iterations": self.iterations, "shape": list(self.image.shape), **slices}
+        return {**fields, "iterations": self.iterations, "norm": self.norm, "shape": list(self.image.shape), **slices}
 
 
 def joined(parts: list[Reconstruction], stack: bool) -> Reconstruction:

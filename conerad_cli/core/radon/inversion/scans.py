@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import InputError, require_whole
 from ....limits import MAX_SIDE, describe, require_memory
 from ...arrays import Array, rms
-from ...batching import require_stack_memory
+from ...batching import BATCH_MEMORY, require_stack_memory
 from ...intake import Input
 from ...parallel import each, workers
 from ..diagnosis.aliasing import too_few
@@ -54,13 +54,25 @@ class Scan:
     """The cones, if they are not the paper's."""
     reason: str | None = None
     """Why `auto` took `rays`."""
+    swept: float | None = None
+    """Its own lambda, if it is a frame of a sweep."""
 
     @property
     def kind(self) -> tuple[object, ...]:
+        lam = None if METHODS[self.method].sweeps else self.swept
         if self.method == "rays":
-            return self.data.shape, self.geometry, self.size, self.layout, bool(self.scale)
+            return self.data.shape, self.geometry, self.size, self.layout, lam, bool(self.scale)
         weights = None if self.weights is None else self.weights.tobytes()
-        return self.data.shape, self.geometry, self.method, weights, self.reach, self.noise.dominant, bool(self.scale)
+        return (
+            self.data.shape,
+            self.geometry,
+            self.method,
+            weights,
+            self.reach,
+            self.noise.dominant,
+            lam,
+            bool(self.scale),
+        )
 
     @property
     def memory(self) -> float:
@@ -82,7 +94,15 @@ def prepare(data: Input, settings: Inversion) -> list[Scan]:
             return _scan(part, data, geometry, settings)
         return _irregular_scan(part, data, geometry, arrangement, settings)
 
+    if settings.sweep and (data.stack or geometry.dim > 2):
+        what = "it is a stack" if data.stack else "it is 3-D"
+        raise InputError(f"{what}, and a sweep writes a stack of 2-D images. Run it once for each --lambda.")
     first = checked(parts[0])
+    if settings.sweep:
+        first.warnings.extend(clashes + clash)
+        needed = 24 * len(settings.sweep) * first.size**2 + min(len(settings.sweep) * first.memory, BATCH_MEMORY)
+        require_memory(needed, f"a sweep of {len(settings.sweep):,} images", "Give fewer lambdas, or lower --size")
+        return [replace(first, swept=lam) for lam in settings.sweep]
     require_stack_memory(len(parts), first.data.size + 2 * first.size**geometry.dim)
     scans = [first]
     if len(parts) > 1:
@@ -185,6 +205,8 @@ def _scan(data: Array, source: Input, geometry: Geometry, settings: Inversion) -
     # Faults that run along the angles escape the differences, and a filter that trusted those would fit them.
     is_damaged = bool(damage.missing.any() or vertex_gains(damage.roughness.rings).likely)
     has_only_edges = not noise.dominant and not is_damaged
+    if has_only_edges and not few and warnings == geometry.doubts():
+        method = settings.method_for(geometry, data.shape[-1], is_clean=True)
     if method != "tv" and is_damaged:
         noise = replace(noise, dominant=False)
     # With a number for lambda, the paper's methods are exactly its formulas, and `smooth` is linear in the data.

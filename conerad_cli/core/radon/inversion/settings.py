@@ -1,7 +1,10 @@
 """What an inversion is asked to do."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from ....errors import InputError, require_choice, require_positive, require_whole
 from ....limits import MAX_SIDE
@@ -13,6 +16,9 @@ from .methods import METHODS
 
 # Above this many angles, `auto` trades a little accuracy for near-linear time.
 ZERNIKE_ABOVE = 512
+# On clean data it trades hardly any, and so does that from the size at which `smooth` starts to take time.
+ZERNIKE_IF_CLEAN = 160
+MOST_LAMBDAS = 10_000
 FLAGS = {
     "lam": "--lambda",
     "iterations": "--iterations",
@@ -27,6 +33,8 @@ class Inversion:
 
     method: str = "auto"
     lam: float | None = None
+    """The one lambda, or the first of the sweep."""
+    sweep: tuple[float, ...] = ()
     size: int | None = None
     iterations: int | None = None
     noise_level: float | None = None
@@ -72,10 +80,34 @@ class Inversion:
         """Whether the flags mark values that were not measured."""
         return self.mask is not None or self.missing is not None
 
-    def method_for(self, geometry: Geometry, angles: int) -> str:
-        """The method, with `auto` resolved."""
+    def method_for(self, geometry: Geometry, angles: int, is_clean: bool = False) -> str:
+        """The method for whole data on the paper's ring, with `auto` resolved."""
         if self.method != "auto":
             return self.method
         if self.lam:
             return "tikhonov"
-        return "zernike" if geometry.is_radon and not geometry.blur and angles > ZERNIKE_ABOVE else "smooth"
+        is_large = angles > (ZERNIKE_IF_CLEAN if is_clean else ZERNIKE_ABOVE)
+        return "zernike" if geometry.is_radon and not geometry.blur and is_large else "smooth"
+
+
+def parse_lambda(given: Any) -> dict[str, Any]:
+    """The fields `lam` and `sweep`, from a number, "auto", LOW:HIGH:COUNT or a sequence of numbers."""
+    if isinstance(given, str) and ":" in given:
+        try:
+            low, high, count = map(float, given.split(":"))
+        except ValueError:
+            low = high = count = math.nan
+        if not (0 < low < high < math.inf and count.is_integer() and 2 <= count <= MOST_LAMBDAS):
+            raise InputError(
+                f"--lambda must be LOW:HIGH:COUNT for a sweep, with LOW above 0 and below HIGH and 2 to "
+                f"{MOST_LAMBDAS:,} steps, such as 1e-4:1:20, not {given!r}."
+            )
+        given = [float(f"{lam:.12g}") for lam in np.geomspace(low, high, int(count))]
+    if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) == 1 and len(given):
+        for lam in given:
+            require_positive("--lambda", lam)
+        return {"lam": given[0], "sweep": tuple(map(float, given))}
+    try:
+        return {"lam": (None if given.lower() == "auto" else float(given)) if isinstance(given, str) else given}
+    except ValueError:
+        raise InputError(f"--lambda must be a number such as 0.015, LOW:HIGH:COUNT or auto, not {given!r}.") from None

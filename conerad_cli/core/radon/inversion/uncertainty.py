@@ -32,6 +32,8 @@ def deviation_of(
             "the noise is hard to tell from the data's own edges, so the uncertainty is rough. "
             "If you know the noise, give --noise-level."
         )
+    if problem.sweep is not None:
+        problem = replace(problem, lam=float(problem.sweep[index]), sweep=None)
     total, squares = np.zeros((2, *solution.image.shape))
     groups = np.array_split(range(DRAWS), -(-DRAWS // at_once))
     for group in tracked(groups, "Drawing", len(groups)):

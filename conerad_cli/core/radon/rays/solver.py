@@ -13,8 +13,8 @@ from ...compiled import compiled
 from .projector import Projector
 
 RELAXATION = 1.8
-# The primal steps are multiplied by this over the image's typical value, and the dual ones are divided.
-BALANCE = 0.15
+# The primal steps are multiplied by this times the image's typical value over lambda, and the dual ones are divided.
+BALANCE = 0.12
 # The gradient's share of a pixel's step, beside the data's 1.
 GRADIENT_SHARE = 1.0
 # A footprint's negative lobes make the sums of a row's and a column's magnitudes exceed their plain sums.
@@ -27,21 +27,25 @@ class Solver:
     def __init__(self, projector: Projector, data: Array, weights: Array, lam: float, signed: bool) -> None:
         self.projector, self.lam, self.signed = projector, lam, signed
         self.data, self.weights = data.astype(f32), weights.astype(f32)
-        inside, dim = projector.inside, projector.inside.ndim
-        rows = self.weights * np.abs(projector.project(inside.astype(f32)))
-        columns = np.abs(projector.backproject(self.weights))
-        pull = float(columns[inside].mean()) or 1.0
-        # The image's size over that of the misfit which holds it against the penalty.
-        level = float(np.abs(self.weights * self.data).sum() / (rows.sum() or 1)) or 1.0
-        balance = BALANCE * level * pull / lam
-        self._data_steps = (SAFETY / balance / (rows + 0.05 * rows.mean() + 1e-30)).astype(f32)
-        self._pixel_steps = (inside * balance / (columns + GRADIENT_SHARE * pull)).astype(f32)
-        self._field_step = GRADIENT_SHARE * pull / (4 * dim * balance)
-
+        inside = projector.inside
+        self._rows = self.weights * np.abs(projector.project(inside.astype(f32)))
+        self._columns = np.abs(projector.backproject(self.weights))
+        self._mean = float(np.abs(self.weights * self.data).sum() / (self._rows.sum() or 1)) or 1.0
         self.image, self._dual = np.zeros(inside.shape, f32), np.zeros(self.data.shape, f32)
         self._field = np.zeros((3, *np.add(_volume(self.image).shape, 1)), f32)
         self._relaxed, self._relaxed_data = self.image.copy(), self._dual.copy()
         self.predicted = self._dual.copy()
+        self.balance()
+
+    def balance(self) -> None:
+        """Set the steps for the size of the image's values, which for a few bright points is far above their mean."""
+        inside, total = self.projector.inside, float(np.abs(self.image).sum())
+        bright = max(float(np.square(self.image).sum()) / (total or 1), self._mean)
+        pull = float(self._columns[inside].mean()) or 1.0
+        ratio = BALANCE * float(np.sqrt(self._mean * bright)) * pull / self.lam
+        self._data_steps = (SAFETY / ratio / (self._rows + 0.05 * self._rows.mean() + 1e-30)).astype(f32)
+        self._pixel_steps = (inside * ratio / (self._columns + GRADIENT_SHARE * pull)).astype(f32)
+        self._field_step = GRADIENT_SHARE * pull / (4 * inside.ndim * ratio)
 
     def start_from(self, other: "Solver") -> None:
         """Go on from another run, which may be on a coarser grid."""
@@ -52,6 +56,7 @@ class Solver:
             self.image = zoom(other.image, factor, order=1, mode="nearest", grid_mode=True) * self.projector.inside
         self._dual, self.predicted = other._dual.copy(), self.projector.project(self.image)
         self._relaxed, self._relaxed_data = self.image.copy(), self.predicted.copy()
+        self.balance()
 
     def step(self) -> None:
         pull = self.projector.backproject(self.weights * self._dual)

@@ -19,6 +19,8 @@ class Method(NamedTuple):
     per_degree: float = 0
     images: float = 3
     """Double-precision arrays the size of the image."""
+    sweeps: bool = False
+    """Whether one factorisation serves every lambda."""
     weighs: bool = False
     """Whether it weighs the angles by their noise."""
     crops: bool = False
@@ -26,9 +28,9 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "smooth": Method(("lam",), arrays=14, shared=40, per_thread=8, weighs=True, crops=True),
-    "tikhonov": Method(("lam",), arrays=14, shared=12, per_thread=7, weighs=True, crops=True),
-    "tsvd": Method(("lam",), arrays=14, shared=12, per_thread=7, weighs=True, crops=True),
+    "smooth": Method(("lam",), arrays=14, shared=40, per_thread=8, sweeps=True, weighs=True, crops=True),
+    "tikhonov": Method(("lam",), arrays=14, shared=12, per_thread=7, sweeps=True, weighs=True, crops=True),
+    "tsvd": Method(("lam",), arrays=14, shared=12, per_thread=7, sweeps=True, weighs=True, crops=True),
     "direct": Method((), arrays=14, shared=12, per_thread=3),
     "zernike": Method(("lam",), arrays=10, shared=0, per_thread=0),
     "tv": Method(

@@ -20,7 +20,7 @@ from ..problem import Problem, Solution
 
 ITERATIONS = 1000
 # Lambda over the pull that the noise exerts on one pixel. benchmarks/rays.py scans it.
-STRENGTH = 0.9
+STRENGTH = 1.0
 # Pixels miss true integrals by about this share of the data, or by this much over the side if that is more.
 MODEL_ERROR = 0.012
 COARSE_ERROR = 0.8
@@ -142,6 +142,7 @@ def _iterate(solver: Solver, measured: Measured, steps: int) -> tuple[list[float
             if rms(solver.image - checked) <= TOLERANCE * rms(solver.image):
                 return history, True
             checked = solver.image
+            solver.balance()
     return history, False
 
 

@@ -14,7 +14,7 @@ DOUBLE = 1e12
 
 def solve(problem: Problem) -> list[Solution]:
     lam = problem.lam
-    if lam is None:
+    if lam is None or problem.sweep is not None:
         from ..filters import damped, solve_filtered
 
         return solve_filtered(problem, MIDPOINT, damped)
