@@ -7,7 +7,8 @@ from .api.event_list import EventList
 from .api.events import bin, find, image, info, read, simulate
 from .core.binning import Binned
 from .core.events.imaging.reconstruction import EventImage
-from .core.events.sources.findings import Findings, Source
+from .core.events.sources.findings import Findings
+from .core.events.sources.source import Source
 
 __all__ = [
     "Binned",

@@ -83,7 +83,7 @@ def test_bad_arrays(data, message):
         (invert, {"lam": -1}, "^lam must"),
         (invert, {"lam": np.nan}, "^lam must"),
         (invert, {"method": "fbp"}, "one of auto, smooth"),
-        (invert, {"iterations": 3}, 'use method="tv" or mlem'),
+        (invert, {"iterations": 3}, 'use method="tv" or rays or mlem'),
         (invert, {"method": "mlem", "lam": 1}, "no use for `lam`"),
         (invert, {"method": "zernike", "weight": 1}, 'Use method="smooth"'),
         (invert, {"size": 10**7}, "^size must"),

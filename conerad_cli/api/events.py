@@ -12,7 +12,7 @@ from ..core.events.hits.assembly import Assembly
 from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
 from ..core.events.selection import Cuts, Selection, select
 from ..core.events.simulation.exposure import BOX, Exposure, simulate_events
-from ..core.events.sources.findings import Finding, Findings, find_sources
+from ..core.events.sources.findings import Findings, Searching, find_sources
 from ..core.events.summary import parse_point, summarise
 from ..errors import about
 from ..formats import events as event_files
@@ -160,7 +160,7 @@ def find(
     Findings
         `.sources`, which is empty if nothing stands out, and `.report()`.
     """
-    settings = Finding(far=far, box=box, most=most, threads=threads)
+    settings = Searching(far=far, box=box, most=most, threads=threads)
     cuts = Cuts(
         energy=energy,
         window=window,

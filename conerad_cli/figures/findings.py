@@ -11,7 +11,8 @@ from ..core.arrays import Array
 from ..core.events.kinematics import angles_of, towards
 from ..core.events.selection import Selection
 from ..core.events.sources.describing import significance_map
-from ..core.events.sources.findings import Findings, Source
+from ..core.events.sources.findings import Findings
+from ..core.events.sources.source import Source
 from .drawing import titled
 from .event_summary import draw_spectrum
 from .sky import draw_sky, projected

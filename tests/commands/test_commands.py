@@ -95,7 +95,10 @@ def test_a_picture_that_is_not_square(conerad):
     assert "padded from 20 x 30 to 30 x 30" in err and "--fit" in err
     assert "warning" not in conerad("forward picture.png --fit").err
     conerad("invert picture.data.npy")
-    assert "as forward --fit does" in conerad("compare picture.data.recon.npy picture.png --max-error 0.2").err
+    assert (
+        "padded the reference from 20 x 30 to 38 x 38"
+        in conerad("compare picture.data.recon.npy picture.png --max-error 0.2").err
+    )
 
 
 def test_a_record_tells_images_from_data(conerad):
@@ -165,4 +168,4 @@ def test_help_has_its_panels_in_order_and_no_python_types(conerad, command):
     out = conerad(f"{command} --help").out
     panels = [name for name in re.findall(r"─ (\w+) ─", out) if name in ORDER]
     assert panels == sorted(panels, key=ORDER.index) and not re.search(r"<\w+(\[\w+\])?>", out)
-    assert command != "invert" or panels == ["Method", "Camera", "Files", "Batches"]
+    assert command != "invert" or panels == ["Method", "Damage", "Camera", "Files", "Batches"]

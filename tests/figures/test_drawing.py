@@ -8,6 +8,9 @@ from conerad_cli import InputError, events, forward, invert, view
 from conerad_cli.core.events.acquisition import Acquisition
 from conerad_cli.core.events.selection import Cuts, select
 from conerad_cli.core.images.picture import Picture
+from conerad_cli.core.intake import take
+from conerad_cli.core.radon.inversion.scans import prepare
+from conerad_cli.core.radon.inversion.settings import Inversion
 from conerad_cli.figures.findings import findings_figure
 from conerad_cli.figures.inversion import inversion_figure
 from conerad_cli.figures.picture import picture_figure
@@ -80,7 +83,9 @@ def test_inverts_figure_shows_a_source_off_every_central_slice():
     volume[10:12, 4:6, 4:6] = 1
     result = invert(data := forward(volume))
     for plot, place in zip(
-        inversion_figure(data, result, None, "a").axes[1:4], [(-3, 3), (-3, 3), (3, 3)], strict=True
+        inversion_figure(prepare(take(data, "data"), Inversion())[0], result, None, "a").axes[1:4],
+        [(-3, 3), (-3, 3), (3, 3)],
+        strict=True,
     ):
         assert brightest_in(plot) == pytest.approx(np.divide(place, 8), abs=0.1)
 

@@ -10,7 +10,8 @@ from ...shell.panels import METHOD, REGION
 from . import shared
 
 if TYPE_CHECKING:
-    from ...core.events.sources.findings import Findings, Source
+    from ...core.events.sources.findings import Findings
+    from ...core.events.sources.source import Source
 
 
 @shared.reads_list
@@ -36,12 +37,12 @@ def find(
         conerad events find hits.csv --plot sources.png
         conerad events find run.root --far --nuclide Cs-137 --json
     """
-    from ...core.events.sources.findings import Finding, find_sources
+    from ...core.events.sources.findings import Searching, find_sources
     from ...shell.sources import sources
     from ...shell.targets import STDOUT, check_targets, figure_target
 
     settings, inputs, figure = (
-        Finding(far=far, box=box, most=most, threads=threads),
+        Searching(far=far, box=box, most=most, threads=threads),
         sources(files),
         figure_target(plot),
     )

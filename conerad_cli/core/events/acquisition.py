@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from .blur import Blur
 from .kinematics import E1, E2
+from .lattices import pixel_pitch, step_of
 from .spectrum.lines import Spectrum
 
 ORDERED = 5
@@ -81,7 +82,14 @@ class Acquisition:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return Spectrum(self.pairs[:, E1] + self.pairs[:, E2] if self.has_energies else np.empty(0))
+        if not self.has_energies:
+            return Spectrum(np.empty(0))
+        return Spectrum(self.pairs[:, E1] + self.pairs[:, E2], step_of(self.pairs[:, E1]))
+
+    @cached_property
+    def pitch(self) -> float:
+        """Of the camera's pixels, or zero if its hits lie on no lattice."""
+        return 0.0 if self.is_cones else pixel_pitch(self.pairs[:, :3])
 
     @cached_property
     def span(self) -> tuple[float, float] | None:

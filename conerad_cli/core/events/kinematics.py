@@ -90,6 +90,11 @@ def angles_of(direction: Array | list[float]) -> tuple[float, float]:
     return float(np.degrees(np.arctan2(np.hypot(x, y), z))), float(np.degrees(np.arctan2(y, x)) % 360)
 
 
+def as_direction(direction: Array | list[float]) -> str:
+    """In the words of every message."""
+    return "({:.1f}, {:.1f}) deg".format(*angles_of(direction))
+
+
 def angles_from_axes(events: Array, point: Array) -> Array:
     """The angle at which each cone's vertex sees `point`, from its axis: the line from hit 2 to hit 1."""
     axes, rays = unit(events[:, FIRST] - events[:, SECOND]), unit(point - events[:, FIRST])

@@ -13,7 +13,7 @@ from ..arrays import Array
 from .acquisition import MOST_HITS, Acquisition
 from .cones import Cones
 from .kinematics import E1, E2, FIRST, SECOND, lengths, opening_cosines
-from .spectrum.lines import Line
+from .spectrum.line import Line
 from .spectrum.nuclides import NUCLIDES, nuclide_named
 
 # Events that are copied at a time. A long list is never copied whole.

@@ -10,7 +10,8 @@ from conerad_cli.api.event_list import as_events
 from conerad_cli.core.events.acquisition import Acquisition
 from conerad_cli.core.events.blur import Blur
 from conerad_cli.core.events.selection import Cuts, select
-from conerad_cli.core.events.sources.samples import Camera, cone_table
+from conerad_cli.core.events.sources.camera import Camera
+from conerad_cli.core.events.sources.samples import cone_table
 from conerad_cli.core.events.spectrum.lines import Spectrum
 from tests.event_truth import point_events
 

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ..cones import Cones
 from ..kinematics import E1, E2
 from ..selection import Selection
-from ..spectrum.lines import Line
+from ..spectrum.line import Line
 
 HYPOTHESES = ("file", "reversed", "physics")
 """What the order of a list of events may be: right, the wrong way round, or no order at all."""
@@ -29,6 +29,9 @@ class Possibilities:
     chances: Array
     """(m, `HYPOTHESES`): the cone's weight under each."""
     cones: Cones
+
+    def __getitem__(self, which: Array) -> "Possibilities":
+        return Possibilities(**{name: values[which] for name, values in vars(self).items()})
 
 
 def possibilities(selection: Selection, indices: Array, line: Line | None = None) -> Possibilities:
@@ -58,4 +61,4 @@ def possibilities(selection: Selection, indices: Array, line: Line | None = None
     possible = (1 + cones.excesses**2 / 3) ** -4
     keep = (possible > LEAST) & (pairs[:, E1] > 0) & (cones.levers > 0)
     weights = chances[owners, first, second] * possible[:, None]
-    return Possibilities(pairs[keep], owners[keep], np.column_stack([first, second])[keep], weights[keep], cones[keep])
+    return Possibilities(pairs, owners, np.column_stack([first, second]), weights, cones)[keep]

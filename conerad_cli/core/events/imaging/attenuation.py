@@ -132,7 +132,7 @@ def photon_energy(selection: Selection) -> float:
     """The one energy at which a map is taken: --energy, that of the lines, or else the median."""
     if selection.energy:
         return selection.energy
-    lines = [line for line in selection.lines() if not line.escape]
+    lines = [line for line in selection.lines() if not line.is_artefact]
     lines = [line for line in lines if line.events > MINOR * lines[0].events]
     totals = selection.sample()[:, [E1, E2]].sum(1)
     energies = [line.energy for line in lines] or np.quantile(totals, [0.16, 0.84]).tolist()

@@ -7,11 +7,11 @@ import numpy as np
 from ...arrays import Array
 from ...parallel import each, tracked
 from ..hits.possibilities import possibilities
-from ..kinematics import E1, E2, lengths, unit
+from ..kinematics import E1, E2, as_direction, lengths
 from ..selection import CHUNK, Selection, select
-from ..sources.model import SIZE, W
+from ..sources.model import DIRECTIONS, SIZE, W
 from ..sources.order import TRUSTED, cone_densities
-from ..sources.samples import DIRECTIONS, cone_table
+from ..sources.samples import cone_table
 from ..sources.survey import GAUSSIAN, Survey
 
 # To choose an order, every source is widened by this many radians, and this share of the events may come from
@@ -40,14 +40,16 @@ def in_fitted_order(selection: Selection, found: Survey) -> Selection:
         return selection
     rows = found.model.sources.copy()
     rows[:, SIZE] = np.hypot(rows[:, SIZE], [SIDE * found.problem.reach(row) for row in rows])
-    sent = np.array([found.problem.sent(found.model, source) for source in range(len(rows))])
+    sent = found.model.sent.sum(0) + 1e-9
     shares = np.r_[np.zeros(DIRECTIONS), (1 - ANYWHERE) * sent / sent.sum()]
     pairs, moved = events.pairs.copy(), np.zeros(len(events), bool)
 
     def choose(indices: Array) -> None:
         possible = possibilities(selection, indices)
-        cones = cone_table(possible.cones, found.camera, events.blur)
-        weights = (possible.chances @ found.order) * (cone_densities(cones, shares, rows, found.model.blur) + ANYWHERE)
+        cones = cone_table(possible, found.camera, events.blur)
+        weights = (possible.chances @ found.order) * (
+            cone_densities(cones, shares, rows, found.model.blur, found.camera) + ANYWHERE
+        )
         ranked = np.lexsort([-weights, possible.owners])
         best = ranked[np.flatnonzero(np.diff(possible.owners, prepend=-1))]
         chosen = indices[possible.owners[best]]
@@ -94,17 +96,17 @@ def doubts(found: Survey, far: bool) -> list[str]:
         return ["nothing stands out from a smooth background, so any spot in the image may be noise. See events find."]
     if far:
         return []
-    assert model.covariance is not None
+
     warnings = []
     for source, *_ in found.families():
         row = model.sources[source]
         if (place := found.place(row)) is None:
-            towards = "({:.3f}, {:.3f}, {:.3f})".format(*unit(row[None, :W])[0])
+            towards = as_direction(row[:W])
             warnings.append(
                 f"the source towards {towards} is too far for its distance to show, "
                 "so its depth in the image means nothing. Give --far for a map of directions."
             )
-        elif (share := np.sqrt(model.covariance[5 * source + W, 5 * source + W]) / row[W]) > VAGUE:
+        elif (share := np.sqrt(model.place_covariance(source)[W, W]) / row[W]) > VAGUE:
             near = "({:.0f}, {:.0f}, {:.0f})".format(*place)
             warnings.append(
                 f"the depth of the source near {near} mm is known only to {share:.0%}. "
@@ -115,7 +117,7 @@ def doubts(found: Survey, far: bool) -> list[str]:
 
 def cut_notices(selection: Selection) -> list[str]:
     """Name the cut that would clean the image, if there is one and none was given."""
-    lines = [line for line in selection.lines() if not line.escape]
+    lines = [line for line in selection.lines() if not line.is_artefact]
     if selection.cuts.chooses_energies or not lines:
         return []
     totals = selection.sample()[:, [E1, E2]].sum(1)

@@ -1,23 +1,26 @@
 """What `events find` reports: each source in the user's units, with its errors."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from ....errors import InputError, require_whole
-from ...arrays import Array
 from ...parallel import thread_count, workers
 from ..regions import parse_box
 from ..selection import Selection
 from ..summary import counted
+from .model import SIZE, Model
+from .source import Source
 
-# The most events to which the sources are fitted, once they are found.
-FITTED = 100_000
+if TYPE_CHECKING:
+    from .survey import Survey
+
 # With fewer events than this, even a lone source seldom stands out.
 FEW = 30
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
+class Searching:
     """The settings of `events find`, but for the cuts."""
 
     far: bool = False
@@ -31,52 +34,6 @@ class Finding:
         require_whole("--most", self.most, 1)
         thread_count(self.threads)
         object.__setattr__(self, "box", None if self.box is None else parse_box(self.box))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Source:
-    """One source. Its errors are statistical.
-
-    Attributes
-    ----------
-    direction, error_degrees : list of float and float
-        A unit vector from the middle of the first hits, and the radius that holds the truth 68% of the time.
-    position, error_mm : list of float, or None
-        x, y and z in mm, and the deviation of each. None if the distance cannot be told from infinity.
-    events, events_error : float
-        The events that it sent, in its lines.
-    significance : float
-        In standard deviations.
-    lines : list of float
-        In keV.
-    nuclide : str or None
-        That of its strongest named line.
-    nuclides : list of str
-        Those of all its lines, if several nuclides share the place.
-    size_mm, size_degrees : float or None
-        The FWHM of a source that is wider than a point.
-    doubtful : bool
-        Whether the camera's imperfections could have made it.
-    """
-
-    direction: list[float]
-    error_degrees: float
-    position: list[float] | None
-    error_mm: list[float] | None
-    events: float
-    events_error: float
-    significance: float
-    lines: list[float]
-    nuclide: str | None
-    nuclides: list[str]
-    size_mm: float | None
-    size_degrees: float | None
-    doubtful: bool
-    _covariance: Array = field(repr=False, compare=False)
-    """Of the position or, if it has none, of the direction."""
-
-    def report(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if not name.startswith("_")}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,9 +70,10 @@ class Findings:
         return {**self.counts, **fields, "sources": [source.report() for source in self.sources]}
 
 
-def find_sources(selection: Selection, settings: Finding) -> Findings:
+def find_sources(selection: Selection, settings: Searching) -> Findings:
     selection.require_events()
-    from .describing import angular_resolution, described
+    from .describing import angular_resolution
+    from .doubts import camera_doubts, source_doubts
     from .survey import survey
 
     only_far = not selection.events.has_places or selection.events.frame == "sky"
@@ -123,29 +81,52 @@ def find_sources(selection: Selection, settings: Finding) -> Findings:
         selection.require_places("Drop --box")
     with workers(settings.threads):
         searched = survey(selection, settings.far or only_far, settings.box)
-        found = searched.refined(selection, FITTED)
-        families, extra = found.families(), [len(found.model)]
-        fields: list[dict[str, Any]] = [
-            described(found, found.model, family) | {"doubtful": False} for family in families
-        ]
-        fields += [described(searched, model, extra) | {"doubtful": True} for model in found.doubtful]
-        is_point = bool(families) and fields[0]["size_degrees"] is None
-        resolution = angular_resolution(found, families[0][0]) if is_point else None
-    sources = sorted((Source(**own) for own in fields), key=lambda source: -source.significance)
+        found = searched.refined(selection)
+        sources, outside = _sources(searched, found)
+        strongest = found.families()[0][0] if len(found.model) else None
+        blur = None if strongest is None else angular_resolution(found, strongest)
+
     notices = selection.notices() + found.order_notices(selection)
-    notices += ["looked only for directions, since the list gives no more."] * (only_far and not settings.far)
+    if only_far and not settings.far:
+        notices.append("looked only for directions, since the list gives no more.")
+    if outside:
+        notices.append(f"left out {outside} source{'s' * (outside > 1)} that lie outside --box.")
     if settings.most and len(sources) > settings.most:
         notices.append(f"left out the {len(sources) - settings.most} weakest sources (--most).")
+    warnings, remarks = source_doubts(sources[: settings.most], math.radians(blur or 0), found.camera.outline)
+    is_point = strongest is not None and not found.model.sources[strongest, SIZE]
     return Findings(
         sources=sources[: settings.most],
-        resolution_degrees=resolution,
+        resolution_degrees=blur if is_point else None,
         file_order_right=found.file_right,
         verdict=_verdict(sources, len(selection), settings.box is not None),
         counts=counted(selection) | {"lines": [line.report() for line in selection.lines()]},
-        warnings=selection.doubts(),
-        notices=notices,
+        warnings=selection.doubts() + camera_doubts(selection) + warnings,
+        notices=notices + remarks,
         _survey=found,
     )
+
+
+def _sources(searched: "Survey", found: "Survey") -> tuple[list[Source], int]:
+    """The most significant first; and how many sure ones lie outside a box."""
+    from .describing import described
+    from .robust import robust_covariances
+
+    def is_wanted(model: Model, source: int) -> bool:
+        return found.problem.walls is None or model.holds[source] == "box"
+
+    families, robust = found.families(), robust_covariances(found.problem, found.model)
+    sources = [
+        Source(**described(found, found.model, family, robust[family[0]]), doubtful=False)
+        for family in families
+        if is_wanted(found.model, family[0])
+    ]
+    outside = len(families) - len(sources)
+    for model in found.doubtful:
+        if is_wanted(model, -1):
+            covariance = robust_covariances(searched.problem, model)[-1]
+            sources.append(Source(**described(searched, model, [len(model) - 1], covariance), doubtful=True))
+    return sorted(sources, key=lambda source: -source.significance), outside
 
 
 def _verdict(sources: list[Source], events: int, boxed: bool) -> str:

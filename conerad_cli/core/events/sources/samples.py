@@ -1,4 +1,4 @@
-"""What the fit works on: the camera's frame, and the cones of each line's events."""
+"""What the fit works on: the cones of each line's events."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,53 +7,20 @@ import numpy as np
 
 from ...arrays import Array
 from ..blur import Blur
-from ..cones import Cones
 from ..hits.possibilities import Possibilities, possibilities
-from ..kinematics import E1, E2, FIRST, lengths, spread_evenly
-from ..selection import CHUNK, Selection, hits
-from ..spectrum.lines import Line
+from ..kinematics import E1, E2, spread_evenly
+from ..selection import CHUNK, Selection
+from ..spectrum.line import Line
+from .acceptance import Acceptance
+from .camera import Camera
 from .kernel import WEIGHT, ratios_at
+from .model import DIRECTIONS
 
-# The smooth background: so many directions, each blurred by this many radians.
-DIRECTIONS = 24
+# The blur of each direction of the smooth background, in radians.
 SMOOTH = 0.45
 MOST_LINES = 12
-# Hits that stand for the camera's shape, and the few nearest of them that may be strays.
-OUTLINE = 1500
-STRAYS = 3
-# The share of the hits within the camera's radius.
-BULK = 0.9
-
-
-@dataclass(frozen=True)
-class Camera:
-    """Where the hits lie, in mm. The fit measures places from `centre`, in units of `radius`."""
-
-    centre: Array
-    """The middle of the first hits."""
-    radius: float
-    outline: Array
-    """Some of the hits."""
-    pitch: float
-    """The usual distance from one place of a hit to the next, which is large where whole crystals are the pixels."""
-
-    @classmethod
-    def of(cls, selection: Selection) -> "Camera":
-        events = selection.sample()
-        centre, outline = events[:, FIRST].mean(0), hits(selection.sample(OUTLINE // 2))
-        distinct = np.unique(outline, axis=0)
-        pitch = 0.0
-        if 1 < len(distinct) < len(outline) / 4:
-            pitch = float(np.median(np.sort(np.linalg.norm(distinct[:, None] - distinct, axis=2), axis=1)[:, 1]))
-        return cls(centre, max(float(np.quantile(lengths(outline - centre), BULK)), 1e-3), outline, pitch)
-
-    def clearance(self, points: Array) -> Array:
-        """The distance in mm from each point to the nearest hits."""
-        points, outline = (np.asarray(part - self.centre, np.float32) for part in (points, self.outline))
-        squares = np.square(outline).sum(1) - 2 * points @ outline.T
-        strays = STRAYS * len(outline) // OUTLINE
-        nearest = np.partition(squares, strays, axis=1)[:, strays] if len(points) < 100 else squares.min(1)
-        return np.sqrt(np.maximum(nearest + np.square(points).sum(1), 0), dtype=float)
+# Hits that are fewer pixels apart than this give no direction: their pixels' centres are not the photon's path.
+NEIGHBOURS = 1.5
 
 
 @dataclass(frozen=True)
@@ -77,7 +44,7 @@ def bands_of(selection: Selection) -> tuple[list[Band], Band]:
                 _shuffled(indices),
             )
         ], Band(None, indices[:0])
-    lines = [line for line in selection.lines() if line.nuclide or not line.escape][:MOST_LINES]
+    lines = [line for line in selection.lines() if not line.is_artefact][:MOST_LINES]
     owners = np.full(len(indices), len(lines), np.int8)
     for start in range(0, len(indices), CHUNK):
         totals = selection.pairs[indices[start : start + CHUNK]][:, [E1, E2]].sum(1)
@@ -101,46 +68,63 @@ class Sample:
     """The kernel's table, in the camera's frame."""
     owners: Array
     """Each cone's event, counting only those that have one."""
-    asked: int
-    """The events that were looked at."""
+    scale: float
+    """The band's events that have a cone, for each one here."""
+    events: Array
+    """Each event's index in the list."""
+    acceptance: Acceptance
 
     @classmethod
-    def of(cls, selection: Selection, camera: Camera, band: Band, part: slice, order: Array) -> "Sample":
+    def of(cls, selection: Selection, camera: Camera, band: Band, part: slice, order: Array) -> "Sample | None":
         """`order` has the chance of each of `HYPOTHESES`."""
-        possible = possibilities(selection, indices := band.indices[part], band.line)
-        cones = cone_table(possible.cones, camera, selection.events.blur)
-        owners = np.cumsum(np.diff(possible.owners, prepend=-1) != 0) - 1
-        return cls(band, possible, cones, owners, len(indices)).in_order(order)
+        possible, blur = possibilities(selection, indices := band.indices[part], band.line), selection.events.blur
+        share = len(np.unique(possible.owners)) / max(len(indices), 1)
+        possible = possible[possible.cones.levers > NEIGHBOURS * selection.events.pitch]
+        events, owners = np.unique(possible.owners, return_inverse=True)
+        if not len(events):
+            return None
+        scale, acceptance = share * len(band.indices) / len(events), Acceptance.none()
+        sample = cls(band, possible, cone_table(possible, camera, blur), owners, scale, indices[events], acceptance)
+        return sample.in_order(order, camera)
 
-    def in_order(self, order: Array) -> "Sample":
+    def in_order(self, order: Array, camera: Camera) -> "Sample":
         cones, weights = self.cones.copy(), self.possible.chances @ order + 1e-12
         cones[:, WEIGHT] = weights / np.bincount(self.owners, weights)[self.owners]
-        return replace(self, cones=cones)
+        return replace(
+            self, cones=cones, acceptance=self.acceptance if camera.moves else Acceptance.of(cones, self.owners, SMOOTH)
+        )
 
     def __len__(self) -> int:
-        return int(self.owners[-1]) + 1 if len(self.owners) else 0
-
-    @property
-    def scale(self) -> float:
-        """The band's events for each one that was looked at."""
-        return len(self.band.indices) / max(self.asked, 1)
+        return len(self.events)
 
     @cached_property
     def background(self) -> Array:
-        """Each event's ratio for each part of the smooth background."""
-        return smooth_ratios(self.cones, self.owners, len(self)).astype(float)
+        """Each event's ratio and norm for each part of the smooth background, as (2, event, part)."""
+        return smooth_ratios(self.cones, self.owners, len(self), self.acceptance).astype(float)
+
+    @cached_property
+    def likeliest(self) -> Array:
+        """The table's row for each event."""
+        order = np.lexsort([-self.cones[:, WEIGHT], self.owners])
+        return np.asarray(self.cones[order[np.flatnonzero(np.diff(self.owners, prepend=-1))]])
 
 
-def cone_table(cones: Cones, camera: Camera, blur: Blur) -> Array:
+def cone_table(possible: Possibilities, camera: Camera, blur: Blur) -> Array:
     """The kernel's table, with a weight of 1 for each cone."""
+    cones, senses = possible.cones, np.where((possible.slots == [1, 0]).all(1), -1, 1)
     vertices, nearness = (cones.vertices - camera.centre) / camera.radius, blur.turning(cones) / (2 * blur.place**2)
-    parts = cones.axes, cones.cosines, cones.sines, cones.variances.clip(None, 1), nearness, np.ones(len(cones))
-    return np.column_stack([vertices, *parts])
+    angles = cones.cosines, cones.sines, cones.variances.clip(None, 1)
+    return np.column_stack([vertices, cones.axes, *angles, nearness, np.ones(len(cones)), senses])
 
 
-def smooth_ratios(cones: Array, owners: Array, count: int) -> Array:
+def smooth_ratios(cones: Array, owners: Array, count: int, acceptance: Acceptance) -> Array:
     places = np.array([*spread_evenly(DIRECTIONS).T, np.zeros(DIRECTIONS)], np.float32)
-    return np.asarray(ratios_at(cones, owners, count, places, np.array([1, 1, SMOOTH])))
+    norms = acceptance.for_scores(1, background=True)
+    values = np.asarray(ratios_at(cones, owners, count, places, np.array([1, 1, SMOOTH]), norms))
+    values[0] *= np.reshape(acceptance.commonness, (-1, 1))
+    if not len(norms):
+        values[1] = 1
+    return values
 
 
 def shared_out(bands: list[Band], total: int) -> list[int]:

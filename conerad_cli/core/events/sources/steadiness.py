@@ -4,39 +4,38 @@ import numpy as np
 
 from ...arrays import Array
 from ..clusters import cluster_centres, nearest_centres
-from .kernel import AXIS, COSINE, VERTEX, WEIGHT
-from .model import Model, Problem
-from .samples import Sample
+from .kernel import AXIS, VERTEX
+from .model import Model
+from .problem import Problem
+from .robust import groupings
 
-# The events are put in this many kinds, once by their hits' places and once by their angles.
+# Beside the groups that give the errors, the events are put in this many clusters of their vertices and axes.
 KINDS = 12
 
 
-def steadiness(problem: Problem, model: Model, without: Model) -> float:
-    """What a source gains in log-likelihood, over the deviation that the differences between kinds of events give that.
+def steadiness(problem: Problem, model: Model) -> float:
+    """The newest source's strength, over the deviation that the differences between kinds of events give that.
 
     It is Student's statistic across the kinds, less the part of their scatter that is mere chance.
     """
-    found = []
-    changed = np.flatnonzero(model.lines[:, -1]).tolist()
-    gains = np.concatenate(
-        [np.log(problem.density(model, index) / problem.density(without, index)) for index in changed]
+    source, parts, totals = len(model) - 1, problem.parts(model), problem.totals(model)
+    lines = np.flatnonzero(model.emits[:, source]).tolist()
+    # The chance that each event is the source's: given its energies, and from its places alone.
+    after, before = np.hstack(
+        [model.strengths[line, source] * parts[line, source].values / totals[line] for line in lines]
     )
-    cones = np.concatenate([_likeliest(problem.samples[index]) for index in changed])
-    for kinds in (_by_places(cones), np.argsort(np.argsort(cones[:, COSINE])) * KINDS // len(cones)):
-        excess = np.bincount(kinds, gains - gains.mean())
-        scatter = excess @ excess - 2 * len(gains) * gains.var()
-        found.append(gains.sum() / np.sqrt(scatter) if scatter > 0 else np.inf)
-    return float(min(found))
+    cones, excess = np.concatenate([problem.samples[line].likeliest for line in lines]), after - before
+    chance = float(excess @ excess)
+    scatter = max(
+        np.square(np.bincount(kinds, excess)).sum()
+        for kinds in [_clusters(cones), *groupings(cones, model.sources[source])]
+    )
+    if scatter <= 2 * chance:
+        return np.inf
+    return float(before.sum() * chance / (before @ (1 - before) + 1e-9) / np.sqrt(scatter - 2 * chance))
 
 
-def _likeliest(sample: Sample) -> Array:
-    order = np.lexsort([-sample.cones[:, WEIGHT], sample.owners])
-    return sample.cones[order[np.flatnonzero(np.diff(sample.owners, prepend=-1))]]
-
-
-def _by_places(cones: Array) -> Array:
-    """Clusters of vertices and axes."""
+def _clusters(cones: Array) -> Array:
     points = np.column_stack([cones[:, VERTEX], cones[:, AXIS]])
     points = (points - points.mean(0)) / (np.repeat(points.var(0).reshape(2, 3).sum(1), 3) ** 0.5 + 1e-9)
     return nearest_centres(points, cluster_centres(points[: 200 * KINDS], KINDS))

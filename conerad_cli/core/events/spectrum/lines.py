@@ -1,20 +1,22 @@
 """The lines in the spectrum of the events' total energies: their places, widths and nuclides."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
 from ...gaussian import FWHM_PER_SIGMA
-from .nuclides import ANNIHILATION, NUCLIDES
+from .line import NARROWEST, Line
+from .naming import VISIBLE, named
+from .nuclides import NUCLIDES
 
 SAMPLE = 2**20
 # The energies to which one line is fitted, and the steps of that fit.
 FITTED = 2000
 STEPS = 40
 # The deviations that a line may have, as shares of its energy: from germanium to a scintillator at low energies.
-WIDTHS = np.geomspace(0.001, 0.1, 14)
+WIDTHS = np.geomspace(NARROWEST, 0.1, 14)
 # A line is the band within CORE deviations. It is compared with a band on each side, between these deviations.
 CORE = 1.5
 SIDES = (2.2, 4.2)
@@ -26,72 +28,31 @@ LEVELLED = 1.15
 # A peak this many times narrower than one under it is a line of its own.
 RIPPLE = 5
 # A peak this many times wider than the camera's lines is none.
-BUMP = 4
-# A photon may leave all but a fluorescence X-ray, of up to this many keV, or all but one or two annihilation photons.
-# A peak that lies so far below a line, and has less than this share of its events, is taken for that.
-X_RAY = 90
-ESCAPING = 0.12
-# The deviations on each side that a window on a line keeps.
-WINDOW = 2.5
+BUMP = 2.5
+
 # The variance of an energy over that energy, in keV, if no line shows it: 2% FWHM at 662 keV.
 USUAL_RESOLUTION = (0.02 * 662 / FWHM_PER_SIGMA) ** 2 / 662
-# The share by which a calibration may be off. A line may be off by half its deviation too.
-CALIBRATION = 0.008
-# A camera may see one line of a nuclide this much less well than another, and those below VISIBLE keV not at all.
-EFFICIENCY = 0.1
-VISIBLE = 150
-
-
-@dataclass(frozen=True)
-class Line:
-    """A peak of the spectrum, in keV."""
-
-    energy: float
-    sigma: float
-    events: float
-    """Above the continuum."""
-    nuclide: str | None = None
-    escape: bool = False
-    """Whether it is a stronger line's photons, less some energy that escaped. Their cones are wrong."""
-
-    @property
-    def window(self) -> tuple[float, float]:
-        # Simulations have lines of no width, which rounding still spreads.
-        reach = WINDOW * max(self.sigma, WIDTHS[0] * self.energy)
-        return self.energy - reach, self.energy + reach
-
-    @property
-    def is_annihilation(self) -> bool:
-        return self.offset(ANNIHILATION) < 1
-
-    def offset(self, energy: float) -> float:
-        """How far this lies from an energy of the table, where 1 is the most that still matches."""
-        return abs(self.energy - energy) / (CALIBRATION * energy + self.sigma / 2)
-
-    def may_escape_from(self, other: "Line") -> bool:
-        gap, spread = other.energy - self.energy, 2 * self.sigma + CALIBRATION * other.energy
-        by_pairs = self.energy > ANNIHILATION and min(abs(gap - ANNIHILATION), abs(gap - 2 * ANNIHILATION)) < spread
-        return (0 < gap < X_RAY and self.events < ESCAPING * other.events) or (
-            by_pairs and self.events < other.events / 2
-        )
-
-    def report(self) -> dict[str, object]:
-        figures = {"energy": round(self.energy, 1), "fwhm": float(f"{FWHM_PER_SIGMA * self.sigma:.3g}")}
-        return {**figures, "events": round(self.events), "nuclide": self.nuclide, "escape": self.escape}
 
 
 class Spectrum:
     """The total energies of a list's events."""
 
-    def __init__(self, energies: Array) -> None:
+    def __init__(self, energies: Array, step: float = 0, visible: float = VISIBLE) -> None:
+        """`step` is that to which they were rounded, and `visible` the least energy at which a line must show."""
+        self._step, self._visible = step, visible
         self._stride = -(-len(energies) // SAMPLE) or 1
         sample = energies[:: self._stride]
+        # Spread over their step, rounded energies have no peak at each value.
+        sample = sample + step * (np.random.default_rng(0).random(len(sample)) - 0.5)
         self.energies = np.sort(sample[(sample > 1) & (sample < 1e6)])
 
     @cached_property
     def lines(self) -> list[Line]:
         """The strongest first."""
-        lines = [replace(line, events=line.events * self._stride) for line in self._named(self._peaks())]
+        lines = [
+            replace(line, events=line.events * self._stride)
+            for line in named(self._peaks(), self._ceiling, self._visible)
+        ]
         return sorted(lines, key=lambda line: -line.events)
 
     @property
@@ -128,7 +89,7 @@ class Spectrum:
         scores = self._scores(centres, sigmas)
         # A line's score stops growing at about its own width.
         wider = self._scores(centres, sigmas * WIDTHS[1] / WIDTHS[0])
-        found = np.flatnonzero((scores > SIGNIFICANT) & (LEVELLED * scores >= wider))
+        found = np.flatnonzero((scores > SIGNIFICANT) & (LEVELLED * scores >= wider) & (sigmas > self._step / 4))
         lines: list[Line] = []
         tried: list[int] = []
         for index in sorted(found, key=lambda index: (round(sigmas[index] / centres[index], 6), -scores[index])):
@@ -176,32 +137,6 @@ class Spectrum:
             sigma = min(np.sqrt(np.average((near - centre) ** 2, weights=weights[0])), widest)
         return Line(float(centre), float(sigma), float(shares[0] * (high - low)))
 
-    def _named(self, lines: list[Line]) -> list[Line]:
-        """Give lines to nuclides, first to the one that explains the most of them."""
-        left = [replace(line, escape=any(map(line.may_escape_from, lines))) for line in lines]
-        named = []
-        while claims := [claim for name in NUCLIDES if (claim := self._claim(name, left, lines))]:
-            _, name, own = max(claims, key=lambda claim: claim[0])
-            named += [replace(line, nuclide=name, escape=False) for line in own]
-            left = [line for line in left if line not in own]
-        return named + left
-
-    def _claim(self, name: str, free: list[Line], lines: list[Line]) -> tuple[float, str, list[Line]] | None:
-        """A score and the lines of a nuclide, unless one of its strong lines should show and does not."""
-        table = NUCLIDES[name]
-        matches = {line: energy for line in free if line.offset(energy := min(table, key=line.offset)) < 1}
-        telling = {line: energy for line, energy in matches.items() if energy != ANNIHILATION}
-        strongest = max((table[energy] for energy in table if energy > VISIBLE and energy != ANNIHILATION), default=0)
-        main = max((line for line in telling if not line.escape), key=lambda line: table[telling[line]], default=None)
-        if main is None or table[telling[main]] < strongest / 2 or table[telling[main]] < max(table.values()) / 10:
-            return None
-        for energy, intensity in table.items():
-            # A list that was cut to a window says nothing of the lines outside it.
-            if max(VISIBLE, self.energies[0]) < energy < self.energies[-1] and all(
-                line.offset(energy) > 2 for line in lines
-            ):
-                core, side = self._bands(np.array([energy]), np.array([max(main.sigma, CALIBRATION * energy / 2)]))
-                most = core[0] - side[0] + 2 * np.sqrt(core[0] + side[0] + 1)
-                if most < EFFICIENCY * main.events * intensity / table[telling[main]] and intensity > strongest / 4:
-                    return None
-        return sum(2 - line.offset(energy) for line, energy in telling.items()), name, list(matches)
+    def _ceiling(self, energy: float, sigma: float) -> float:
+        core, side = self._bands(np.array([energy]), np.array([sigma]))
+        return float(core[0] - side[0] + 2 * np.sqrt(core[0] + side[0] + 1))

@@ -13,9 +13,10 @@ from ..geometry import vertex_grid
 # benchmarks/rays.py scans it. Beyond so many vertices the bar rises with their count, as the cost of rays does.
 LEAST = 0.006
 MANY = 48
-# Sampling is coarse below this share of the usual. Finer data counts as aliased only from this second share on.
+# Sampling is coarse below this share of the usual. Finer sampling loses only what the angles cannot resolve either.
 COARSE = 0.7
-SEVERE = 0.2
+# Points that slip between the angles are rough in every direction, as noise is. From this share, rays suit both.
+ROUGH = 0.4
 # Deviations by which the shared power must exceed chance.
 SIGNIFICANT = 3
 
@@ -28,9 +29,7 @@ def too_few(data: Array, size: int) -> str | None:
     is_coarse = grid[-1] < COARSE * vertex_grid(data.ndim, angles)[-1]
     data = data / (rms(data) or 1)
     around = np.fft.rfft(data, axis=-2, norm="ortho").swapaxes(-1, -2)
-    # Points that slip between the angles are rough in every direction, as noise is. With few vertices rays suit both.
-    is_rough = is_coarse and rms(np.abs(_highest(around))) > max(2 * SEVERE, least)
-    if is_rough or _shared(around) > (least if is_coarse else max(SEVERE, 4 * least)):
+    if is_coarse and (_shared(around) > least or rms(np.abs(_highest(around))) > max(ROUGH, least)):
         return f"its {vertices} vertices are too few for its detail"
     if angles < COARSE**2 * min(size, grid[-1]):
         mirrored = np.concatenate([data, data[..., -2:0:-1]], axis=-1)

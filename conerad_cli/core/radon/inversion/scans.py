@@ -196,7 +196,7 @@ def _scan(data: Array, source: Input, geometry: Geometry, settings: Inversion) -
     if few and settings.method == "auto" and not settings.lam:
         method, reason = "rays", few
         _require_memory(data.shape, size, geometry, method)
-    elif few and method != "rays":
+    elif few and method not in ("rays", "direct"):  # direct warns of worse
         warnings.append(f"{few}, so {method} puts some of that in the wrong place. Use --method rays.")
     if hasattr(solver_of(method), "check"):
         solver_of(method).check(data, geometry)
@@ -205,7 +205,8 @@ def _scan(data: Array, source: Input, geometry: Geometry, settings: Inversion) -
     # Faults that run along the angles escape the differences, and a filter that trusted those would fit them.
     is_damaged = bool(damage.missing.any() or vertex_gains(damage.roughness.rings).likely)
     has_only_edges = not noise.dominant and not is_damaged
-    if has_only_edges and not few and warnings == geometry.doubts():
+    # `smooth` gains from cropping a small object, and is quick on it.
+    if has_only_edges and not few and warnings == geometry.doubts() and reach(data, noise, geometry) > WIDE:
         method = settings.method_for(geometry, data.shape[-1], is_clean=True)
     if method != "tv" and is_damaged:
         noise = replace(noise, dominant=False)

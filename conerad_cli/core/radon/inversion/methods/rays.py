@@ -24,7 +24,7 @@ STRENGTH = 1.0
 # Pixels miss true integrals by about this share of the data, or by this much over the side if that is more.
 MODEL_ERROR = 0.012
 COARSE_ERROR = 0.8
-# Added to every value's variance, as a share of the mean, so that empty values do not outweigh the rest.
+# Added to every value's variance, as a share of that where the data is bright, lest empty values outweigh the rest.
 BACKGROUND = 0.3
 # It has converged when this many steps change the image by less than this share.
 CHECK = 20
@@ -70,7 +70,8 @@ class Measured:
     def weights(self, size: int) -> Array:
         """Factors that even out that misfit, and keep its size."""
         squares = self.deviations**2 + self.error(size) ** 2 - self.noise**2
-        weights = self.known / np.sqrt(squares + BACKGROUND * self.error(size) ** 2)
+        usual = np.average(squares, weights=np.abs(self.values) + 1e-30)
+        weights = self.known / np.sqrt(squares + BACKGROUND * usual)
         return np.asarray(weights * self.error(size) / rms((weights * np.sqrt(squares))[self.known]))
 
     def misfit(self, predicted: Array) -> float:

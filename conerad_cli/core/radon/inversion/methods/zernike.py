@@ -25,6 +25,9 @@ from ..problem import Problem, Solution
 # Sine coefficients per radial cell: those solved for, and those whose noise is known well enough to choose lambda by.
 KEPT = 1.2
 TRUSTED = 0.9
+# Clean data is trusted further. What its edges alias passes for noise, so the likeliest lambda is too large by this.
+TRUSTED_IF_CLEAN = 1.15
+ALIASED = 1.5
 # The prior's variance falls as j to this power, which is what an image with edges has.
 DECAY = 3
 # The lambdas that are tried, and those to which their scores are interpolated.
@@ -115,9 +118,10 @@ def _solve_one(problem: Problem, index: int) -> Solution:
     sines = problem.geometry.sines(problem.angles)
     variance = _noise_variance(sines)
     sides = _sine_coefficients(problem.harmonics.analyse(problem.data[index]), sines, len(variance))
-    trusted = variance[: max(int(TRUSTED * cells), 2)]
+    share, excess = (TRUSTED, 1.0) if problem.noises[index].dominant else (TRUSTED_IF_CLEAN, ALIASED)
+    trusted = variance[: max(int(share * cells), 2)]
     given = problem.lam or (problem.like and problem.like.lambdas)
-    lambdas = _most_likely(sides, trusted) if given is None else np.full(len(degrees), given)
+    lambdas = _most_likely(sides, trusted) / excess if given is None else np.full(len(degrees), given)
 
     # The series is summed on even steps of gamma, twice as fine as it needs, and interpolated from there.
     top = len(degrees) + 2 * sides.shape[-1]
