@@ -4,19 +4,22 @@ An event is x1, y1, z1, e1, x2, y2, z2, e2 in mm and keV, with the scatter first
 """
 
 from .api.event_list import EventList
-from .api.events import bin, find, image, info, read, simulate
+from .api.events import bin, calibrate, find, image, info, read, simulate
 from .core.binning import Binned
+from .core.events.calibration import Calibration
 from .core.events.imaging.reconstruction import EventImage
 from .core.events.sources.findings import Findings
 from .core.events.sources.source import Source
 
 __all__ = [
     "Binned",
+    "Calibration",
     "EventImage",
     "EventList",
     "Findings",
     "Source",
     "bin",
+    "calibrate",
     "find",
     "image",
     "info",

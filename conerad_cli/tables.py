@@ -10,6 +10,7 @@ Kind = Literal["pairs", "hits", "cones"]
 HIT = ("x", "y", "z", "e")
 PAIR = ("x1", "y1", "z1", "e1", "x2", "y2", "z2", "e2")
 AXIS = ("axis_x", "axis_y", "axis_z")
+POSE = ("camera_x", "camera_y", "camera_z", "qx", "qy", "qz", "qw")
 
 
 @dataclass
@@ -20,7 +21,7 @@ class Table:
     `detector`, and the stated deviations `place_error` and `energy_error`.
     A row of "cones" has `AXIS`, which points to the source's
     side, and `angle`; it may have a vertex `x`, `y`, `z`, the photon's energy `e`, and the `distance` between its hits.
-    Any row may have a time, `t`.
+    Any row may have a time, `t`, and the place or the quaternion of `POSE`.
     """
 
     name: str
@@ -37,6 +38,8 @@ class Table:
 
     singles: dict[str, NDArray[Any]] = field(default_factory=dict)
     """The columns `HIT`, and perhaps `t`, of those events with no second hit whose first is known."""
+    in_channels: bool = False
+    """Whether the energies are as the electronics gave them, and not in keV."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.events.acquisition import ORDERED, Acquisition, Order, Singles
+from ..core.events.camera.preparing import Mending, assembled, prepared
 from ..core.events.hits.assembly import Assembly, assemble, with_order
 from ..core.events.kinematics import E1, E2
+from ..core.events.selection import Cuts
 from ..errors import InputError
 from ..formats.events.listing import Collector, Reading
 from ..limits import describe
@@ -45,8 +47,15 @@ class EventList:
         return np.array(self.array, dtype, copy=copy)
 
 
-def event_list(found: Collector, assembly: Assembly) -> EventList:
-    events, notices = assemble(found.tables, assembly)
+def event_list(found: Collector, assembly: Assembly, mending: Mending) -> EventList:
+    events, notices = assembled(found.tables, assembly, mending)
+    moves = mending.poses is not None or events.carried is not None
+    if moves or mending.calibration is not None:
+        # A camera is checked in its own frame, so one that moves must be checked now.
+        events, more = prepared(events, mending, Cuts() if moves else None)
+        notices += more
+    elif events.in_channels:
+        notices.append("its energies are in channels (adc), and need a calibration to be keV.")
     return EventList(events.pairs, events.unpaired, found.notices + notices, found.warnings, _events=events)
 
 

@@ -6,15 +6,21 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from ..companions import calibration_from, mending_from, trajectory_from
 from ..core.arrays import Array
 from ..core.binning import Binned, Binning, bin_events
+from ..core.events.calibration import Calibration
+from ..core.events.camera.preparing import Mending, prepared
 from ..core.events.hits.assembly import Assembly
-from ..core.events.imaging.reconstruction import EventImage, Imaging, make_image
+from ..core.events.imaging.reconstruction import EventImage, make_image
+from ..core.events.imaging.settings import Imaging
+from ..core.events.resolution import Aim
 from ..core.events.selection import Cuts, Selection, select
 from ..core.events.simulation.exposure import BOX, Exposure, simulate_events
+from ..core.events.simulation.faults import Flaws
 from ..core.events.sources.findings import Findings, Searching, find_sources
-from ..core.events.summary import parse_point, summarise
-from ..errors import about
+from ..core.events.summary import summarise
+from ..errors import InputError, about
 from ..formats import events as event_files
 from ..formats.events.listing import Reading
 from .arguments import in_python, taken, warn
@@ -39,6 +45,9 @@ def read(
     merge: float | None = None,
     order: str = "auto",
     frame: str = "camera",
+    calibration: Calibration | Name | None = None,
+    poses: Name | ArrayLike | None = None,
+    pose_offset: float | None = None,
 ) -> EventList:
     """Read the hits, events or cones of one acquisition, in any format that docs/events.md lists.
 
@@ -59,8 +68,14 @@ def read(
         Hits closer than this many mm become one. By default 0.5 for rows of hits, and 0 for rows of events.
     order : {"auto", "file", "physics"}
         "auto" orders rows of hits by physics, and lets `find` and `image` test the order of a list of events.
-    frame : {"camera", "sky"}
-        "sky" applies the camera's pointing, for the far field in galactic coordinates.
+    frame : {"camera", "sky", "horizon"}
+        The last two apply the camera's pointing, for the far field in galactic coordinates or above the horizon.
+    calibration : Calibration or path, optional
+        What `calibrate` measured for this camera.
+    poses : path or array_like, optional
+        Where the camera was: a file, or rows of t in seconds, x, y and z in mm, and qx, qy, qz and qw.
+    pose_offset : float, optional
+        The seconds that are added to the hits' times, to meet those of the poses.
 
     Returns
     -------
@@ -72,9 +87,10 @@ def read(
         columns=columns, length_unit=length_unit, energy_unit=energy_unit, time_unit=time_unit, key=key, frame=frame
     )
     assembly = Assembly(coincidence=coincidence, merge=merge, order=order, frame=frame)
+    mending = mending_from(calibration, poses, pose_offset)
     tables = event_files.read(names, reading)
     with about(", ".join(names[:3])):
-        found = event_list(tables, assembly)
+        found = event_list(tables, assembly, mending)
     warn(found.warnings)
     return found
 
@@ -92,6 +108,9 @@ def info(
     min_distance: float | None = None,
     reorder: bool = False,
     limit: int | None = None,
+    calibration: Calibration | Name | None = None,
+    poses: Name | ArrayLike | None = None,
+    pose_offset: float | None = None,
 ) -> dict[str, Any]:
     """Count the events, and find the camera's extent, the spectrum's peaks and, for a known source, the ARM.
 
@@ -99,8 +118,8 @@ def info(
     ----------
     events : EventList or array_like of shape (n, 8)
     source : sequence of float, optional
-        x, y and z of a point source, in mm.
-    energy, window, nuclide, hits, time, min_distance, reorder, limit
+        x, y and z of a point source in mm, or its angle from +z and its azimuth in degrees.
+    energy, window, nuclide, hits, time, min_distance, reorder, limit, calibration, poses, pose_offset
         As for `image`.
 
     Returns
@@ -118,9 +137,9 @@ def info(
         reorder=reorder,
         limit=limit,
     )
-    selection = _selected(events, cuts)
+    selection = _selected(events, mending_from(calibration, poses, pose_offset), cuts)
     warn(selection.doubts())
-    return summarise(selection, None if source is None else parse_point(source))
+    return summarise(selection, None if source is None else Aim.of(source))
 
 
 @in_python
@@ -130,6 +149,7 @@ def find(
     far: bool = False,
     box: Walls | None = None,
     most: int | None = None,
+    live_time: float | None = None,
     order: str = "auto",
     energy: float | None = None,
     window: Span | Sequence[Span] | None = None,
@@ -139,6 +159,9 @@ def find(
     min_distance: float | None = None,
     reorder: bool = False,
     limit: int | None = None,
+    calibration: Calibration | Name | None = None,
+    poses: Name | ArrayLike | None = None,
+    pose_offset: float | None = None,
     threads: int | None = None,
 ) -> Findings:
     """Say which sources there are, where, how strong and how sure. The camera needs no description.
@@ -152,7 +175,9 @@ def find(
         Look only within these walls, in mm.
     most : int, optional
         Report only this many of the most significant sources.
-    order, energy, window, nuclide, hits, time, min_distance, reorder, limit, threads
+    live_time : float, optional
+        The seconds for which the camera counted, for activities. By default those of the hits' clock.
+    order, energy, window, nuclide, hits, time, min_distance, reorder, limit, calibration, poses, pose_offset, threads
         As for `image`.
 
     Returns
@@ -160,7 +185,7 @@ def find(
     Findings
         `.sources`, which is empty if nothing stands out, and `.report()`.
     """
-    settings = Searching(far=far, box=box, most=most, threads=threads)
+    settings = Searching(far=far, box=box, most=most, live_time=live_time, threads=threads)
     cuts = Cuts(
         energy=energy,
         window=window,
@@ -171,7 +196,7 @@ def find(
         reorder=reorder,
         limit=limit,
     )
-    selection = _selected(events, cuts, order)
+    selection = _selected(events, mending_from(calibration, poses, pose_offset), cuts, order)
     with about("events"):
         result = find_sources(selection, settings)
     warn(result.warnings)
@@ -202,6 +227,9 @@ def image(
     min_distance: float | None = None,
     reorder: bool = False,
     limit: int | None = None,
+    calibration: Calibration | Name | None = None,
+    poses: Name | ArrayLike | None = None,
+    pose_offset: float | None = None,
     threads: int | None = None,
 ) -> EventImage:
     """Reconstruct the activity that sent these events. The camera needs no description.
@@ -244,6 +272,8 @@ def image(
         Swap the hits where only the other order is possible.
     limit : int, optional
         Keep the first events that pass the cuts, up to this many.
+    calibration, poses, pose_offset : optional
+        As for `read`, if they were not given there.
     threads : int, optional
         By default, the cores that the process may use.
 
@@ -275,7 +305,7 @@ def image(
         reorder=reorder,
         limit=limit,
     )
-    selection = _selected(events, cuts, order)
+    selection = _selected(events, mending_from(calibration, poses, pose_offset), cuts, order)
     with about("events"):
         result = make_image(selection, settings)
     warn(result.warnings)
@@ -299,6 +329,12 @@ def simulate(
     threshold: float | None = None,
     attenuation_map: Any = None,
     attenuation_unit: str = "1/cm",
+    seconds: float | None = None,
+    poses: Name | ArrayLike | None = None,
+    gains: str | Sequence[float] | None = None,
+    drift: float | None = None,
+    hot_pixel: str | Sequence[float] | None = None,
+    channel: float | None = None,
 ) -> Array:
     """Follow photons one by one through a camera of two thin layers, or through a thick crystal.
 
@@ -325,6 +361,12 @@ def simulate(
         The cube's FWHM at 662 keV in percent, 1.2 by default, and the least energy that a pixel sees, 30 keV.
     attenuation_map, attenuation_unit : optional
         As for `image`.
+    seconds, poses : optional
+        In place of `events`, how long the cube counts, or its path as for `read`. Each source then has an activity,
+        as in "Cs-137@0,0,1000@2MBq".
+    gains, drift, hot_pixel, channel : optional
+        The cube's faults: its four quadrants' gains, the percent by which they rise over the run, x and y of a hot
+        pixel, and the keV in a channel of the field `adc`.
 
     Returns
     -------
@@ -342,6 +384,9 @@ def simulate(
         background=background,
         resolution=resolution,
         threshold=threshold,
+        seconds=seconds,
+        poses=trajectory_from(poses),
+        flaws=Flaws(gains=gains, drift=drift, hot_pixel=hot_pixel, channel=channel),
     )
     activity = None if image is None else taken("image", image, "image")
     found, warnings = simulate_events(
@@ -367,6 +412,9 @@ def bin(
     min_distance: float | None = None,
     reorder: bool = False,
     limit: int | None = None,
+    calibration: Calibration | Name | None = None,
+    poses: Name | ArrayLike | None = None,
+    pose_offset: float | None = None,
 ) -> Binned:
     """Turn the events of a spherical camera into data for ``invert(binned.data, **binned.geometry)``.
 
@@ -379,7 +427,7 @@ def bin(
         M and N + 1.
     blur : float
         The camera's FWHM in the Compton angle, in degrees.
-    energy, window, nuclide, hits, time, min_distance, reorder, limit
+    energy, window, nuclide, hits, time, min_distance, reorder, limit, calibration, poses, pose_offset
         As for `image`.
 
     Returns
@@ -397,13 +445,65 @@ def bin(
         reorder=reorder,
         limit=limit,
     )
-    selection = _selected(events, cuts)
+    selection = _selected(events, mending_from(calibration, poses, pose_offset), cuts)
     with about("events"):
         result = bin_events(selection, settings)
     warn(result.warnings)
     return result
 
 
-def _selected(events: Any, cuts: Cuts, order: str = "auto") -> Selection:
+@in_python
+def calibrate(
+    events: EventList | ArrayLike,
+    *,
+    nuclide: str | Sequence[str],
+    source: str | Sequence[float] | None = None,
+    activity: float | str | None = None,
+    live_time: float | None = None,
+    calibration: Calibration | Name | None = None,
+    order: str = "auto",
+    hits: int | Span | None = None,
+    time: Span | None = None,
+    min_distance: float | None = None,
+    limit: int | None = None,
+    threads: int | None = None,
+) -> Calibration:
+    """Measure a camera on the run of a check source.
+
+    Parameters
+    ----------
+    events : EventList or array_like of shape (n, 8)
+    nuclide : str or sequence of str
+        That of the check source. It gives each detector's gain, the hot pixels and the energy resolution.
+    source : sequence of float, optional
+        Its x, y and z in mm, for the shifts and the angular blur.
+    activity : float or str, optional
+        In Bq, or as in "3.7MBq", for the effective area.
+    live_time : float, optional
+        As for `find`.
+    calibration : Calibration or path, optional
+        An earlier one, to which this run adds.
+    order, hits, time, min_distance, limit, threads
+        As for `image`.
+
+    Returns
+    -------
+    Calibration
+        The other functions take it as `calibration`. The JSON of its `.report()` is a file for ``--calibration``.
+    """
+    from ..core.events.calibrating import check_run
+
+    check = check_run.CheckSource(source=source, activity=activity, live_time=live_time, threads=threads)
+    cuts = Cuts(nuclide=nuclide, hits=hits, time=time, min_distance=min_distance, limit=limit)
+    earlier = calibration_from(calibration)
     with about("events"):
-        return select(as_events(events, order), cuts)
+        run = check_run.calibrate(as_events(events, order), cuts, check, earlier)
+    warn(run.warnings)
+    return run.calibration
+
+
+def _selected(events: Any, mending: Mending, cuts: Cuts, order: str = "auto") -> Selection:
+    with about("events"):
+        if mending.stops is not None:
+            raise InputError("poses that are by file need the files. Give them to events.read.")
+        return select(prepared(as_events(events, order), mending, cuts)[0], cuts)

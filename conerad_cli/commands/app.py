@@ -12,7 +12,7 @@ from ..shell import console
 from ..shell.panels import Command, Group
 from ..version import __version__
 from . import compare, forward, invert, measure, phantom, repair, spectrum, view
-from .events import bin, convert, find, image, info, simulate
+from .events import bin, calibrate, convert, find, image, info, simulate
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
@@ -28,7 +28,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Results": [view.view, measure.measure],
 }
 EVENT_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Commands": [info.info, find.find, image.image, convert.convert, simulate.simulate, bin.bin]
+    "Commands": [info.info, find.find, image.image, calibrate.calibrate, convert.convert, simulate.simulate, bin.bin]
 }
 
 

@@ -50,6 +50,7 @@ def measure(
     picture = Picture.of(source.load("image", key))
     with about(source):
         found = measure_picture(picture, at or [], radius, line)
+    unit = "Bq" if picture.settings.get("unit") == "Bq" else None
     is_adrift = picture.place.unit == "mm" and picture.place.centre is None
     console.remark(
         source,
@@ -61,15 +62,15 @@ def measure(
 
         figure.save_figure(measurement_figure(picture, found, radius, source.title))
     if as_json:
-        STDOUT.save_json(found.report())
+        STDOUT.save_json(found.report() | ({"value_unit": unit} if unit else {}))
     elif found.profile is not None:
         rows = (",".join(f"{value + 0.0:.9g}" for value in row) for row in found.profile.tolist())
         STDOUT.save_text("\n".join([",".join(["distance", *found.axes, "value"]), *rows, ""]))
     else:
-        _print(found, picture.place.voxel, radius)
+        _print(found, picture.place.voxel, radius, unit)
 
 
-def _print(found: "Measurement", voxel: float, radius: float | None) -> None:
+def _print(found: "Measurement", voxel: float, radius: float | None, unit: str | None) -> None:
     from ..shell.tables import print_table
 
     decimals = max(1 - math.floor(math.log10(voxel)), 0)
@@ -90,7 +91,7 @@ def _print(found: "Measurement", voxel: float, radius: float | None) -> None:
     ]
     caption = f"Along {', '.join(found.axes)}, in {found.unit or 'radii of the camera'}."
     print_table(
-        ["spot", "centre", "FWHM", "peak", "sum", "share"],
+        ["spot", "centre", "FWHM", "peak", f"sum ({unit})" if unit else "sum", "share"],
         rows,
         caption + f" Sums are in balls of radius {radius or 0:g}." * bool(radius),
     )

@@ -27,7 +27,7 @@ def findings_figure(found: Findings, selection: Selection, title: str) -> Figure
     figure = titled((12, 7.4 if shown else 4.4), f"{title}: {found.verdict}")
     upper, *lower = figure.subfigures(1 + bool(shown), 1, squeeze=False, height_ratios=[4, 3][: 1 + bool(shown)])[:, 0]
     sure = [source for source in found.sources if not source.doubtful]
-    if sure and all(source.position for source in sure):
+    if (sure and all(source.position for source in sure)) or selection.travels:
         *maps, spectrum = upper.subplots(1, 3)
         for plot, up in zip(maps, (1, 2), strict=True):
             _draw_places(plot, found, up)
@@ -81,8 +81,12 @@ def _draw_directions(plot: Axes, found: Findings, galactic: bool) -> None:
 
 
 def _draw_places(plot: Axes, found: Findings, up: int) -> None:
-    outline = found._survey.camera.outline
-    plot.plot(outline[:, 0], outline[:, up], ".", color="0.7", markersize=2, label="hits", rasterized=True)
+    camera = found._survey.camera
+    outline = camera.outline if camera.path is None else camera.centre + camera.radius * camera.path
+    plot.plot(outline[:, 0], outline[:, up], ".", color="0.7", markersize=2, rasterized=True)
+    if camera.moves:
+        plot.plot(outline[:, 0], outline[:, up], color="0.7", linewidth=0.5)
+        plot.plot(outline[0, 0], outline[0, up], "o", color="0.4", markersize=4)
     for index, source in enumerate(found.sources):
         if source.position:
             place = np.array(source.position)[[0, up]]
@@ -99,7 +103,10 @@ def _draw_places(plot: Axes, found: Findings, up: int) -> None:
                 fontsize="small",
                 **LABEL,
             )
-    plot.set(title=f"sources and hits, along {'.zy'[up]}", xlabel="x (mm)", ylabel=f"{'xyz'[up]} (mm)")
+    title = (
+        ("plan", "elevation")[up - 1] + ", with the path" if camera.moves else f"sources and hits, along {'.zy'[up]}"
+    )
+    plot.set(title=title, xlabel="x (mm)", ylabel=f"{'xyz'[up]} (mm)")
     plot.margins(0.15)
     plot.set_aspect("equal", "datalim")
 

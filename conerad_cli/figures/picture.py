@@ -156,7 +156,7 @@ def _draw_maximum(plot: Axes, picture: Picture, limits: tuple[float, float]) -> 
     """Slices through one source hide the others, and this shows them."""
     x, y, _ = picture.axes
     where: dict[str, Any] = {"extent": (x.low, x.high, y.low, y.high), "origin": "lower"}
-    plot.imshow(picture.values().max(2).T, COLOURS, vmin=limits[0], vmax=limits[1], **where)
+    plot.imshow(np.fmax.reduce(picture.values(), 2).T, COLOURS, vmin=limits[0], vmax=limits[1], **where)
     plot.set(title="maximum along z", xlabel=x.label, ylabel=y.label)
     plot.locator_params(nbins=5)
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -42,3 +43,9 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
 
 def print_csv(rows: Sequence[Mapping[str, Any]]) -> None:
     STDOUT.save_text(csv_text(rows))
+
+
+def with_error(value: float, error: float) -> str:
+    """The value to as many decimals as the error's first digit needs."""
+    decimals = min(max(-math.floor(math.log10(error or 1)), 0), 6)
+    return f"{round(value, decimals) + 0.0:.{decimals}f} +- {max(error, 10**-decimals) if error else 0:.{decimals}f}"

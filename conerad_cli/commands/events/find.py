@@ -1,6 +1,5 @@
 """`conerad events find`."""
 
-import math
 import textwrap
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,6 +22,7 @@ def find(
         REGION(metavar="WALLS", help="Look only here, in mm: a half side about the origin, or x0:x1,y0:y1,z0:z1."),
     ] = None,
     most: Annotated[int | None, METHOD(metavar="N", help="Report only the N most significant sources.")] = None,
+    live_time: shared.LiveTime = None,
     *,
     listing: shared.ListOptions,
     as_json: options.Json = False,
@@ -42,11 +42,11 @@ def find(
     from ...shell.targets import STDOUT, check_targets, figure_target
 
     settings, inputs, figure = (
-        Searching(far=far, box=box, most=most, threads=threads),
+        Searching(far=far, box=box, most=most, live_time=live_time, threads=threads),
         sources(files),
         figure_target(plot),
     )
-    check_targets([STDOUT, figure], inputs)
+    check_targets([STDOUT, figure], inputs + listing.companions())
     name, selection = shared.name_of(inputs), listing.selected(inputs)
     with about(name):
         found = find_sources(selection, settings)
@@ -69,39 +69,53 @@ def _print(found: "Findings") -> None:
     if found.sources:
         headings = ["source", "lines (keV)", "where", "events", "sigma"]
         print_table(headings, [_row(number, source) for number, source in enumerate(found.sources, 1)])
+        if any(source.activity or source.flux for source in found.sources):
+            headings = ["source", "activity", "flux (1/cm^2/s)", "dose rate (uSv/h)"]
+            print_table(headings, [_strength(number, source) for number, source in enumerate(found.sources, 1)])
+            sentences.append("Shielding and dead time make a source seem weaker than it is.")
         if any(source.position is None for source in found.sources):
             sentences.append(
                 "A source too far for its distance to show has a direction: the angle from +z, and the azimuth."
             )
-        sentences.append("Errors are statistical, and a real camera's calibration adds to them.")
+        sentences.append("Errors allow for kinds of events that disagree, but not for a fault that all share.")
     if any(source.doubtful for source in found.sources):
         sentences.append(
             "A doubtful source is too faint, or shows in too few kinds of events, to be told from the camera's faults."
         )
     if found.resolution_degrees:
         sentences.append(
-            f"The angular resolution is {found.resolution_degrees:.2g} degrees: one photon's cone is blurred by that "
-            "much (FWHM), and many photons place a source far better."
+            f"The fitted angular resolution is {found.resolution_degrees:.2g} degrees: a cone in the right order is "
+            "blurred by that much (FWHM), and many photons place a source far better."
         )
     STDOUT.save_text(textwrap.fill(" ".join(sentences), 80) + "\n")
 
 
-def _with_error(value: float, error: float) -> str:
-    """The value to as many decimals as the error's first digit needs."""
-    decimals = min(max(-math.floor(math.log10(error or 1)), 0), 3)
-    return f"{round(value, decimals) + 0.0:.{decimals}f} +- {max(error, 10**-decimals) if error else 0:.{decimals}f}"
-
-
 def _row(number: int, source: "Source") -> list[str]:
     from ...core.events.kinematics import angles_of
+    from ...shell.tables import with_error
 
     name = f"{number} {', '.join(source.nuclides)}".strip() + "\ndoubtful" * source.doubtful
     if source.position and source.error_mm:
         places = zip("xyz", source.position, source.error_mm, strict=True)
-        where = "\n".join(f"{axis} = {_with_error(value, error)} mm" for axis, value, error in places)
+        where = "\n".join(f"{axis} = {with_error(value, error)} mm" for axis, value, error in places)
     else:
         where = "({:.1f}, {:.1f}) +- {:.1f} deg".format(*angles_of(source.direction), max(source.error_degrees, 0.1))
     if source.size_degrees:
         where += f"\n{source.size_mm:.3g} mm wide" if source.size_mm else f"\n{source.size_degrees:.3g} deg wide"
     lines = textwrap.fill(", ".join(f"{line:.0f}" for line in source.lines), 11) or "none"
     return [name, lines, where, f"{source.events:,.0f} +- {source.events_error:,.0f}", f"{source.significance:.0f}"]
+
+
+def _strength(number: int, source: "Source") -> list[str]:
+    from ...core.events.becquerels import prefix_for
+    from ...shell.tables import with_error
+
+    def shown(value: float | None, error: float | None, unit: str = "", size: float = 1) -> str:
+        return "cannot tell" if value is None else f"{with_error(value / size, (error or 0) / size)} {unit}".strip()
+
+    return [
+        f"{number} {source.nuclide or ''}".strip(),
+        shown(source.activity, source.activity_error, *prefix_for(source.activity or 0)),
+        shown(source.flux, source.flux_error),
+        shown(source.dose_rate, source.dose_rate_error),
+    ]

@@ -54,7 +54,9 @@ def image(
         conerad events image body.csv --box 100 --attenuation-map ct.nii --attenuation-unit hu
         conerad events image sky.tra.gz --far --report sky.json
     """
-    from ...core.events.imaging.reconstruction import Imaging, make_image
+    from ...core.events.imaging.reconstruction import make_image
+    from ...core.events.imaging.settings import Imaging
+    from ...core.events.kinematics import as_direction
     from ...record import Record
     from ...shell.batch import Naming
     from ...shell.sources import sources
@@ -77,32 +79,35 @@ def image(
     inputs, figure, log = sources(files), figure_target(plot), report_target(report)
     target, region = Naming("recon", output, None, form, False, bare=no_record).target(inputs[0]), settings.region()
     target.require_fit((2, 2, 2) if region is None else tuple(side for side in region.shape if side > 1), "image")
-    check_targets([target, figure, log], sources([*files, *filter(None, [attenuation_map])]))
+    check_targets([target, figure, log], sources([*files, *filter(None, [attenuation_map])]) + listing.companions())
 
     name, selection = shared.name_of(inputs), listing.selected(inputs)
     with about(name):
         result = make_image(selection, settings)
     console.remark(name, result.notices, result.warnings)
     made = options.stated(
-        far=far, method=result.method, lam=strength, iterations=iterations, blur=blur, position_error=position_error
+        far=result.box is None,
+        method=result.method,
+        lam=strength,
+        iterations=iterations,
+        blur=blur,
+        position_error=position_error,
     )
-    made |= listing.stated_cuts() | options.stated(attenuation_map=attenuation_map)
+    made |= listing.stated_cuts() | options.stated(
+        attenuation_map=attenuation_map, calibration=listing.calibration, poses=listing.poses, unit=result.unit
+    )
     target.save(
         result.image, Record("image", {"command": "events image", **made}).at(result._place, max(result.image.shape))
     )
-    peak = ("peak towards ({:.3f}, {:.3f}, {:.3f})" if far else "peak at ({:.1f}, {:.1f}, {:.1f}) mm").format(
-        *result.peak
+    peak = (
+        f"peak towards {as_direction(result.peak)}"
+        if result.box is None
+        else "peak at ({:.1f}, {:.1f}, {:.1f}) mm".format(*result.peak)
     )
     if figure:
-        from ...core.images.picture import Picture
-        from ...figures.picture import picture_figure
+        from ...figures.event_image import event_image_figure
 
-        picture, point = Picture(result.image, result._place, label="relative activity"), result.peak
-        figure.save_figure(
-            picture_figure(
-                picture, title=f"{shared.title_of(inputs)}: {peak}", at=picture.coordinates(point), mark=True
-            )
-        )
+        figure.save_figure(event_image_figure(result, selection, f"{shared.title_of(inputs)}: {peak}"))
     if log:
         log.save_json({"input": list(map(str, inputs)), "output": str(target), **result.report()})
     console.info(

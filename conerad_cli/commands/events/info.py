@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from ...errors import about
 from ...shell import console, options
-from ...shell.panels import METHOD
+from ...shell.panels import FILES, METHOD
 from . import shared
 
 
@@ -12,7 +12,11 @@ from . import shared
 def info(
     files: shared.Files,
     source: Annotated[
-        str | None, METHOD(metavar="X,Y,Z", help="A point source, in mm, for the angular resolution.")
+        str | None,
+        METHOD(metavar="X,Y,Z|THETA,PHI", help="A point source, in mm or degrees, for the angular resolution."),
+    ] = None,
+    spectrum: Annotated[
+        str | None, FILES(metavar="FILE", help="Write the spectra of the events and of the single hits, as CSV.")
     ] = None,
     *,
     listing: shared.ListOptions,
@@ -28,13 +32,15 @@ def info(
         conerad events info run.tra.gz --plot run.png
         conerad events info run.root --energy 662 --source 0,0,0 --json
     """
-    from ...core.events.summary import parse_point, summarise
+    from ...core.events.resolution import Aim
+    from ...core.events.summary import spectrum_table, summarise
     from ...shell.sources import sources
     from ...shell.tables import print_table
-    from ...shell.targets import STDOUT, check_targets, figure_target
+    from ...shell.targets import STDOUT, Target, check_targets, figure_target
 
-    inputs, figure, point = sources(files), figure_target(plot), None if source is None else parse_point(source)
-    check_targets([STDOUT, figure], inputs)
+    inputs, figure, point = sources(files), figure_target(plot), None if source is None else Aim.of(source)
+    table = None if spectrum is None else Target(spectrum, "csv")
+    check_targets([None if spectrum == "-" else STDOUT, figure, table], inputs + listing.companions())
     name, selection = shared.name_of(inputs), listing.selected(inputs)
     with about(name):
         selection.require_events()
@@ -44,6 +50,13 @@ def info(
         from ...figures.event_summary import event_summary_figure
 
         figure.save_figure(event_summary_figure(selection, figures, point, shared.title_of(inputs)))
+    if table:
+        rows = (
+            f"{low:g},{high:g},{events:.0f},{singles:.0f}\n" for low, high, events, singles in spectrum_table(selection)
+        )
+        table.save_text("low_keV,high_keV,events,single_hits\n" + "".join(rows))
+    if spectrum == "-":
+        return
     if as_json:
         STDOUT.save_json(figures)
     else:
@@ -52,6 +65,7 @@ def info(
 
 def _rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     from ...core.events.selection import REASONS
+    from ...shell.tables import with_error
 
     counts = {"events marked as bad": figures["flagged"], "events with no second hit": figures["unpaired"]}
     counts |= {"events with two hits or more": figures["pairs"]}
@@ -65,16 +79,22 @@ def _rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     rows += [(label, f"{count:,}") for label, count in counts.items() if count]
     for axis, ends in zip("xyz", figures["extent"] or (), strict=False):
         rows.append((f"{axis} (mm)", "{:.5g} to {:.5g}".format(*ends)))
-    for line in figures["lines"]:
-        label = f"line at {line['energy']:g} keV" + f", {line['nuclide'] or 'an escape peak'}" * bool(
-            line["nuclide"] or line["escape"]
-        )
-        rows.append((label, f"{line['events']:,} events, {line['fwhm']:g} keV FWHM"))
-    if not figures["lines"]:
-        rows.append(("lines", "none"))
+    rows += [_line_row("line", line) for line in figures["lines"]] or [("lines", "none")]
+    rows += [_line_row("single hits' line", line) for line in figures["single_lines"]]
     if rate := figures.get("rate"):
         rows.append(("duration (s)", f"{figures['duration']:.4g}"))
         rows.append(("events a second", f"{sum(rate) / len(rate):.4g}, from {min(rate):.4g} to {max(rate):.4g}"))
     if "arm_fwhm" in figures:
-        rows.append(("angular resolution measure, ARM (degrees FWHM)", f"{figures['arm_fwhm']:.3g}"))
+        rows.append(("ARM of all kept events (degrees FWHM)", f"{figures['arm_fwhm']:.3g}"))
+        for name, unit in [("angle", "degrees"), ("distance", "mm"), ("energy", "keV")]:
+            rows += [
+                (f"  {name} {row['low']:.0f} to {row['high']:.0f} {unit}", with_error(row["fwhm"], row["fwhm_error"]))
+                for row in figures["arm_by"][name]
+            ]
     return rows
+
+
+def _line_row(kind: str, line: dict[str, Any]) -> tuple[str, str]:
+    origin = line["nuclide"] or ("an escape peak" if line["escape"] else "a sum peak" if line["sum"] else "")
+    label = f"{kind} at {line['energy']:g} keV" + f", {origin}" * bool(origin)
+    return label, f"{line['events']:,} events, {line['fwhm']:g} keV FWHM"

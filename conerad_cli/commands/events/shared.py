@@ -11,9 +11,11 @@ from typer import Argument
 from ...errors import InputError, about
 from ...formats.events import EXTENSIONS
 from ...shell import console, options
-from ...shell.panels import CUTS, FILES, OBJECT, READING
+from ...shell.panels import CAMERA, CUTS, FILES, OBJECT, READING
 
 if TYPE_CHECKING:
+    from ...core.events.acquisition import Acquisition
+    from ...core.events.camera.preparing import Mending
     from ...core.events.hits.assembly import Assembly
     from ...core.events.imaging.attenuation import AttenuationMap
     from ...core.events.selection import Cuts, Selection
@@ -30,6 +32,11 @@ MapFile = Annotated[
     str | None, OBJECT(metavar="FILE", help="A volume of the body's attenuation, in a format that gives its place.")
 ]
 MapUnit = Annotated[str, OBJECT(metavar="1/cm|1/mm|hu", help="The map's unit: at the photons' energy, or hu for a CT.")]
+
+
+LiveTime = Annotated[
+    float | None, CAMERA(metavar="S", help="The seconds for which the camera counted.", show_default="the hits' clock")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,8 +73,17 @@ class ListOptions:
     order: Annotated[
         str, READING(metavar="auto|file|physics", help="Trust the file's order of the hits, or work it out.")
     ] = "auto"
-    frame: Annotated[str, READING(metavar="camera|sky", help="sky applies the camera's pointing, for --far.")] = (
-        "camera"
+    frame: Annotated[
+        str, READING(metavar="camera|sky|horizon", help="The last two apply the camera's pointing, for --far.")
+    ] = "camera"
+    calibration: Annotated[str | None, CAMERA(metavar="FILE", help="What events calibrate wrote for this camera.")] = (
+        None
+    )
+    poses: Annotated[
+        str | None, CAMERA(metavar="FILE", help="Where the camera was and how it was turned: a trajectory, or stops.")
+    ] = None
+    pose_offset: Annotated[float | None, CAMERA(metavar="S", help="Added to the hits' times, to meet the poses'.")] = (
+        None
     )
     energy: Annotated[float | None, CUTS(metavar="KEV", help="The photons' energy.", show_default="e1 + e2")] = None
     window: Annotated[
@@ -104,21 +120,43 @@ class ListOptions:
             name: value[0] if isinstance(value, list) and len(value) == 1 else value for name, value in cuts.items()
         }
 
-    def selected(self, inputs: "list[Source]", only_asked: bool = False) -> "Selection":
-        """Read an acquisition, say how, and apply the cuts."""
-        from ...core.events.hits.assembly import assemble
-        from ...core.events.selection import select
+    @property
+    def cuts(self) -> "Cuts":
+        return self._settings()[2]
+
+    def companions(self) -> "list[Source]":
+        """The other files that are read, which no output may replace."""
+        from ...shell.sources import Source
+
+        return [Source(name) for name in (self.calibration, self.poses) if name]
+
+    def read(self, inputs: "list[Source]", mending: "Mending | None" = None) -> "Acquisition":
+        """Read an acquisition, and say how."""
+        from ...core.events.camera.preparing import Mending, assembled
         from ...formats.events import read
 
-        reading, assembly, cuts = self._settings()
+        reading, assembly, _ = self._settings()
         found = read([source.name for source in inputs], reading)
         with about(name_of(inputs)):
-            events, notices = assemble(found.tables, assembly)
-            selection = select(events, cuts, only_asked)
+            events, notices = assembled(found.tables, assembly, mending or Mending())
         for notice in found.notices:
             console.info(f"note: {notice}")
         for warning in found.warnings:
             console.warn(warning)
+        console.remark(name_of(inputs), notices)
+        return events
+
+    def selected(self, inputs: "list[Source]", only_asked: bool = False) -> "Selection":
+        """Read, calibrate, check and move an acquisition, and apply the cuts. With `only_asked`, nothing else goes."""
+        from ...companions import mending_from
+        from ...core.events.camera.preparing import prepared
+        from ...core.events.selection import select
+
+        mending, cuts = mending_from(self.calibration, self.poses, self.pose_offset), self.cuts
+        events = self.read(inputs, mending)
+        with about(name_of(inputs)):
+            events, notices = prepared(events, mending, None if only_asked else cuts)
+            selection = select(events, cuts, only_asked)
         console.remark(name_of(inputs), notices)
         return selection
 

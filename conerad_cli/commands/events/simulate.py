@@ -41,6 +41,20 @@ def simulate(
     ] = None,
     events: Annotated[int, CAMERA(metavar="N", help="Events to detect.", parser=options.whole)] = 100_000,
     blur: Annotated[float, CAMERA(metavar="FWHM", help="Gaussian blur of the Compton angle, in degrees.")] = 0,
+    seconds: Annotated[
+        float | None, CAMERA(metavar="S", help="Count for this long, from sources such as Cs-137@0,0,1000@2MBq.")
+    ] = None,
+    poses: Annotated[
+        str | None, CAMERA(metavar="FILE", help="Move the cube among such sources, along this path.")
+    ] = None,
+    gains: Annotated[str | None, CAMERA(metavar="A,B,C,D", help="A fault: the gains of the cube's quadrants.")] = None,
+    drift: Annotated[
+        float | None, CAMERA(metavar="PERCENT", help="A fault: the gain rises by this over the run.")
+    ] = None,
+    hot_pixel: Annotated[str | None, CAMERA(metavar="X,Y", help="A fault: this pixel fires by itself.")] = None,
+    channel: Annotated[
+        float | None, CAMERA(metavar="KEV", help="Write energies as adc, in channels this wide.")
+    ] = None,
     seed: Annotated[int | None, CAMERA(metavar="S", help="Make the list repeatable.")] = None,
     output: options.Output = None,
     form: shared.ListFormat = None,
@@ -60,7 +74,9 @@ def simulate(
     """
     from numpy.lib.recfunctions import structured_to_unstructured
 
+    from ...companions import trajectory_from
     from ...core.events.simulation.exposure import Exposure, simulate_events
+    from ...core.events.simulation.faults import Flaws
     from ...shell.sources import Source
     from ...shell.targets import check_targets, events_target
 
@@ -75,11 +91,14 @@ def simulate(
         background=background,
         resolution=resolution,
         threshold=threshold,
+        seconds=seconds,
+        poses=trajectory_from(poses),
+        flaws=Flaws(gains=gains, drift=drift, hot_pixel=hot_pixel, channel=channel),
     )
     settings.require_one_source(image is not None, phantom)
     origin, ending = Source(image or phantom or camera), f"events.{(form or 'npy').lower().lstrip('.')}"
     target = events_target(output or ("-" if image and origin.is_stream else origin.renamed(ending)), form)
-    check_targets([target], [Source(name) for name in (image, attenuation_map) if name])
+    check_targets([target], [Source(name) for name in (image, attenuation_map, poses) if name])
     activity = origin.load("image", key) if image else None
     attenuation = shared.attenuation_of(attenuation_map, attenuation_unit)
     with about(origin) if image else nullcontext():
@@ -90,4 +109,5 @@ def simulate(
     names = found.dtype.names or ()
     rows = structured_to_unstructured(found) if names else found
     target.save_events((rows[start : start + 2**16] for start in range(0, len(rows), 2**16)), len(rows), names)
-    console.info(f"{origin}: {events:,} events in a {camera}, wrote {target}")
+    count = int(found["event"][-1]) + 1 if names else len(found)
+    console.info(f"{origin}: {count:,} events in a {camera}, wrote {target}")

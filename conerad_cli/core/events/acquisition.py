@@ -9,20 +9,24 @@ import numpy as np
 
 from ..arrays import Array
 from .blur import Blur
+from .calibration import Calibration, HotPixel
 from .kinematics import E1, E2
 from .lattices import pixel_pitch, step_of
+from .poses import Journey
 from .spectrum.lines import Spectrum
 
 ORDERED = 5
 """The hits of an event that are kept apart. Their 120 orders can all be weighed."""
 MOST_HITS = 12
 """An event with more hits is a shower, and is not ordered."""
-PER_EVENT = ("pairs", "sizes", "times", "errors", "detectors")
+PER_EVENT = ("pairs", "sizes", "times", "errors", "detectors", "carried", "unposed")
 """The fields of `Acquisition` that have a row for each event."""
 Order = Literal["file", "physics", "untested"]
 
 
 NO_DETECTOR = -1
+# The keV from which a nuclide's line must show among the single hits.
+LEAST_SINGLE = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,17 @@ class Singles:
 
     def __getitem__(self, which: Array | slice) -> "Singles":
         return Singles(*(None if values is None else values[which] for values in vars(self).values()))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What the checks of the camera found."""
+
+    warnings: list[str] = field(default_factory=list)
+    gain_spread: float = 0
+    """The share by which the gains differ, between detectors and over time."""
+    hot_pixels: list[HotPixel] = field(default_factory=list)
+    hot_hits: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,8 +73,20 @@ class Acquisition:
     detectors: Array | None = None
     """(n, `ORDERED`): the number of each hit's crystal, if the file gives it."""
     singles: Singles = field(default_factory=Singles)
-    poses: Any = None
-    """Where the camera was at each time, if it moved."""
+    carried: Array | None = None
+    """(n, 7): the pose that each event's row carries, for as long as that has not been applied."""
+    journey: Journey | None = None
+    """Where the camera was at each time, once the events are in the world's frame."""
+    unposed: Array | None = None
+    """Then, whether each event lies in a gap of the poses."""
+    in_channels: bool = False
+    """Whether the energies still need a calibration to be keV."""
+    calibration: Calibration | None = None
+    """The one that has been applied."""
+    steps: tuple[float, float] | None = None
+    """The `pitch` and the `energy_step` of the file, once a calibration or a pose has hidden them."""
+    faults: Faults | None = None
+    """None until it has been checked."""
     blur: Blur = field(default_factory=Blur)
     errors: Array | None = None
     """(n, 3): the deviations that the file states for a hit's place, for e1 and for e2. NaN where it states none."""
@@ -84,11 +111,28 @@ class Acquisition:
     def spectrum(self) -> Spectrum:
         if not self.has_energies:
             return Spectrum(np.empty(0))
-        return Spectrum(self.pairs[:, E1] + self.pairs[:, E2], step_of(self.pairs[:, E1]))
+        return Spectrum(self.pairs[:, E1] + self.pairs[:, E2], self.energy_step)
+
+    @cached_property
+    def single_spectrum(self) -> Spectrum:
+        return Spectrum(self.singles.hits[:, 3], self.energy_step, visible=LEAST_SINGLE)
+
+    @cached_property
+    def energy_step(self) -> float:
+        """To which the energies were rounded, or zero."""
+        return step_of(self.pairs[:, E1]) if self.steps is None else self.steps[1]
+
+    def with_same_energies(self, **changes: Any) -> "Acquisition":
+        """A changed copy that keeps the spectrum, which takes a while to search."""
+        other = replace(self, **changes)
+        vars(other)["spectrum"] = self.spectrum
+        return other
 
     @cached_property
     def pitch(self) -> float:
         """Of the camera's pixels, or zero if its hits lie on no lattice."""
+        if self.steps is not None:
+            return self.steps[0]
         return 0.0 if self.is_cones else pixel_pitch(self.pairs[:, :3])
 
     @cached_property

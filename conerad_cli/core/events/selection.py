@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError, require_number, require_positive, require_whole
 from ..arrays import Array
-from .acquisition import MOST_HITS, Acquisition
+from .acquisition import MOST_HITS, Acquisition, Faults
 from .cones import Cones
 from .kinematics import E1, E2, FIRST, SECOND, lengths, opening_cosines
 from .spectrum.line import Line
@@ -22,9 +23,13 @@ CHUNK = 2**16
 LARGEST = 1e12
 # Cameras smaller than this in mm were probably described in cm or m.
 SMALLEST_CAMERA = 2.0
+# --energy means a line within this share of it, and misses that by this many times what a calibration may be off.
+NEAR = 0.2
+MISSED = 2
 REASONS = {
     "not_finite": ("have a value that is no usable number", "Check --columns"),
     "no_energy": ("have a hit with no energy", "Check --columns"),
+    "no_pose": ("have no pose", "Check --pose-offset, and that the poses cover the run"),
     "outside_time": ("lie outside --time", "Widen it: it is in seconds from the first event"),
     "outside_hits": ("have a number of hits outside --hits", "Widen it"),
     "too_many_hits": (f"have over {MOST_HITS} hits, too many to order", "Raise --merge, or lower --coincidence"),
@@ -130,10 +135,15 @@ class Selection:
     def __len__(self) -> int:
         return len(self.kept)
 
-    def chunks(self) -> Iterator[Array]:
-        """Copies of the kept events, a few at a time."""
+    def chunks(self, numbers: bool = False, times: bool = False) -> Iterator[Array]:
+        """Copies of the kept events, a few at a time; after their numbers and their seconds, if those are asked for."""
+        clock = self.events.times if times else None
         for start in range(0, len(self), CHUNK):
-            yield self.take(self.kept[start : start + CHUNK])
+            indices = self.kept[start : start + CHUNK]
+            before = [indices] * numbers + (
+                [] if clock is None else [float(self.events.start / 10**9) + clock[indices] / 1e9]
+            )
+            yield np.column_stack([*before, self.take(indices)]) if before else self.take(indices)
 
     def sample(self, most: int = CHUNK) -> Array:
         """Up to this many of the kept events, from all over the list."""
@@ -170,11 +180,16 @@ class Selection:
         """Warnings that the list was not read as it was meant."""
         asked = ("outside_time", "outside_hits", "outside_window", "too_close")
         tried = len(self.pairs) - sum(self.dropped.get(reason, 0) for reason in asked)
-        found = self.remarks + [
-            f"{count / tried:.0%} of the events {REASONS[reason][0]}. {REASONS[reason][1]}."
-            for reason in ("not_finite", "no_energy", "too_many_hits", "same_place", "impossible")
-            if 2 * (count := self.dropped.get(reason, 0)) > tried
-        ]
+        found = (
+            self.remarks
+            + (self.events.faults or Faults()).warnings
+            + self._missed_line()
+            + [
+                f"{count / tried:.0%} of the events {REASONS[reason][0]}. {REASONS[reason][1]}."
+                for reason in ("not_finite", "no_energy", "no_pose", "too_many_hits", "same_place", "impossible")
+                if 2 * (count := self.dropped.get(reason, 0)) > tried
+            ]
+        )
         if (
             len(self) > 1
             and self.events.has_places
@@ -182,6 +197,35 @@ class Selection:
         ):
             found.append(f"the camera spans only {span:.2g} mm. If its lengths are in cm or m, give --length-unit.")
         return found
+
+    def _missed_line(self) -> list[str]:
+        lines, energy = self.lines() if self.energy else [], self.energy or 1
+        near = [line for line in lines if abs(line.energy / energy - 1) < NEAR and not line.is_artefact]
+        if not near or min(line.offset(energy) for line in lines) < MISSED:
+            return []
+        return [
+            f"--energy is {energy:g} keV, but its line lies at {near[0].energy:.0f}. "
+            "If the gain is wrong, mend that with conerad events calibrate; or else give the line's energy."
+        ]
+
+    @property
+    def span(self) -> Span | None:
+        """The seconds from the first event in which the kept ones could have come."""
+        events = self.events
+        if events.span is None or events.times is None:
+            return None
+        start, stop = np.clip(np.divide(events.span, 1e9), *(self.cuts.time or (-np.inf, np.inf)))
+        return start, min(stop, events.times[self.kept].max() / 1e9) if "beyond_limit" in self.dropped else stop
+
+    @cached_property
+    def poses(self) -> Array | None:
+        """Those of a camera that has any, at equal steps of that time."""
+        journey, span = self.events.journey, self.span
+        return None if journey is None or journey.poses is None or span is None else journey.poses.evenly(*span)
+
+    @property
+    def travels(self) -> bool:
+        return self.events.journey is not None and self.poses is not None and self.events.journey.travels(self.poses)
 
     def require_events(self) -> None:
         """Refuse an empty selection, with the cut that took the most."""
@@ -276,6 +320,8 @@ def _failures(
     if not only_asked:
         yield "not_finite", np.asarray(~(np.abs(pairs) < LARGEST).all(1))
         yield "no_energy", (pairs[:, E1] <= 0) | (pairs[:, E2] <= 0)
+    if events.unposed is not None:
+        yield "no_pose", events.unposed[part]
     if cuts.time and events.times is not None:
         yield "outside_time", _outside(events.times[part] / 1e9, cuts.time)
     if cuts.hits:

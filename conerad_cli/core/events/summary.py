@@ -1,21 +1,21 @@
 """What an event list shows without an image: the camera's extent, the spectrum's lines and the angular resolution."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ..arrays import Array
-from ..gaussian import FWHM_PER_SIGMA
-from .kinematics import angles_from_axes, opening_cosines
+from .kinematics import E1, E2
+from .resolution import Aim, angular_misses, full_width, widths_by
 from .selection import LARGEST, Selection, hits
 
 SAMPLE = 2**20
 MOST_PEAKS = 5
+MOST_BINS = 50_000
 # The rate is given in this many equal stretches of time.
 STRETCHES = 20
-# A density is smoothed by this share of its width times the count to the power -1/5, as in Silverman's rule.
-SMOOTHING = 0.6
 
 
 def parse_point(point: Any) -> Array:
@@ -40,6 +40,8 @@ def counted(selection: Selection) -> dict[str, Any]:
         "order": "physics" if events.order == "physics" else "file",
         "by_hits": dict(zip(map(str, sizes.tolist()), counts.tolist(), strict=True)),
     }
+    if events.faults and events.faults.hot_pixels:
+        figures |= {"hot_pixels": list(map(asdict, events.faults.hot_pixels)), "hot_hits": events.faults.hot_hits}
     if events.times is not None and len(seconds := events.times[np.isfinite(events.times)] / 1e9):
         duration = figures["duration"] = float(seconds.max())
         if duration:
@@ -47,9 +49,9 @@ def counted(selection: Selection) -> dict[str, Any]:
     return figures
 
 
-def summarise(selection: Selection, source: Array | None) -> dict[str, Any]:
+def summarise(selection: Selection, source: Aim | None) -> dict[str, Any]:
     """The figures of `events info`, ready for JSON."""
-    if source is not None:
+    if source is not None and not source.is_far:
         selection.require_places("Drop --source")
     events, lines = selection.sample(SAMPLE), selection.lines()
     ends = np.array([[places.min(0), places.max(0)] for places in map(hits, selection.chunks())]).reshape(-1, 3)
@@ -59,30 +61,23 @@ def summarise(selection: Selection, source: Array | None) -> dict[str, Any]:
         "extent": np.column_stack([ends.min(0), ends.max(0)]).tolist() if has_extent else None,
         "energy_peaks": [float(f"{line.energy:.5g}") for line in lines[:MOST_PEAKS]],
         "lines": [line.report() for line in lines],
+        "single_lines": [line.report() for line in selection.events.single_spectrum.lines],
     }
     if source is not None:
         figures["arm_fwhm"] = full_width(angular_misses(events, selection.energy, source)) if len(events) else None
+        figures["arm_by"] = widths_by(events, selection.energy, source)
     return figures
 
 
-def angular_misses(events: Array, energy: float | None, source: Array) -> Array:
-    """The ARM: the Compton angle less the geometric angle to the source, in degrees."""
-    return np.degrees(np.arccos(opening_cosines(events, energy)) - angles_from_axes(events, source))
-
-
-def full_width(values: Array) -> float:
-    """The full width at half maximum of the values' density, smoothed by a fraction of that width."""
-    from scipy.ndimage import gaussian_filter1d
-
-    ordered, half = np.sort(values), max(len(values) // 4, 1)
-    spans = ordered[half:] - ordered[:-half] if len(values) > 1 else np.zeros(1)
-    centre, width = ordered[spans.argmin() + half // 2], max(3 * spans.min(), 1e-6)
-    fraction, bins = min(SMOOTHING * len(values) ** -0.2, 0.25), 1000
-    for _ in range(4):
-        step = 10 * width / bins
-        counts = np.histogram(values, bins, (centre - 5 * width, centre + 5 * width))[0].astype(float)
-        density = gaussian_filter1d(counts, fraction * width / step, mode="constant")
-        below, top = np.r_[-1, np.flatnonzero(density < density.max() / 2), bins], density.argmax()
-        found = (below[below > top][0] - below[below < top][-1] - 1) * step
-        width = np.sqrt(max(found**2 - (FWHM_PER_SIGMA * fraction * width) ** 2, found**2 / 4))
-    return float(width)
+def spectrum_table(selection: Selection) -> Array:
+    """For each bin: its lower and upper energy, the kept events in it, and the single hits."""
+    spectra = [pairs[:, E1] + pairs[:, E2] for pairs in selection.chunks()]
+    singles, events = selection.events.singles, selection.events
+    counts = np.ones(len(singles), bool)
+    if selection.cuts.time and singles.times is not None:
+        counts = (singles.times >= selection.cuts.time[0] * 1e9) & (singles.times <= selection.cuts.time[1] * 1e9)
+    top = min(max(part.max() for part in spectra), MOST_BINS)
+    step = max(events.energy_step, 1)
+    edges = (np.arange(int(top / step) + 3) - 0.5 * bool(events.energy_step)) * step
+    paired = np.sum([np.histogram(part, edges)[0] for part in spectra], 0)
+    return np.column_stack([edges[:-1], edges[1:], paired, np.histogram(singles.hits[counts, 3], edges)[0]])

@@ -64,6 +64,7 @@ class Picture:
         spacing = str(settings.get("angle_spacing", "sine")) if is_data else None
         numbered = bool(record and "vertices" in (record.layout or {}))
         label = "relative activity" if settings.get("command") == "events image" else "value"
+        label = "Bq in a voxel" if settings.get("unit") == "Bq" else label
         return cls(given.array, None if is_data else given.place, given.stack, spacing, label, settings, numbered)
 
     @property

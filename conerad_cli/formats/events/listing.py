@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, require_choice
 from ...limits import require_memory
-from ...tables import HIT, PAIR, Table
+from ...tables import HIT, PAIR, POSE, Table
 from ..content import Array
 from ..text.column_names import SIZES, UNITS, measure_of, sizes_of
 from ..text.event_columns import GROUPING, Layout, hit_roles, parse_columns
@@ -38,7 +38,7 @@ class Reading:
     frame: str = "camera"
 
     def __post_init__(self) -> None:
-        require_choice("--frame", self.frame, ["camera", "sky"])
+        require_choice("--frame", self.frame, ["camera", "sky", "horizon"])
         if self.columns is not None:
             object.__setattr__(self, "columns", parse_columns(self.columns))
         for measure, name in FLAGS.items():
@@ -66,8 +66,10 @@ class Collector:
         self.path, self.has_pointing, earlier = path, False, (self.notices, self.warnings)
         self.notices, self.warnings = [], []
         yield
-        if self.reading.frame == "sky" and not self.has_pointing:
-            raise InputError("it does not say where the camera pointed, which --frame sky needs. Drop that.")
+        if self.reading.frame != "camera" and not self.has_pointing:
+            raise InputError(
+                f"it does not say where the camera pointed, which --frame {self.reading.frame} needs. Drop that."
+            )
         while self._open:
             self.tables.append(self._open.pop(0).finish(name))
         self.notices, self.warnings = (
@@ -134,7 +136,7 @@ class Rows:
         paired = has_place & (np.fmax(np.fmax(abs(x), abs(y)), np.fmax(abs(z), abs(e))) > 0)
         self.unpaired += int((~paired).sum())
         numbers, self._events = self._events + np.arange(len(paired)), self._events + len(paired)
-        times = {role: columns[role] for role in ["t"] if role in columns}
+        times = {role: columns[role] for role in ["t", *POSE] if role in columns}
         if len(alone := np.flatnonzero(~paired & (hits[0][3] > 0))):
             first = dict(zip(HIT, hits[0], strict=True)) | times
             self._singles.append({role: values[alone] for role, values in first.items()})
@@ -177,6 +179,7 @@ class Rows:
             self.unpaired,
             self.flagged,
             self._scaled_singles(factors),
+            layout.in_channels,
         )
 
     def _scaled_singles(self, factors: dict[str, float]) -> dict[str, Array]:
@@ -191,17 +194,21 @@ class Rows:
         factors: dict[str, float] = {}
         assumed, units = [], self._layout.units
         for measure in SIZES:
-            if not (roles := [role for role in columns if measure_of(role) == measure]):
+            roles = [role for role in columns if measure_of(role) == measure]
+            if not roles or (measure == "energies" and self._layout.in_channels):
                 continue
             given = getattr(self._collector.reading, FLAGS.get(measure, ""), None)
             flag = f"--{FLAGS.get(measure, '').replace('_', '-')}"
-            stated = next((unit for role, unit in units.items() if measure_of(role) == measure), None)
+            stated = next(
+                (unit for role, unit in units.items() if measure_of(role) == measure and role not in POSE), None
+            )
             usual = given or stated or _usual_unit(measure, [columns[role][:TELLING] for role in roles])
             if given and stated and given != stated:
                 self._collector.warnings.append(f"{flag} {given} overrides the file, whose {measure} are in {stated}.")
             if not given and not stated:
                 assumed.append(f"{measure} as {usual}" + f" ({flag})" * (measure in FLAGS))
             factors |= {role: sizes_of(role)[given or units.get(role) or stated or usual] for role in roles}
+        factors |= {role: sizes_of(role)[units[role]] for role in POSE if role in units}
         if assumed:
             self._collector.notices.append(f"took its {' and its '.join(assumed)}.")
         return factors

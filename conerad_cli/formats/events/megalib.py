@@ -3,7 +3,8 @@
 In a .tra, "ET CO" marks a Compton event. CE has the scattered photon's energy, its error, the electron's energy, which
 is e1, and its error. CD has the first hit, its errors, the second hit and its errors. CH lists all hits. In the other
 two, each HT or HTsim line is a hit. TI is the time, and BD marks a bad event. RX and RZ are the camera's axes in the
-world, and GX and GZ their galactic longitude and latitude. IN includes another file, and NF names the next one.
+world, GX and GZ their galactic longitude and latitude, and HX and HZ their azimuth and elevation. IN includes another
+file, and NF names the next one.
 """
 
 import math
@@ -16,14 +17,14 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ...errors import InputError, about
-from ...tables import HIT
+from ...tables import HIT, POSE
 from ..streams import opened, unpacked
 from ..text.event_columns import Layout
 from ..text.lines import blocks
 from .listing import CUT_SHORT, Collector, Rows
-from .pointing import Turning, direction, rotated
+from .pointing import Turning, direction, matrices, quaternions
 
-KEYS = {"ET", "CE", "CD", "TI", "BD", "RX", "RZ", "GX", "GZ"}
+KEYS = {"ET", "CE", "CD", "TI", "BD", "RX", "RZ", "GX", "GZ", "HX", "HZ"}
 UNITS = {"x": "cm", "e": "keV", "t": "s"}
 ROLES = (*HIT, "place_error", "energy_error")
 # For the versions of .evta whose hits state their errors, the field that has the first.
@@ -59,6 +60,8 @@ class Reader:
         self._hits: list[Hit] = []
         self._events: list[tuple[int, float, list[float]]] = []  # the count of hits, the time, and RX, RZ, GX and GZ
         self._count, self._version = 0, ""
+        self._wants_sky = collector.reading.frame == "sky"
+        self._is_turned = collector.reading.frame != "camera"
 
     def read_chain(self, stream: BinaryIO, path: Path, within: tuple[Path, ...]) -> None:
         """Read a file and, in a loop since a run may have hundreds, those that follow it."""
@@ -117,11 +120,16 @@ class Reader:
             return
         hits = _compton_hits(event) if is_tra else [self._hit(line) for line in event.hits]
         axes = [math.nan] * 10
-        for first, second, start, length in [("RX", "RZ", 0, 3), ("GX", "GZ", 6, 2)]:
+        is_horizon = self._collector.reading.frame == "horizon" or ("GX" not in keys and not self._wants_sky)
+        for first, second, start, length in [
+            ("RX", "RZ", 0, 3),
+            (*(("HX", "HZ") if is_horizon else ("GX", "GZ")), 6, 2),
+        ]:
             if first in keys and second in keys:
                 axes[start : start + 2 * length] = (
                     float(keys[key].split()[at]) for key in (first, second) for at in range(length)
                 )
+        self.turning.frame = "horizon" if is_horizon else "sky"
         time = math.nan
         if "TI" in keys:
             exact = Decimal(keys["TI"].split()[0])
@@ -139,19 +147,20 @@ class Reader:
         return x, y, z, energy, _deviation(fields[first : first + 3]), float(fields[first + 3])
 
     def flush(self) -> None:
-        """Hand the events over, turned into the world's frame or the sky's."""
+        """Hand the events over, with the poses that turn them into the world's frame or the sky's."""
         if self._rows is None or not self._events:
             return
         counts, times, axes = map(np.array, zip(*self._events, strict=True))
         hits, owners = np.array(self._hits), np.repeat(np.arange(len(counts)), counts)
-        axes = axes[owners]
-        turned, pointed = ~np.isnan(axes[:, 0]), ~np.isnan(axes[:, 6])
-        hits[turned, :3] = rotated(hits[turned, :3], axes[turned, :3], axes[turned, 3:6])
-        x_axes, z_axes = (direction(*np.radians(axes[pointed, at : at + 2]).T) for at in (6, 8))
-        self.turning.see(x_axes, z_axes)
-        if self._collector.reading.frame == "sky":
-            hits[pointed, :3], hits[~pointed, :3] = rotated(hits[pointed, :3], x_axes, z_axes), np.nan
+        x_axes, z_axes = (direction(*np.radians(axes[:, at : at + 2]).T) for at in (6, 8))
+        pointed = ~np.isnan(axes[:, 6])
+        self.turning.see(x_axes[pointed], z_axes[pointed])
         optional = {"t": times[owners], **dict(zip(ROLES[4:], hits.T[4:], strict=True))}
+        self._is_turned |= not np.isnan(axes[:, 0]).all()
+        if self._is_turned:
+            turns = np.where(np.isnan(axes[:, :1, None]), np.eye(3), matrices(axes[:, :3], axes[:, 3:6]))
+            turns = turns if self._collector.reading.frame == "camera" else matrices(x_axes, z_axes) @ turns
+            optional |= dict(zip(POSE[3:], quaternions(turns)[owners].T, strict=True))
         columns = {role: values for role, values in optional.items() if not np.isnan(values).all()}
         self._rows.add(dict(zip(HIT, hits.T, strict=False)) | columns | {"event": self._count + owners})
         self._hits, self._events, self._count = [], [], self._count + len(counts)

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...errors import InputError
-from ...tables import PAIR
+from ...tables import PAIR, POSE
 from ..content import Array
 from ..text.event_columns import GROUPING
 from ..text.event_signs import CORESI, HEAD
@@ -138,7 +138,9 @@ class Parser:
 
     def _cells(self, rows: list[Row]) -> list[tuple[int, list[str]]]:
         """The places and energies, in the rows that have them all."""
-        places = [place for role, place in self._places.items() if role not in (*GROUPING, "detector")][: len(PAIR)]
+        places = [place for role, place in self._places.items() if role not in (*GROUPING, *POSE, "detector")][
+            : len(PAIR)
+        ]
         whole = [(line, [cells[place] for place in places]) for line, cells in rows if len(cells) > max(places)]
         return [(line, cells) for line, cells in whole if all(map(is_number, cells))]
 
@@ -170,9 +172,9 @@ class Parser:
 
 
 def write(stream: BinaryIO, runs: Iterable[Array], delimiter: str, names: Sequence[str]) -> None:
-    """Write a header and the rows. A column that is named event holds whole numbers."""
+    """Write a header and the rows. The columns event, detector and adc hold whole numbers."""
     names = names or [f"{name}_{'keV' if 'e' in name else 'mm'}" for name in PAIR]
-    line = delimiter.join("%d" if name == "event" else "%r" for name in names) + "\n"
+    line = delimiter.join("%d" if name in ("event", "detector", "adc") else "%r" for name in names) + "\n"
     stream.write((delimiter.join(names) + "\n").encode())
     for run in runs:
         stream.write("".join(line % tuple(row) for row in run.tolist()).encode())

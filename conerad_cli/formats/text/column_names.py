@@ -23,7 +23,7 @@ UNITS = {unit.lower(): unit for sizes in SIZES.values() for unit in sizes} | {
 # The words of a hit's place or energy. Longer ones come first, since a name may run them together.
 _WORDS = {
     "qualifier": r"total|tot|measured|meas|smeared|blurred|vertex|apex|hits|reco(?!il)|post|^[df]$",
-    "e": r"energ(?:y|ies|ie|ia)|edep|ene?|de(?!t|p)|e",
+    "e": r"energ(?:y|ies|ie|ia)|edep|ene?|de(?!t|p)|e|adc",
     "1": r"scat(?:t(?:er(?:er|ing)?)?)?|sca|first|1st|recoil|compton|front|s",
     "2": r"abs(?:orp(?:tion)?|orb(?:er|ed)?)?|second|2nd|rest|rear|back|a|r",
     "place": r"pos(?:itions?)?|loc(?:ations?)?|coord(?:inate)?s?|xyz",
@@ -44,6 +44,8 @@ _ROLES = {
     "detector": rf"(det(ector)?|crystal){_NUMBERED}",
     "t": r"(global|hit|event|abs)?(t|ts|time(stamp|tag)?s?)[01]?",
     **{f"axis_{axis}": rf"(cone)?(axis|dir(ection)?|[aun]){axis}|{axis}(axis|dir)" for axis in "xyz"},
+    **{f"camera_{axis}": rf"(camera|cam|pose)(pos(ition)?)?{axis}" for axis in "xyz"},
+    **{f"q{part}": rf"(camera|cam|pose)?(q|quat(ernion)?){part}" for part in "xyzw"},
     "angle": r"(compton|scatter(ing)?|cone|half|opening)*(angle|psi|theta|phi)",
     "cosine": r"cos(ine)?(angle|psi|theta|phi)?",
 }
@@ -69,7 +71,7 @@ def sizes_of(role: str) -> dict[str, float]:
 
 def measure_of(role: str) -> str:
     """The key of `SIZES` for a role, or nothing for a pure number."""
-    kinds = {"lengths": r"[xyz]\d*|distance|place_error", "energies": r"e\d*|energy_error", "times": "t"}
+    kinds = {"lengths": r"(camera_)?[xyz]\d*|distance|place_error", "energies": r"e\d*|energy_error", "times": "t"}
     return next((kind for kind, roles in (kinds | {"angles": "angle"}).items() if re.fullmatch(roles, role)), "")
 
 
@@ -88,6 +90,11 @@ def unit_in(name: str) -> str | None:
 def _bare(name: str) -> str:
     unit = unit_in(name)
     return "".join(part for part in _parts(name) if part != "f" and not (unit and UNITS.get(part) == unit))
+
+
+def is_channel(name: str) -> bool:
+    """Whether an energy of this name is in channels."""
+    return "adc" in name.lower() and unit_in(name) is None
 
 
 def role_of(name: str) -> str | None:
@@ -138,6 +145,7 @@ def named(header: Sequence[str]) -> dict[str, list[int]]:
     for place, found in headings.items():
         number = "" if found.hit is None else found.hit + (shift and found.numbered)
         places.setdefault(f"{found.quantity}{number}", []).append(place)
+    places = {role: [at for at in twins if not is_channel(header[at])] or twins for role, twins in places.items()}
     places = {role: [at for at in twins if not headings[at].qualified] or twins for role, twins in places.items()}
     for place, name in enumerate(header):
         if role := role_of(name):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from itertools import count, takewhile
 
 from ...errors import InputError
-from ...tables import AXIS, HIT, PAIR, Kind
-from .column_names import named, sizes_of, unit_in
+from ...tables import AXIS, HIT, PAIR, POSE, Kind
+from .column_names import is_channel, named, sizes_of, unit_in
 
 # No list of names follows the flag here: pasted, it would fit some file's width and scramble its columns.
 NAMING = (
@@ -34,7 +34,8 @@ class Layout:
     places: dict[str, int]
     units: dict[str, str] = field(default_factory=dict)
     ordered: bool = False
-    """As in `Table`."""
+    in_channels: bool = False
+    """Both as in `Table`."""
 
     @property
     def extras(self) -> list[str]:
@@ -113,11 +114,15 @@ def layout_of(header: Sequence[str], width: int, columns: Sequence[str] | None) 
     for role in roles:
         if len(found[role]) > 1:
             raise InputError(f"{' and '.join(header[place] for place in found[role])} could each be {role}. {NAMING}")
+    # Simulations call an electron's momentum qx, qy and qz too, so only a whole place or quaternion is a pose.
+    roles += [role for part in (POSE[:3], POSE[3:]) if set(part) <= set(found) for role in part]
     places = {role: found[role][0] for role in [*roles, *EXTRAS[kind]] if role in found}
+    energy, names = places.get("e", places.get("e1")), header if columns is None else columns
     for role, place in places.items():
         if place < len(header) and (unit := unit_in(header[place])) and unit in sizes_of(role):
             units[role] = unit
-    return Layout(kind, places, {role: unit for role, unit in units.items() if role in places}, ordered)
+    units = {role: unit for role, unit in units.items() if role in places}
+    return Layout(kind, places, units, ordered, energy is not None and is_channel(names[energy]))
 
 
 def parse_columns(columns: str | Sequence[str]) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,6 +42,9 @@ class NamedTable:
         return [cell.translate(self._marks) for cell in cells]
 
     def numbers(self, place: int) -> Array:
+        with suppress(ValueError):  # plain numbers need no look at each one
+            if not self._marks and np.isfinite(values := np.array(self.cells(place), float)).all():
+                return values
         with as_damage("text"):
             return np.array(self.numerals(place), float)
 

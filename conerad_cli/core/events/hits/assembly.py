@@ -9,7 +9,7 @@ import numpy as np
 
 from ....errors import InputError, require_choice, require_number
 from ....limits import require_memory
-from ....tables import AXIS, HIT, PAIR, Table
+from ....tables import AXIS, HIT, PAIR, POSE, Table
 from ...arrays import Array
 from ...parallel import each, tracked, workers
 from ..acquisition import ORDERED, Acquisition, Singles, as_pairs, later_hits
@@ -44,10 +44,15 @@ class Assembly:
         require_choice("--order", self.order, ORDERS)
 
 
-def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Acquisition, list[str]]:
-    """The events of one acquisition, and notices on how they were made. The tables are used up."""
+def assemble(tables: Sequence[Table], settings: Assembly, raw: bool = False) -> tuple[Acquisition, list[str]]:
+    """The events of one acquisition, and notices on how they were made. The tables are used up.
+
+    `raw` hits are still to be calibrated, which will put them in order.
+    """
     counted = {"unpaired": sum(table.unpaired for table in tables), "flagged": sum(table.flagged for table in tables)}
     tables = [table for table in tables if len(table)]
+    if len(units := {table.in_channels for table in tables}) > 1:
+        raise InputError("some of the files have their energies in channels, and others in keV. Give one kind.")
     start = min((table.start for table in tables if "t" in table.columns), default=Fraction(0))
     for table in tables:
         if "t" in table.columns:
@@ -58,7 +63,7 @@ def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Acquisition, 
     notices: list[str] = []
     for (kind, _), alike in groupby(tables, lambda table: (table.kind, table.ordered)):
         if kind == "hits":
-            part, remarks = _from_hits(list(alike), settings)
+            part, remarks = _from_hits(list(alike), settings, raw or True in units)
             parts, notices = [*parts, part], notices + remarks
         else:
             parts += [_from_cones(table) if kind == "cones" else _from_pairs(table, settings) for table in alike]
@@ -68,7 +73,9 @@ def assemble(tables: Sequence[Table], settings: Assembly) -> tuple[Acquisition, 
         notices.append(f"left out {counted['flagged']:,} events that the file marks as bad.")
     events = _from_first_event(joined(parts), start)
     unpaired = counted["unpaired"] + events.unpaired
-    events = replace(events, unpaired=unpaired, flagged=counted["flagged"], frame=settings.frame)
+    events = replace(
+        events, unpaired=unpaired, flagged=counted["flagged"], frame=settings.frame, in_channels=True in units
+    )
     return with_order(events, settings.order), notices
 
 
@@ -90,10 +97,10 @@ def with_order(events: Acquisition, order: str) -> Acquisition:
         raise InputError("its hits were put in order when they were read. Read them with --order file.")
     if order == "auto" or order == events.order or events.is_cones:
         return events
-    return replace(events, order="file") if order == "file" else _by_physics(events, in_place=False)
+    return replace(events, order="file") if order == "file" else by_physics(events, in_place=False)
 
 
-def _by_physics(events: Acquisition, in_place: bool) -> Acquisition:
+def by_physics(events: Acquisition, in_place: bool) -> Acquisition:
     from .ordering import likeliest_orders
 
     pairs, later = events.pairs if in_place else events.pairs.copy(), [np.empty((0, 4))]
@@ -116,11 +123,21 @@ def _from_pairs(table: Table, settings: Assembly) -> Acquisition:
     for start in range(0, len(pairs), CACHED):
         np.stack([column[start : start + CACHED] for column in columns], 1, pairs[start : start + CACHED])
     del columns
-    events = Acquisition(pairs=pairs, times=table.columns.get("t"), singles=_singles_of(table))
+    events = Acquisition(
+        pairs=pairs, times=table.columns.get("t"), singles=_singles_of(table), carried=_carried(table.columns)
+    )
     if not settings.merge:
         return events
     apart = ~(np.linalg.norm(pairs[:, :3] - pairs[:, 4:7], axis=1) < settings.merge)
     return replace(events.subset(np.flatnonzero(apart)), unpaired=int((~apart).sum()))
+
+
+def _carried(columns: dict[str, Array], rows: Array | slice = slice(None)) -> Array | None:
+    """The poses in these rows. A camera with no place stays at the origin, and one with no quaternion does not turn."""
+    if not (given := {role: columns[role][rows] for role in POSE if role in columns}):
+        return None
+    count = len(next(iter(given.values())))
+    return np.column_stack([given.get(role, np.full(count, float(role == "qw"))) for role in POSE])
 
 
 def _singles_of(table: Table) -> Singles:
@@ -144,6 +161,7 @@ def _from_cones(table: Table) -> Acquisition:
     return Acquisition(
         pairs=np.column_stack([vertices, energies - left, vertices - legs, left]),
         times=columns.get("t"),
+        carried=_carried(columns),
         order="file",
         has_places="x" in columns,
         has_energies="e" in columns,
@@ -151,7 +169,7 @@ def _from_cones(table: Table) -> Acquisition:
     )
 
 
-def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Acquisition, list[str]]:
+def _from_hits(tables: list[Table], settings: Assembly, raw: bool) -> tuple[Acquisition, list[str]]:
     from .merging import merged
 
     require_memory(PER_HIT * sum(map(len, tables)), "grouping so many hits", "Split the list")
@@ -184,6 +202,7 @@ def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Acquisition, li
             times=None if times is None else times[groups.rows[firsts]],
             detectors=detectors[paired] if has_detectors else None,
             singles=singles,
+            carried=_carried(groups.columns, groups.rows[firsts]),
             errors=_stated_errors(groups, firsts, keep_order and not reach),
             grouping=None if already_events else groups.how,
             unpaired=len(sizes) - len(paired),
@@ -197,7 +216,9 @@ def _from_hits(tables: list[Table], settings: Assembly) -> tuple[Acquisition, li
     events = replace(events, singles=joined_singles([events.singles, *map(_singles_of, tables)]))
     if events.unpaired:
         notices.append(f"left out {events.unpaired:,} events that have no second hit.")
-    return (events if keep_order else _by_physics(events, in_place=True)), notices
+    if keep_order:
+        return events, notices
+    return replace(events, order="physics") if raw else by_physics(events, in_place=True), notices
 
 
 def _detector_numbers(groups: Groups) -> tuple[Array, bool]:

@@ -18,6 +18,7 @@ def joined(parts: Sequence[Acquisition]) -> Acquisition:
         raise InputError("some of the files hold cones, and the others something else. Give one kind at a time.")
     has_sizes = any(part.sizes is not None for part in parts)
     has_errors = any(part.errors is not None for part in parts)
+    has_poses = any(part.carried is not None for part in parts)
     has_one_order = len({part.order for part in parts}) == 1
     return replace(
         parts[0],
@@ -26,6 +27,7 @@ def joined(parts: Sequence[Acquisition]) -> Acquisition:
         later=np.concatenate([part.later for part in parts]),
         times=_if_all([part.times for part in parts]),
         detectors=_if_all([part.detectors for part in parts]),
+        carried=np.concatenate([_carried_or_nan(part) for part in parts]) if has_poses else None,
         errors=np.concatenate([_errors_or_nan(part) for part in parts]) if has_errors else None,
         singles=joined_singles([part.singles for part in parts]),
         order=parts[0].order if has_one_order else "untested",
@@ -51,3 +53,7 @@ def _if_all(arrays: list[Array | None]) -> Array | None:
 
 def _errors_or_nan(part: Acquisition) -> Array:
     return np.full((len(part), 3), np.nan, np.float32) if part.errors is None else part.errors
+
+
+def _carried_or_nan(part: Acquisition) -> Array:
+    return np.full((len(part), 7), np.nan) if part.carried is None else part.carried

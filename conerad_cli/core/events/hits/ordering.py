@@ -40,6 +40,11 @@ _ORDERS = np.array([[ORDERED - 1 - hit for hit in order[::-1]] for order in perm
 _ORDER_COUNTS = np.array([factorial(count) for count in range(ORDERED + 1)])
 
 
+def attenuation(energy: float) -> float:
+    """Per mm, in a typical crystal."""
+    return float(np.interp(energy, _ENERGIES, _TABLE[0]))
+
+
 def order_weights(hits: Array, counts: Array, resolution: float, blur: Blur) -> Array:
     """For each event, the chance that hit i is its first and hit j its second, as (n, `ORDERED`, `ORDERED`).
 

@@ -25,6 +25,8 @@ EXTENT = 2.8
 # A source of unknown distance is imaged this many radii of the camera away, and with no source the box is this large.
 FAR_AWAY = 10
 ALL_AROUND = 3
+# The walls of a room lie this share of the path's radius beyond the path and the sources.
+ROOM = 0.3
 # A camera surrounds its middle if no hit lies within this many radii of it.
 HOLLOW = 0.4
 # A distance is poorly known if its error exceeds this share of it.
@@ -58,8 +60,7 @@ def in_fitted_order(selection: Selection, found: Survey) -> Selection:
     indices = np.sort(np.r_[selection.kept, selection.impossible])
     runs = np.array_split(indices, -(-len(indices) // (CHUNK // 4)))
     each(choose, tracked(runs, "Ordering", len(runs)))
-    ordered = replace(events, pairs=pairs)
-    vars(ordered)["spectrum"] = events.spectrum  # an event's energy is the same in any order
+    ordered = events.with_same_energies(pairs=pairs)
     return replace(select(ordered, selection.cuts), moved=moved if events.order == "untested" else None)
 
 
@@ -76,6 +77,11 @@ def walls_around(found: Survey) -> Array:
         rows = model.sources / lengths(model.sources[:, :W])[:, None]
         rows[:, W] = 1 / FAR_AWAY
     centres = camera.centre + camera.radius * rows[:, :W] / rows[:, W, None]
+    if camera.moves:  # a room holds the path too
+        ends = np.array([[end(part, 0) for end in (np.min, np.max)] for part in (centres, camera.outline)])
+        return _rounded(
+            np.column_stack([ends.min((0, 1)), ends.max((0, 1))]) + ROOM * camera.radius * np.array([-1, 1])
+        )
     # The blur's constant part may have taken some of an extended source's size.
     sizes = np.hypot(rows[:, SIZE], [model.blur[2] * problem.reach(row) for row in rows]) * (rows[:, SIZE] > 0)
     halves = np.clip(

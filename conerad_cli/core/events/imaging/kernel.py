@@ -75,6 +75,7 @@ def project(
     values: Array,
     coarse: Array,
     coarse_values: Array,
+    rate: float,
 ) -> tuple[Array, Array, Array]:
     """Sum g t / (t . f) on the tiles and g w / (w . f) on `coarse` over the cones; 1 - g is an outlier's chance.
 
@@ -82,6 +83,9 @@ def project(
     (xyz, node), a multiple of LANES. `sizes` has a tile's radius and four squared lengths: what to add to (sigma r)^2
     and its floor, the floor of r^2 in t, and what to add to r^2 in w. The third result sums g, log p and the cones
     that meet the image.
+
+    For a camera that travels, `rate` is the mean of sum(f / r^2) along its path, and is otherwise zero. It takes the
+    place of w . f, so that an event also says that the activity was near at that time.
     """
     nearest, softening = sizes[3], sizes[4]
     count, coarse_count = len(values), len(coarse_values)
@@ -91,7 +95,7 @@ def project(
     end, stride = f32(STUDENT_END if long_tails else GAUSSIAN_END), 3 * TILE * (len(offsets) > 1)
 
     for index in range(len(cones)):
-        x, y, z, ax, ay, az, cosine, sine, _, energy, chance = cones[index]
+        x, y, z, ax, ay, az, cosine, sine, variance, energy, chance = cones[index]
         found, sums = _crossed(cones[index], end, tiles, sizes, sharpness, crossed), filled(0)
         for place in range(found):
             tile = crossed[place]
@@ -115,7 +119,7 @@ def project(
                 sums = sums + entry * load(values, tile * TILE + node)
         measured, sums = total(sums), filled(0)
 
-        for node in range(0, coarse_count, LANES):
+        for node in range(0, coarse_count * (rate == 0), LANES):
             dx, dy, dz = (
                 load(coarse, node) - x,
                 load(coarse, coarse_count + node) - y,
@@ -129,9 +133,9 @@ def project(
         possible = total(sums)
 
         above, below = _scattering(cosine, energy)
-        explained = (
-            (1 - outliers) * above / below / (STUDENT_AREA if long_tails else GAUSSIAN_AREA) * measured / possible
-        )
+        # A thin cone covers the share sin(psi) / 2 of all directions for each radian.
+        weight = 2 * chance / (max(sine, np.sqrt(variance)) * rate) if rate else above / below / possible
+        explained = (1 - outliers) * weight * measured / (STUDENT_AREA if long_tails else GAUSSIAN_AREA)
         density = explained + outliers * chance
         totals[1] += np.log(density)
         if not explained > 1e-12 * density:
@@ -143,6 +147,8 @@ def project(
             for node in range(0, TILE, LANES):
                 at = crossed[place] * TILE + node
                 store(back, at, load(back, at) + gain * load(row, place * TILE + node))
+        if rate:
+            continue
         gain = f32(explained / density / possible)
         for node in range(0, coarse_count, LANES):
             store(sensitivity, node, load(sensitivity, node) + gain * load(coarse_row, node))

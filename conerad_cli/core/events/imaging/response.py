@@ -34,6 +34,8 @@ BLOCK = 2**14
 JOBS_AT_ONCE = 4
 # The cones that show how far apart the nodes should lie.
 SAMPLE = 4096
+# The places that stand for a path.
+STOPS = 400
 
 
 class Projection(NamedTuple):
@@ -132,8 +134,14 @@ class Response:
     """The kernel, set up for one region and one list of cones. An image holds the activity in each cell."""
 
     def __init__(
-        self, cones: PackedCones, region: Box | Sky, body: Body | None = None, barred: Array | None = None
+        self,
+        cones: PackedCones,
+        region: Box | Sky,
+        body: Body | None = None,
+        barred: Array | None = None,
+        path: Array | None = None,
     ) -> None:
+        """`path` has the middle of a camera that travels, at equal steps of time."""
         self.cones, self.region = cones, region
         self.barred = barred
         """The cells that may hold no activity."""
@@ -146,7 +154,7 @@ class Response:
             # A voxel's own width blurs a cone. So does a spline, by H^2 / 3, which is taken off again.
             widening = region.voxel**2 / 12 - spacing**2 / 3 * (spacing > region.voxel)
             # The same smoothing raises 1 / r^2, which softening undoes. Beside a hit w levels off, and so must t.
-            nearest, softening = wide**2, wide**2 / 3
+            nearest, softening = wide**2 if path is None else spacing**2, wide**2 / 3
         self._tiling = Tiling(self._fine.points.shape[1:])
         nodes = np.stack([self._tiling.cut(part, edge=True) for part in self._fine.points], axis=1)
         # In a box, the first tile's pattern serves for all, and stays in the cache.
@@ -156,9 +164,15 @@ class Response:
         self._coarse_nodes = np.array([_filled_up(part, "edge") for part in self._coarse.points])
         self._shading: tuple[Array, list[Array], list[Array]] | None = None
         self.transmission: Array | None = None
-        """With a body, about the share of each cell's photons that get through it."""
+        """With a body or a path, how well each cell is seen, up to a factor."""
         if body is not None:
             self._shading, self.transmission = self._shade(body)
+        self._exposure = (
+            None if path is None else self._fine.gather(exposure(self._fine.points, path - cones.origin, nearest))
+        )
+        if self._exposure is not None:
+            self._exposure *= 1 if self.transmission is None else self.transmission
+            self.transmission = self._exposure
         radius = np.sqrt(np.square(self._offsets).sum(1).max())
         self._sizes = tuple(map(np.float32, (radius, widening, (THINNEST * spacing) ** 2, nearest, softening)))
 
@@ -182,13 +196,15 @@ class Response:
         offsets = np.ascontiguousarray(self._offsets[live] if len(self._offsets) > 1 else self._offsets)
         nodes, live_values = (np.ascontiguousarray(self._tiles[:, live]), offsets, self._sizes), values[live]
 
+        rate = 0.0 if self._exposure is None else float(np.vdot(image, self._exposure))
+
         def work(job: tuple[Array, int | None]) -> tuple[Array, Array, Array]:
             cones, group = job
             shared = cones, self.cones.long_tails, float(outliers), *nodes
             if group is None or self._shading is None:
-                return project(*shared, live_values, self._coarse_nodes, coarse_values)
+                return project(*shared, live_values, self._coarse_nodes, coarse_values, rate)
             fine, coarse = self._shading[1][group][live], self._shading[2][group]
-            sums = project(*shared, live_values * fine, self._coarse_nodes, coarse_values * coarse)
+            sums = project(*shared, live_values * fine, self._coarse_nodes, coarse_values * coarse, rate)
             return sums[0] * fine, sums[1] * coarse, sums[2]
 
         live_back, sensitivity, totals = np.zeros_like(live_values), np.zeros_like(coarse_values), np.zeros(3)
@@ -201,6 +217,8 @@ class Response:
         back, shape = np.zeros_like(values), self._coarse.points.shape[1:]
         back[live] = live_back
         sensitivity = self._coarse.gather(sensitivity[: math.prod(shape)].reshape(shape))
+        if self._exposure is not None:
+            sensitivity = self._exposure * np.float32(totals[0] / rate)
         return Projection(self._fine.gather(self._tiling.join(back)), sensitivity, *totals.tolist())
 
     def _jobs(self, table: Array, rows: slice) -> list[tuple[Array, int | None]]:
@@ -215,6 +233,15 @@ class Response:
             for group, part in parts.items()
             for start in range(0, len(part), BLOCK)
         ]
+
+
+def exposure(points: Array, path: Array, nearest: float) -> Array:
+    """The mean of 1 / r^2 along a path at points given as (xyz, ...), with r^2 at least `nearest`."""
+    stops, counts = np.unique(path[:: len(path) // STOPS + 1].astype(np.float32), axis=0, return_counts=True)
+    flat, total = points.reshape(3, -1).astype(np.float32), np.zeros(points[0].size, np.float32)
+    for stop, share in zip(stops, counts / counts.sum(), strict=True):
+        total += np.float32(share) / np.maximum(np.square(flat - stop[:, None]).sum(0), np.float32(nearest))
+    return total.reshape(points.shape[1:])
 
 
 def _filled_up(values: Array, mode: Any = "constant") -> Array:

@@ -14,10 +14,18 @@ RADIUS = float(np.linalg.norm(HALF_SIDES))
 # The pitch of the pixels and the deviation of a hit's depth, in mm.
 PITCH = 2.0
 DEPTH_ERROR = 0.4
-# Per mm of CZT: Thomson's cross-section times its electrons, and absorption at 100 keV, which falls as E^-2.7.
+# Per mm of CZT: Thomson's cross-section times its electrons; and, by keV, absorption and pair production
+# from NIST's XCOM.
 THOMSON = 0.097
-ABSORPTION = 0.84
-STEEPNESS = 2.7
+# fmt: off
+ABSORPTION = {
+    1: 1e5, 40: 10.66, 60: 3.52, 100: 0.831, 200: 0.1133, 300: 0.0361, 500: 0.00932, 662: 0.00472, 1000: 0.00192,
+    1500: 0.00088, 2000: 0.00054, 3000: 0.00029, 6130: 0.00011, 10000: 0.00006,
+}
+PAIRS = {1022: 0, 1500: 0.00045, 2000: 0.00155, 3000: 0.00398, 6130: 0.0106, 10000: 0.0147}
+# fmt: on
+HARDEST = 10_000
+"""The keV up to which those hold."""
 # The deviation of a bound electron's momentum along one axis, in units of m c. It causes Doppler broadening.
 MOMENTUM = 0.012
 # The deviation of a hit's time, and the mean wait between events, in ns.
@@ -35,7 +43,13 @@ def detected(emit: Emitter, resolution: float, threshold: float, random: np.rand
 
     `resolution` is the FWHM at 662 keV, in percent.
     """
-    starts, energies = emit(random, PHOTONS)
+    hits = seen(*emit(random, PHOTONS), resolution, threshold, random)
+    hits[:, 0] = np.unique(hits[:, 0], return_inverse=True)[1]
+    return hits
+
+
+def seen(starts: Array, energies: Array, resolution: float, threshold: float, random: np.random.Generator) -> Array:
+    """The same for these photons, which keep their numbers."""
     steps = _followed(starts, _towards_crystal(starts, random), energies, random)
     # A pixel sums what one photon leaves in it, at the mean depth.
     pixels = np.floor(steps[:, 1:3] / PITCH)
@@ -47,14 +61,13 @@ def detected(emit: Emitter, resolution: float, threshold: float, random: np.rand
     hits[:, 4] = sums + random.standard_normal(len(keys)) * resolution / 100 / FWHM_PER_SIGMA * np.sqrt(662 * sums)
     hits = hits[hits[:, 4] > threshold]
     hits = hits[np.bincount(hits[:, 0].astype(int))[hits[:, 0].astype(int)] > 1]
-    hits = hits[np.lexsort([random.random(len(hits)), hits[:, 0]])]
-    hits[:, 0] = np.unique(hits[:, 0], return_inverse=True)[1]
-    return hits
+    return np.asarray(hits[np.lexsort([random.random(len(hits)), hits[:, 0]])])
 
 
-def with_times(hits: Array, random: np.random.Generator) -> Array:
-    """The hits as named fields, rounded as a detector would, and with the times of a steady rate."""
-    arrivals = np.cumsum(random.exponential(WAIT, int(hits[-1, 0]) + 1))
+def with_times(hits: Array, random: np.random.Generator, arrivals: Array | None = None) -> Array:
+    """The hits as named fields, rounded as a detector would, with each event's time in ns or those of a steady rate."""
+    if arrivals is None:
+        arrivals = np.cumsum(random.exponential(WAIT, int(hits[-1, 0]) + 1))
     times = np.rint(arrivals[hits[:, 0].astype(int)] + random.normal(0, JITTER, len(hits)))
     return np.column_stack([hits.round(2), times]).view([(name, float) for name in FIELDS])[:, 0]
 
@@ -81,25 +94,33 @@ def _towards_crystal(starts: Array, random: np.random.Generator) -> Array:
 
 def _followed(places: Array, directions: Array, energies: Array, random: np.random.Generator) -> Array:
     """Every interaction, as the photon's number, x, y, z and the energy left there."""
-    numbers, steps = np.arange(len(places)), []
+    numbers: Array = np.arange(len(places))
+    steps = []
     with np.errstate(divide="ignore", invalid="ignore"):
         entry = ((-np.sign(directions) * HALF_SIDES - places) / directions).max(1)
     places = places + np.maximum(entry, 0)[:, None] * directions
     for _ in range(MOST_STEPS):
-        absorption = ABSORPTION * (energies / 100) ** -STEEPNESS
+        pairing = np.interp(energies, list(PAIRS), list(PAIRS.values()))
+        absorption = pairing + np.exp(np.interp(np.log(energies), *np.log(list(ABSORPTION.items())).T))
         attenuation = absorption + THOMSON * total_klein_nishina(energies)
         places = places + (random.exponential(1 / attenuation))[:, None] * directions
         inside = (np.abs(places) < HALF_SIDES).all(1)
-        scatters = (random.random(len(places)) > absorption / attenuation)[inside]
+        fates = random.random(len(places)) * attenuation
+        scatters, pairs = (fates > absorption)[inside], np.flatnonzero((fates < pairing)[inside])
         numbers, places, directions, energies = (values[inside] for values in (numbers, places, directions, energies))
         cosines = _scattering_cosines(energies, random)
         left = energies * kept_share(cosines, energies)
         transfer = np.sqrt(energies**2 + left**2 - 2 * energies * left * cosines)
         left += random.normal(0, MOMENTUM, len(left)) * transfer * left / energies
         left = np.where(scatters, left.clip(1e-3 * energies, 0.9999 * energies), 0)
-        steps.append(np.column_stack([numbers, places, energies - left]))
+        # A pair stops where it was made, and its positron sends two photons in opposite directions.
+        left[pairs] = ELECTRON
+        steps.append(np.column_stack([numbers, places, energies - left * (1 + ~scatters)]))
         directions = _turned(directions, cosines, random)
-        numbers, places, directions, energies = (values[scatters] for values in (numbers, places, directions, left))
+        directions[pairs] = unit(random.standard_normal((len(pairs), 3)))
+        going = np.r_[np.flatnonzero(scatters), pairs, pairs]
+        numbers, places, directions, energies = (values[going] for values in (numbers, places, directions, left))
+        directions[len(going) - len(pairs) :] *= -1
     return np.concatenate(steps)
 
 

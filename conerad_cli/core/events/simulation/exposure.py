@@ -1,7 +1,7 @@
 """The settings of `events simulate`, and the loop that runs until enough events are seen."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -14,10 +14,13 @@ from ...arrays import Array
 from ...intake import Input
 from ...parallel import tracked
 from ..imaging.attenuation import AttenuationMap, Body
+from ..poses import Poses
 from ..regions import parse_box
 from ..selection import LARGEST
 from . import cube, layers
+from .faults import Flaws
 from .points import emitted, parse_source
+from .timed import timed_hits
 
 PHANTOM_SIDE = 96
 BOX = 60
@@ -45,6 +48,9 @@ class Exposure:
     background: float = 0
     resolution: float | None = None
     threshold: float | None = None
+    seconds: float | None = None
+    poses: Poses | None = None
+    flaws: Flaws = field(default_factory=Flaws)
 
     def __post_init__(self) -> None:
         require_choice("--camera", self.camera, [*layers.CAMERAS, "cube"])
@@ -63,8 +69,35 @@ class Exposure:
             raise InputError("--source, --background, --resolution and --threshold need --camera cube. Give that.")
         if self.camera == "cube" and self.blur:
             raise InputError("the cube's blur follows from its pixels and its --resolution. Drop --blur.")
+        self._require_sound_cube()
         per_event = PER_PHOTON if self.camera == "cube" else PER_PAIR
         require_memory(per_event * self.events, f"a list of {self.events:,} events", "Lower --events")
+
+    def _require_sound_cube(self) -> None:
+        require_number("--seconds", self.seconds, 1e-3, 1e8)
+        if self.camera != "cube" and (self.flaws or self.is_timed):
+            raise InputError(
+                "--gains, --drift, --hot-pixel, --channel, --seconds and --poses need --camera cube. Give that."
+            )
+        if self.camera == "cube" and self.energy > cube.HARDEST:
+            raise InputError(f"the cube is simulated only up to {cube.HARDEST} keV. Lower --energy.")
+        if self.seconds and self.poses:
+            raise InputError("--poses say how long the run is. Drop --seconds.")
+        if {bool(point.photons) for point in self.source} not in ([{True}] if self.is_timed else [{False}, set()]):
+            raise InputError(
+                "--seconds and --poses go with sources that all have an activity, as in --source Cs-137@0,0,1000@2MBq. "
+                "Give both, or neither."
+            )
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.seconds or self.poses)
+
+    @property
+    def detector(self) -> tuple[float, float]:
+        """The cube's resolution and threshold."""
+        resolution = RESOLUTION if self.resolution is None else self.resolution
+        return resolution, THRESHOLD if self.threshold is None else self.threshold
 
     @property
     def has_points(self) -> bool:
@@ -95,15 +128,21 @@ def simulate_events(
         body, warnings = attenuation.at(settings.energy)
     activity = None if settings.has_points else _activity(image.array if image else None, phantom, walls)
     upright = None if activity is None else (place or Place.unitless(activity.shape)).upright(activity)
-    return _simulated(upright, walls, settings, body), warnings
-
-
-def _simulated(activity: Array | None, walls: Array, settings: Exposure, body: Body | None) -> Array:
     random = np.random.default_rng(settings.seed)
+    found = _simulated(upright, walls, settings, body, random)
+    return settings.flaws.laid_over(found, random) if settings.flaws else found, warnings
+
+
+def _simulated(
+    activity: Array | None, walls: Array, settings: Exposure, body: Body | None, random: np.random.Generator
+) -> Array:
     centre, half = walls.mean(1), np.diff(walls).max() / 2
     if activity is None:
         if body is not None:
             raise InputError("--attenuation-map is for an image or a phantom, at one --energy. Drop it, or --source.")
+        if settings.is_timed:
+            poses = settings.poses or Poses.along(np.array([0, settings.seconds]), np.eye(7)[[-1, -1]])
+            return timed_hits(settings.source, settings.background, poses, settings.detector, random)
         return _hits(partial(emitted, settings.source, settings.background), np.zeros(3), settings, random)
     draw = _starts_in(activity, walls)
     if settings.camera == "cube":
@@ -140,9 +179,7 @@ def _batches(batch: Callable[[], Array], count: Callable[[Array], int], wanted: 
 
 
 def _hits(emit: cube.Emitter, crystal: Array, settings: Exposure, random: np.random.Generator) -> Array:
-    resolution = RESOLUTION if settings.resolution is None else settings.resolution
-    threshold = THRESHOLD if settings.threshold is None else settings.threshold
-    batch, parts, done = partial(cube.detected, emit, resolution, threshold, random), [], 0
+    batch, parts, done = partial(cube.detected, emit, *settings.detector, random), [], 0
     for hits in _batches(batch, lambda hits: int(hits[-1, 0]) + 1, settings.events):
         hits = hits + np.r_[done, crystal, 0]
         parts.append(hits[hits[:, 0] < settings.events])

@@ -17,8 +17,6 @@ BULK = 0.9
 # this many of its own radii clear.
 CLEAR = 0.1
 CLEAR_OF_PATH = 2
-# The places along a path that stand for all of it.
-PLACES = 2000
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,12 @@ class Camera:
     def of(cls, selection: Selection) -> "Camera":
         centre, outline = selection.sample()[:, FIRST].mean(0), hits(selection.sample(OUTLINE // 2))
         radius = max(float(np.quantile(lengths(outline - centre), BULK)), 1e-3)
-        return cls(centre, radius, outline, _spacing(outline), CLEAR * radius)
+        journey, poses = selection.events.journey, selection.poses
+        if journey is None or poses is None or not selection.travels:
+            return cls(centre, radius, outline, _spacing(outline), CLEAR * radius)
+        path = journey.middles(poses)
+        centre, radius = path.mean(0), float(lengths(path - path.mean(0)).max())
+        return cls(centre, radius, outline, 0, CLEAR_OF_PATH * journey.radius, (path - centre) / radius)
 
     @property
     def moves(self) -> bool:

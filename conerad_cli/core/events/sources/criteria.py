@@ -16,6 +16,8 @@ class Evidence(NamedTuple):
     steadiness: float
     is_broad: bool
     """Whether it is so wide that an uneven sensitivity could have made it from the background."""
+    dispersion: float = 1
+    """The factor by which kinds of events that disagree on its place inflate any gain."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,15 @@ class Criteria:
         return self.chance + self.inexact * rivals + self.lumpy * around
 
     def is_sure(self, evidence: Evidence) -> bool:
-        return evidence.gain > self.needed(evidence.rivals, evidence.around) and self._is_steady(evidence)
+        needed = max(self.needed(evidence.rivals, evidence.around), self.chance * evidence.dispersion)
+        return evidence.gain > needed and self._is_steady(evidence)
 
     def is_doubtful(self, evidence: Evidence) -> bool:
         """Whether one that is not sure is still worth a mention: it is beyond luck, and fails only one of the tests."""
         needed = self.needed(evidence.rivals)
         if evidence.around or evidence.is_broad or evidence.gain < (needed + self.chance) / 2:
+            return False
+        if evidence.gain < self.chance * evidence.dispersion:
             return False
         return evidence.gain > needed or self._is_steady(evidence)
 

@@ -6,8 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from ...arrays import Array
+from ..kinematics import FIRST, SECOND, lengths
 from ..selection import Selection, hits
+from .model import SIZE, W
 from .source import Source
+from .survey import Survey
+from .wandering import wanders
 
 # Groups of events disagree if they put a source this many statistical errors apart.
 DISAGREEING = 3
@@ -17,6 +21,14 @@ FLAT = 1e-3
 STRAIGHT = 0.08
 # They may be one if their gaps are below this many times the camera's resolution.
 UNRESOLVED = 3
+# A distant source whose size is this many radians may be the glow of another's scattered photons.
+GLOW = 0.2
+# A wrong gain moves a source by up to this many radians, and by this many more for each unit of its share.
+BESIDE = 0.15
+TURNING = 3
+# Hits that lie further apart than this many mm, and than this many lever arms, are of no one camera.
+ROOM = 500
+SPREAD = 50
 
 
 def camera_doubts(selection: Selection) -> list[str]:
@@ -38,7 +50,7 @@ def source_doubts(sources: Sequence[Source], blur: float, camera: Array) -> tupl
     warnings, notices = [], []
     sure = {number: source for number, source in enumerate(sources, 1) if not source.doubtful}
     for number, source in sure.items():
-        if (ratio := _excess(source)) > DISAGREEING:
+        if not source.size_degrees and (ratio := _excess(source)) > DISAGREEING:
             warnings.append(
                 f"different kinds of events disagree on where source {number} is, by {ratio:.0f} times its statistical "
                 "error. Its error allows for that, but a fault that all kinds share would not show."
@@ -77,3 +89,41 @@ def _in_a_row(sources: dict[int, Source], blur: float, camera: Array) -> list[in
         if height < STRAIGHT * long + bend and middle < UNRESOLVED * max(blur, width) * distance:
             found |= set(numbers)
     return sorted(found)
+
+
+def could_be_made(found: Survey, selection: Selection, source: int) -> bool:
+    """Whether a stronger source's photons could have made this one: by scattering, or through a wrong gain."""
+    model, faults = found.model, selection.events.faults
+    spread, row, sent = faults.gain_spread if faults else 0, model.sources[source], model.sent.sum(0)
+    energies = np.array([sample.band.line.energy if sample.band.line else np.inf for sample in found.problem.samples])
+    is_glow = not row[W] and row[SIZE] > GLOW * found.problem.reach(row)
+    for other in np.flatnonzero(sent > sent[source]):
+        if is_glow and model.emits[model.emits[:, source], other].all():
+            return True
+        with np.errstate(invalid="ignore"):
+            gaps = np.nan_to_num(np.abs(energies[model.emits[:, source], None] / energies[model.emits[:, other]] - 1))
+        is_beside = found.problem.separation(row, model.sources[other]) < BESIDE + TURNING * spread
+        if spread and is_beside and (gaps.min(1) < 1.5 * spread).all():
+            return True
+    return False
+
+
+def motion_doubts(found: Survey, selection: Selection) -> list[str]:
+    events = selection.events
+    if events.journey is None and events.has_places and not events.is_cones:
+        pairs = selection.sample()
+        lever = np.median(lengths(pairs[:, FIRST] - pairs[:, SECOND]))
+        if found.camera.radius > max(ROOM, SPREAD * lever):
+            return [
+                "its hits lie far apart, as if a camera had moved and they were in the room's frame. Without the time "
+                "spent at each place, images and strengths are wrong. Give the camera's own hits, with --poses."
+            ]
+    # A gain that drifts moves a source too, and has its own warning.
+    if (events.faults and events.faults.gain_spread) or selection.travels:
+        return []
+    if not any(wanders(found, selection, family[0]) for family in found.families()):
+        return []
+    way_out = "Give --poses if the camera moved" if events.journey is None else "Check --poses and --pose-offset"
+    return [
+        f"its sources do not stay put in time, so their places may be wrong. {way_out}, or take a stretch with --time."
+    ]

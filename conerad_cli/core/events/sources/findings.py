@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ....errors import InputError, require_whole
+from ....errors import InputError, require_positive, require_whole
 from ...parallel import thread_count, workers
 from ..regions import parse_box
 from ..selection import Selection
@@ -26,12 +26,14 @@ class Searching:
     far: bool = False
     box: Any = None
     most: int | None = None
+    live_time: float | None = None
     threads: int | None = None
 
     def __post_init__(self) -> None:
         if self.far and self.box is not None:
             raise InputError("--far looks for directions, which have no --box. Drop one of them.")
         require_whole("--most", self.most, 1)
+        require_positive("--live-time", self.live_time)
         thread_count(self.threads)
         object.__setattr__(self, "box", None if self.box is None else parse_box(self.box))
 
@@ -72,17 +74,19 @@ class Findings:
 
 def find_sources(selection: Selection, settings: Searching) -> Findings:
     selection.require_events()
+    from .activity import with_activities
     from .describing import angular_resolution
-    from .doubts import camera_doubts, source_doubts
+    from .doubts import camera_doubts, motion_doubts, source_doubts
     from .survey import survey
 
-    only_far = not selection.events.has_places or selection.events.frame == "sky"
+    only_far = not selection.events.has_places or selection.events.frame != "camera"
     if settings.box is not None:
         selection.require_places("Drop --box")
     with workers(settings.threads):
         searched = survey(selection, settings.far or only_far, settings.box)
         found = searched.refined(selection)
-        sources, outside = _sources(searched, found)
+        sources, outside = _sources(searched, found, selection)
+        sources, lacking = with_activities(sources, found, selection, settings.live_time)
         strongest = found.families()[0][0] if len(found.model) else None
         blur = None if strongest is None else angular_resolution(found, strongest)
 
@@ -101,15 +105,16 @@ def find_sources(selection: Selection, settings: Searching) -> Findings:
         file_order_right=found.file_right,
         verdict=_verdict(sources, len(selection), settings.box is not None),
         counts=counted(selection) | {"lines": [line.report() for line in selection.lines()]},
-        warnings=selection.doubts() + camera_doubts(selection) + warnings,
-        notices=notices + remarks,
+        warnings=selection.doubts() + camera_doubts(selection) + motion_doubts(searched, selection) + warnings,
+        notices=notices + remarks + lacking,
         _survey=found,
     )
 
 
-def _sources(searched: "Survey", found: "Survey") -> tuple[list[Source], int]:
+def _sources(searched: "Survey", found: "Survey", selection: Selection) -> tuple[list[Source], int]:
     """The most significant first; and how many sure ones lie outside a box."""
     from .describing import described
+    from .doubts import could_be_made
     from .robust import robust_covariances
 
     def is_wanted(model: Model, source: int) -> bool:
@@ -117,7 +122,10 @@ def _sources(searched: "Survey", found: "Survey") -> tuple[list[Source], int]:
 
     families, robust = found.families(), robust_covariances(found.problem, found.model)
     sources = [
-        Source(**described(found, found.model, family, robust[family[0]]), doubtful=False)
+        Source(
+            **described(found, found.model, family, robust[family[0]]),
+            doubtful=could_be_made(found, selection, family[0]),
+        )
         for family in families
         if is_wanted(found.model, family[0])
     ]

@@ -75,3 +75,14 @@ def _largest(statistical: Array, pulls: Array, groupings: list[Array]) -> Array:
             excess, turned = np.linalg.eigh(sums.T @ sums * count / (count - 1) - covariance)
             covariance = covariance + turned * excess.clip(0) @ turned.T
     return np.asarray(root @ covariance @ root.T)
+
+
+def dispersion(problem: Problem, model: Model) -> float:
+    """The mean factor by which the groups raise the variances of the newest source's place.
+
+    A test of likelihoods must be divided by it (Rao and Scott, Annals of Statistics 12, 1984).
+    """
+    source = len(model) - 1
+    robust, statistical = robust_covariances(problem, model)[source], model.place_covariance(source)
+    ratios = np.linalg.pinv(statistical, 1e-8, hermitian=True) @ robust
+    return max(float(np.trace(ratios)) / (2 if model.holds[source] == "far" else 3), 1)

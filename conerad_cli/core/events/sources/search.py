@@ -12,6 +12,7 @@ from .model import SIZE, Model, W
 from .order import fitted_order
 from .problem import Problem
 from .proposals import STEP, Proposer, splits
+from .robust import dispersion
 from .steadiness import steadiness
 
 MOST_SOURCES = 16
@@ -82,9 +83,10 @@ class Search:
         around = [rival for rival in rivals if self._lies_within(tried.sources[-1], model.sources[rival])]
         is_broad = bool(tried.sources[-1, SIZE] > STEP / 2 * self.problem.reach(tried.sources[-1]))
         sent = model.sent[tried.emits[:, -1]].sum(0)
-        return Evidence(
-            gain_of(tried, model), sent[rivals].sum(), sent[around].sum(), steadiness(self.problem, tried), is_broad
-        )
+        gain, sent_by_rivals, sent_around = gain_of(tried, model), sent[rivals].sum(), sent[around].sum()
+        counts = rivals and gain > self.criteria.needed(sent_by_rivals, sent_around)
+        spread = dispersion(self.problem, tried) if counts else 1
+        return Evidence(gain, sent_by_rivals, sent_around, steadiness(self.problem, tried), is_broad, spread)
 
     def _lies_within(self, row: Array, other: Array) -> bool:
         return bool(

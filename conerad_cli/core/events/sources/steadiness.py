@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ..clusters import cluster_centres, nearest_centres
 from .kernel import AXIS, VERTEX
-from .model import Model
+from .model import DIRECTIONS, Model, W
 from .problem import Problem
 from .robust import groupings
 
@@ -24,6 +24,8 @@ def steadiness(problem: Problem, model: Model) -> float:
     after, before = np.hstack(
         [model.strengths[line, source] * parts[line, source].values / totals[line] for line in lines]
     )
+    if problem.camera.moves:
+        before = np.concatenate([_shares_by_rate(problem, model, line)[-1] for line in lines])
     cones, excess = np.concatenate([problem.samples[line].likeliest for line in lines]), after - before
     chance = float(excess @ excess)
     scatter = max(
@@ -33,6 +35,18 @@ def steadiness(problem: Problem, model: Model) -> float:
     if scatter <= 2 * chance:
         return np.inf
     return float(before.sum() * chance / (before @ (1 - before) + 1e-9) / np.sqrt(scatter - 2 * chance))
+
+
+def _shares_by_rate(problem: Problem, model: Model, line: int) -> Array:
+    """As (source, event). For a camera that travels, an event's place says which sources were near."""
+    vertices = problem.samples[line].likeliest[:, VERTEX]
+    rates = np.array(
+        [
+            strength / np.square(row[:W] - row[W] * vertices).sum(1) / problem.camera.mean_rate(row)[0]
+            for strength, row in zip(model.strengths[line], model.sources, strict=True)
+        ]
+    )
+    return np.asarray(rates / (rates.sum(0) + model.shares[line, :DIRECTIONS].sum()))
 
 
 def _clusters(cones: Array) -> Array:

@@ -29,6 +29,8 @@ LEVELLED = 1.15
 RIPPLE = 5
 # A peak this many times wider than the camera's lines is none.
 BUMP = 2.5
+# Nor is a weak one with no name that is this many times wider than the strongest, both in keV and for its energy.
+HUMP = 1.2
 
 # The variance of an energy over that energy, in keV, if no line shows it: 2% FWHM at 662 keV.
 USUAL_RESOLUTION = (0.02 * 662 / FWHM_PER_SIGMA) ** 2 / 662
@@ -53,7 +55,8 @@ class Spectrum:
             replace(line, events=line.events * self._stride)
             for line in named(self._peaks(), self._ceiling, self._visible)
         ]
-        return sorted(lines, key=lambda line: -line.events)
+        lines.sort(key=lambda line: -line.events)
+        return [line for line in lines if not _is_hump(line, lines[0])]
 
     @property
     def resolution(self) -> float:
@@ -140,3 +143,11 @@ class Spectrum:
     def _ceiling(self, energy: float, sigma: float) -> float:
         core, side = self._bands(np.array([energy]), np.array([sigma]))
         return float(core[0] - side[0] + 2 * np.sqrt(core[0] + side[0] + 1))
+
+
+def _is_hump(line: Line, strongest: Line) -> bool:
+    """Such as a photon that came together with a scattered one."""
+    if line.nuclide or line.is_annihilation or line.is_artefact or line.events > strongest.events / 4:
+        return False
+    widest = max(strongest.sigma, NARROWEST * strongest.energy) * max(line.energy / strongest.energy, 1)
+    return bool(line.sigma > (HUMP + 3 / np.sqrt(line.events)) * widest)

@@ -1,0 +1,98 @@
+"""`conerad events calibrate`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+from ...errors import InputError, about
+from ...shell import console, options
+from ...shell.panels import FILES, OBJECT
+from . import shared
+
+if TYPE_CHECKING:
+    from ...core.events.calibration import Calibration
+
+
+@shared.reads_list
+def calibrate(
+    files: shared.Files,
+    source: Annotated[
+        str | None, OBJECT(metavar="X,Y,Z", help="The check source's place in mm, for shifts and the angular blur.")
+    ] = None,
+    activity: Annotated[
+        str | None, OBJECT(metavar="BQ", help="Its activity, such as 3.7MBq or 10uCi, for the effective area.")
+    ] = None,
+    live_time: shared.LiveTime = None,
+    *,
+    listing: shared.ListOptions,
+    output: Annotated[
+        str | None,
+        FILES("--output", "-o", metavar="FILE", help="Where to write; - is stdout.", show_default="NAME.camera.json"),
+    ] = None,
+    plot: options.Plot = None,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Measure a camera on a check source of a known --nuclide. The other commands take the result as --calibration.
+
+    Examples:
+
+        conerad events calibrate check.csv --nuclide Cs-137 -o camera.json
+        conerad events calibrate check.csv --nuclide Eu-152 --source 0,0,1000 --activity 3.7MBq --plot camera.png
+    """
+    from ...companions import calibration_from
+    from ...core.events.calibrating import check_run
+    from ...shell.sources import sources
+    from ...shell.targets import STDOUT, Target, check_targets, figure_target
+
+    check = check_run.CheckSource(source=source, activity=activity, live_time=live_time, threads=threads)
+    check.require_fit(listing.cuts)
+    if listing.poses or listing.pose_offset:
+        raise InputError("a camera is calibrated in its own frame. Drop --poses, and give --source in that frame.")
+    inputs, figure, earlier = sources(files), figure_target(plot), calibration_from(listing.calibration)
+    target = Target(output or ("-" if inputs[0].is_stream else inputs[0].renamed("camera.json")), "json")
+    # The table goes to stdout, unless the file does. The result may replace the calibration that it starts from.
+    check_targets([target, figure, None if target.is_stream else STDOUT], inputs)
+    name, events = shared.name_of(inputs), listing.read(inputs)
+    with about(name):
+        run = check_run.calibrate(events, listing.cuts, check, earlier)
+    console.remark(name, run.notices, run.warnings)
+    if figure:
+        from ...figures.calibration import calibration_figure
+
+        figure.save_figure(calibration_figure(events, run, check.source, shared.title_of(inputs)))
+    target.save_json(run.calibration.report())
+    if not target.is_stream:
+        _print(run.calibration)
+    console.info(f"{name}: calibrated {len(run.calibration.detectors)} detectors, wrote {target}")
+
+
+def _print(calibration: "Calibration") -> None:
+    from ...shell.tables import print_table, with_error
+
+    def shown(value: float, error: float | None) -> str:
+        return "not determined" if error is None else with_error(value, error)
+
+    rows = []
+    for detector in calibration.detectors:
+        shifts = zip("xyz", detector.shift, detector.shift_error or (), strict=False)
+        shift = "\n".join(f"{axis} = {with_error(value, error)}" for axis, value, error in shifts if error)
+        name = detector.name.removeprefix("the ").removeprefix("detector ")
+        rows.append(
+            [
+                name,
+                shown(detector.gain, detector.gain_error),
+                shown(detector.offset, detector.offset_error),
+                shift or "not determined",
+            ]
+        )
+    print_table(["detector", "gain", "offset (keV)", "shift (mm)"], rows)
+    rows = [["hot pixel", f"{pixel.name}, {pixel.excess:g} times too busy"] for pixel in calibration.hot_pixels]
+    rows.append(["resolution at 662 keV (% FWHM)", shown(calibration.resolution or 0, calibration.resolution_error)])
+    if (blur := calibration.blur) and (errors := calibration.blur_error):
+        rows.append(["blur: factor on the energies' part", shown(blur.energy, errors[0])])
+        rows.append(["blur: a hit's deviation (mm)", shown(blur.place, errors[1])])
+        rows.append(["blur: the rest (degrees)", shown(math.degrees(blur.angle), math.degrees(errors[2]))])
+    rows += [
+        [f"effective area at {area.energy:.0f} keV (cm^2)", shown(area.cm2, area.error)] for area in calibration.areas
+    ]
+    print_table(["measure", "value"], rows)

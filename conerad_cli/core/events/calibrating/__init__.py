@@ -1,0 +1,1 @@
+"""`events calibrate`: from the run of a check source to a `Calibration`."""

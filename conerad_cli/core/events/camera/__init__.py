@@ -1,0 +1,1 @@
+"""A real camera: checking it for faults, mending them, and following it as it moves."""

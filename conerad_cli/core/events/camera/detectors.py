@@ -1,0 +1,85 @@
+"""A camera's crystals or layers: by a column of the list, or else by the gaps between its hits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ..calibration import Detector
+from .hit_list import Hits
+
+SAMPLE = 20_000
+MOST_DETECTORS = 512
+# A gap is this many times the usual step between pixels, and this many times the spacing of the hits on either side.
+PIXELS = 1.5
+SPACINGS = 20
+# Each side of a gap has at least this many hits.
+FEWEST = 30
+# So few values along an axis are layers or whole crystals, and not pixels.
+LAYERS = 4
+# A gap between rings is at least this share of the radius.
+BETWEEN_RINGS = 0.1
+
+
+def coordinates(places: Array) -> Array:
+    """As `Detector.low` has them."""
+    return np.column_stack([places, np.hypot(places[:, 0], places[:, 1])])
+
+
+def detectors_of(hits: Hits) -> list[Detector]:
+    points = coordinates(hits.places)
+    if hits.numbers is not None and len(numbers := np.unique(hits.numbers)) <= MOST_DETECTORS:
+        return [_around(points[hits.numbers == number], int(number)) for number in numbers]
+    waiting, parts = [points[:: len(points) // SAMPLE + 1]], list[Array]()
+    while waiting:
+        part = waiting.pop()
+        cut = _widest_gap(part) if len(waiting) + len(parts) < MOST_DETECTORS - 1 else None
+        if cut is None:
+            parts.append(part)
+        else:
+            waiting += [part[part[:, cut[0]] > cut[1]], part[part[:, cut[0]] <= cut[1]]]
+    rough = [_around(part) for part in parts]
+    owners = nearest(rough, hits.places)[0]
+    return [_around(points[owners == index]) for index in np.unique(owners)]
+
+
+def _around(points: Array, number: int | None = None) -> Detector:
+    return Detector(number=number, low=points.min(0).round(3).tolist(), high=points.max(0).round(3).tolist())
+
+
+def _widest_gap(points: Array) -> tuple[int, float] | None:
+    """The coordinate along which the points fall apart, and the value at which they do."""
+    found = []
+    for axis, values in enumerate(np.sort(points.T).round(6) if len(points) > 2 * FEWEST else ()):
+        steps = np.diff(values)
+        if not len(distinct := steps[steps > 0]):
+            continue
+        at = FEWEST + int(steps[FEWEST : len(values) - FEWEST].argmax())
+        at = min(at, len(values) - FEWEST - 1)
+        beside = (values[at] - values[at - FEWEST + 1] + values[at + FEWEST] - values[at + 1]) / (2 * FEWEST)
+        least = max(SPACINGS * beside, PIXELS * np.median(distinct) * (len(distinct) >= LAYERS))
+        if steps[at] > (max(least, BETWEEN_RINGS * values[-1]) if axis == 3 else least):
+            found.append((axis < 3, steps[at], axis, values[at] + steps[at] / 2))
+    return (max(found)[2], float(max(found)[3])) if found else None
+
+
+def nearest(detectors: Sequence[Detector], places: Array) -> tuple[Array, Array]:
+    """For each place, the index of the nearest detector, and the distance to that."""
+    points, owners, least = coordinates(places).T.copy(), np.zeros(len(places), int), np.full(len(places), np.inf)
+    for index, detector in enumerate(detectors):
+        low, high = np.array([detector.low, detector.high])[..., None]
+        distances = np.maximum(low - points, points - high).max(0)
+        owners[distances < least] = index
+        least = np.fmin(least, distances)
+    return owners, least.clip(0)
+
+
+def owners_of(detectors: Sequence[Detector], hits: Hits) -> Array:
+    """Each hit's index into the detectors: by its number, if both have that, or else by its place."""
+    if hits.numbers is None or detectors[0].number is None:
+        return nearest(detectors, hits.places)[0]
+    numbers = np.array([detector.number for detector in detectors])
+    owners = np.argsort(numbers)[np.searchsorted(np.sort(numbers), hits.numbers).clip(0, len(numbers) - 1)]
+    strangers = numbers[owners] != hits.numbers
+    owners[strangers] = nearest(detectors, hits.places[strangers])[0]
+    return np.asarray(owners)

@@ -1,0 +1,82 @@
+"""Taking the events from the camera's frame into the world's."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ....errors import InputError
+from ...arrays import Array
+from ..acquisition import Acquisition
+from ..kinematics import lengths
+from ..poses import GAP_OF_EVENTS, PLACE, Journey, Poses, require_unit_quaternions, rotations
+from ..selection import CHUNK
+from .hit_list import Hits, rewritten, some_hits
+
+SAMPLE = 2000
+# A path is probably in the wrong unit if the camera passes along it faster than this many mm a second, or if it moves
+# and yet all of it is shorter than this many mm.
+FASTEST = 100_000
+SHORTEST = 10
+
+
+def moved(events: Acquisition, poses: Poses | None, offset: float = 0) -> tuple[Acquisition, list[str]]:
+    """By these poses, or else by those that its rows carry; and warnings. `offset` is added to the hits' times."""
+    if events.journey is not None:
+        raise InputError("it was already moved when it was read. Give --poses there, and once.")
+    carried, own = events.carried if poses is None else None, some_hits(events, SAMPLE).places
+    if poses is not None:
+        poses = _on_own_clock(events, poses, offset)
+    elif carried is not None:
+        poses = _of_rows(events, carried)
+    middle = own.mean(0) if len(own) else np.zeros(3)
+    journey = Journey(poses, middle, float(lengths(own - middle).max(initial=1)), events.pitch)
+    if poses is None and carried is not None and journey.travels(carried[np.isfinite(carried).all(1)][:CHUNK]):
+        raise InputError(
+            "its camera travels, and it has no times to say for how long. Name their column t in --columns."
+        )
+    unposed = np.zeros(len(events), bool)
+
+    def change(hits: Hits) -> tuple[Array, Array]:
+        indices, owners = np.unique(hits.owners, return_inverse=True)
+        rows = poses.at(events.times[indices] / 1e9) if carried is None else carried[indices]  # type: ignore[union-attr,index]
+        unposed[indices] = lacking = ~np.isfinite(rows).all(1)
+        rows[lacking] = np.eye(7)[-1]
+        places = rotations(rows)[owners].apply(hits.places) + rows[owners, PLACE]
+        return np.column_stack([places, hits.energies]), np.ones(len(owners), bool)
+
+    steps = journey.pitch, events.energy_step
+    world = replace(rewritten(events, change), journey=journey, unposed=unposed, carried=None, steps=steps)
+    return world, [] if poses is None else _doubts(poses)
+
+
+def _of_rows(events: Acquisition, rows: Array) -> Poses | None:
+    known = np.isfinite(rows).all(1)
+    require_unit_quaternions(rows[known])
+    if events.times is None or not np.ptp(events.times[known := known & np.isfinite(events.times)], axis=0).any():
+        return None
+    return Poses.along(events.times[known] / 1e9, rows[known], GAP_OF_EVENTS)
+
+
+def _on_own_clock(events: Acquisition, poses: Poses, offset: float) -> Poses:
+    if events.times is None or events.span is None:
+        raise InputError("it has no times, which --poses needs. Name their column t in --columns.")
+    origin = float(events.start / 10**9 + Fraction(offset))
+    if not poses.since(origin).covers(events.times / 1e9).any():
+        first, last = (origin + end / 1e9 for end in events.span)
+        raise InputError(
+            f"its clock runs from {first:.3f} to {last:.3f} s, and that of the poses from {poses.times[0]:.3f} to "
+            f"{poses.times[-1]:.3f} s, so no event has a pose. If both start together, give "
+            f"--pose-offset={poses.times[0] - first + offset:.3f}; or check --time-unit."
+        )
+    return poses.since(origin)
+
+
+def _doubts(poses: Poses) -> list[str]:
+    size, steps = float(np.ptp(poses.rows[:, PLACE], axis=0).max()), np.diff(poses.times)
+    strides = lengths(np.diff(poses.rows[:, PLACE], axis=0))
+    speed = strides.sum() / max(steps.sum(), 1e-9)
+    if not 0 < size < SHORTEST and speed < FASTEST:
+        return []
+    sign = f"the camera's path spans only {size:.2g} mm" if size < SHORTEST else f"it moves at {speed / 1e3:,.0f} m/s"
+    return [f"{sign}. If the poses are in another unit, state it in their header, as in x (m) or x (mm)."]

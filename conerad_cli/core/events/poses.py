@@ -1,0 +1,153 @@
+"""Where a camera is and how it is turned, over time. A pose takes its frame into the world's: R(q) hit + place."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..arrays import Array
+from .kinematics import lengths
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation, Slerp
+
+PLACE = slice(0, 3)
+TURN = slice(3, 7)
+"""Where a row holds the place in mm, and qx, qy, qz and qw."""
+# A quaternion's length may differ from 1 by this much, as it does when it is rounded.
+ROUNDED = 0.02
+# A step between poses is a gap if it lasts this many times the usual one, and this many seconds. Poses that come with
+# events are random in time, and so need the longer one.
+GAP = 10
+GAP_OF_EVENTS = 40
+SHORTEST_GAP = 1.0
+# A camera travels if its path is this many times its own size. Then the rate tells where a source is.
+TRAVELS = 5
+# The places along a path that stand for all of it.
+PLACES = 2000
+
+
+def rotations(rows: Array) -> "Rotation":
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_quat(rows[:, TURN])
+
+
+def require_unit_quaternions(rows: Array) -> None:
+    sizes = np.linalg.norm(rows[:, TURN], axis=1)
+    if len(wrong := np.flatnonzero(np.abs(sizes - 1) > ROUNDED)):
+        raise InputError(
+            f"the quaternion of pose {wrong[0] + 1:,} has the length {sizes[wrong[0]]:.3g}, and not 1. "
+            "Check that its columns are qx, qy, qz and qw."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    times: Array
+    """In seconds, and never falling."""
+    rows: Array
+    known: Array
+    """For each step from one pose to the next, whether those between are known."""
+
+    @classmethod
+    def along(cls, times: Array, rows: Array, gap: float = GAP) -> "Poses":
+        """A trajectory."""
+        require_unit_quaternions(rows)
+        times, first = np.unique(times, return_index=True)
+        if len(times) < 2:
+            raise InputError("its poses all have one time. Give a trajectory, or a stop with a start and a stop.")
+        steps = np.diff(times)
+        return cls(times, rows[first], steps <= max(gap * np.median(steps), SHORTEST_GAP))
+
+    @classmethod
+    def of_array(cls, given: Any) -> "Poses":
+        try:
+            table = np.array(given, float)
+        except (TypeError, ValueError):
+            table = np.empty(0)
+        if table.ndim != 2 or table.shape[1] != 8 or not np.isfinite(table).all():
+            raise InputError("it must be a file's name, or rows of eight numbers: t, x, y, z, qx, qy, qz and qw.")
+        return cls.along(table[:, 0], table[:, 1:])
+
+    @classmethod
+    def at_stops(cls, starts: Array, stops: Array, rows: Array) -> "Poses":
+        require_unit_quaternions(rows)
+        if len(wrong := np.flatnonzero(stops <= starts)):
+            raise InputError(f"stop {wrong[0] + 1} does not end after it starts. Mend its start and stop.")
+        order = np.argsort(starts, kind="stable")
+        if len(wrong := np.flatnonzero(starts[order][1:] < stops[order][:-1])):
+            one, other = order[wrong[0] : wrong[0] + 2] + 1
+            raise InputError(f"stops {one} and {other} overlap in time. Mend their start and stop.")
+        times = np.column_stack([starts, stops])[order].ravel()
+        return cls(times, rows[order].repeat(2, 0), np.arange(len(times) - 1) % 2 == 0)
+
+    def since(self, origin: float) -> "Poses":
+        return replace(self, times=self.times - origin)
+
+    @cached_property
+    def _slerp(self) -> "Slerp":
+        from scipy.spatial.transform import Slerp
+
+        # By the pose's index, since one stop may end just as the next starts.
+        return Slerp(np.arange(len(self.times)), rotations(self.rows))
+
+    def _steps(self, times: Array) -> tuple[Array, Array]:
+        """The step in which each time lies, and how far through it."""
+        steps = (np.searchsorted(self.times, times, "right") - 1).clip(0, len(self.known) - 1)
+        return steps, (times - self.times[steps]) / np.maximum(self.times[steps + 1] - self.times[steps], 1e-300)
+
+    def covers(self, times: Array) -> Array:
+        steps, shares = self._steps(times)
+        return np.asarray((shares >= 0) & (shares <= 1) & (self.known[steps] | (shares == 0)))
+
+    def at(self, times: Array) -> Array:
+        """A row for each time, which is NaN where the pose is not known."""
+        steps, shares = self._steps(times)
+        shares = np.nan_to_num(shares).clip(0, 1)
+        before, after = self.rows[steps, PLACE], self.rows[steps + 1, PLACE]
+        rows = np.column_stack([before + shares[:, None] * (after - before), self._slerp(steps + shares).as_quat()])
+        rows[~self.covers(times)] = np.nan
+        return rows
+
+    def _spent(self, start: float, stop: float) -> Array:
+        return np.diff(self.times.clip(start, stop)) * self.known
+
+    def seconds(self, start: float, stop: float) -> float:
+        """The time between these two for which the pose is known."""
+        return float(self._spent(start, stop).sum())
+
+    def evenly(self, start: float, stop: float, count: int = PLACES) -> Array:
+        """Rows at equal steps of that time."""
+        ends = np.cumsum(self._spent(start, stop))
+        wanted = (np.arange(count) + 0.5) / count * ends[-1]
+        steps = np.searchsorted(ends, wanted)
+        rows = self.at(self.times[steps + 1].clip(start, stop) - (ends[steps] - wanted))
+        return np.asarray(rows[np.isfinite(rows[:, 0])])
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """The poses on the events' clock, with what the camera is like in its own frame."""
+
+    poses: Poses | None
+    """None if the events have no clock, as those of a camera that only turns need not."""
+    middle: Array
+    radius: float
+    pitch: float
+
+    def middles(self, rows: Array) -> Array:
+        """In the world's frame."""
+        return np.asarray(rotations(rows).apply(self.middle) + rows[:, PLACE])
+
+    def travels(self, rows: Array) -> bool:
+        if not len(rows):
+            return False
+        middles = self.middles(rows)
+        return bool(lengths(middles - middles.mean(0)).max() > TRAVELS * self.radius)
+
+    def seen_from(self, rows: Array, place: Array) -> Array:
+        """A place in the world, from the camera's middle and in its frame, for each pose."""
+        return np.asarray(rotations(rows).apply(place - rows[:, PLACE], inverse=True) - self.middle)
