@@ -56,7 +56,9 @@ def event_list(found: Collector, assembly: Assembly, mending: Mending) -> EventL
         notices += more
     elif events.in_channels:
         notices.append("its energies are in channels (adc), and need a calibration to be keV.")
-    return EventList(events.pairs, events.unpaired, found.notices + notices, found.warnings, _events=events)
+    return EventList(
+        events.pairs, events.unpaired, found.notices + notices, [*found.warnings, *events.doubts], _events=events
+    )
 
 
 def as_events(given: Any, order: str = "auto") -> Acquisition:

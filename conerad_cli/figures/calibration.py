@@ -27,7 +27,8 @@ def calibration_figure(raw: Acquisition, run: CheckRun, source: Array | None, ti
     gain = float(np.median([part.gain for part in calibration.detectors])) if raw.in_channels else 1
     even = [replace(part, gain=gain, offset=0, shift=[0, 0, 0]) for part in calibration.detectors]
     before = calibrated(raw, Calibration(in_channels=raw.in_channels, detectors=even))[0]
-    both = {"before": select(before, run.selection.cuts), "after": run.selection}
+    cuts = replace(run.selection.cuts, nuclide=None)  # the lines are not yet where they belong
+    both = {"before": select(before, cuts), "after": select(run.selection.events, cuts)}
     _draw_spectra(axes[0, 0], both)
     if source is not None:
         _draw_misses(axes[0, 1], both, source)

@@ -52,12 +52,15 @@ def _draw_counts(plot: Axes, places: Array, up: int) -> None:
 def _edges(values: Array) -> Array:
     """Around whole pixels, if the values lie on any, so that no bin holds more of them than its neighbour."""
     bins, span = min(CELLS, int(np.sqrt(len(values)) / 2) + 1), float(np.ptp(values)) or 1.0
-    if len(distinct := np.unique(values.round(3))) > CELLS or len(distinct) > len(values) / 4:
+    distinct, counts = np.unique(values.round(3), return_counts=True)
+    distinct = distinct[counts > counts.max() / 20]
+    if len(distinct) > CELLS or counts[counts > counts.max() / 20].sum() < 0.9 * len(values) or counts.max() < 4:
         step = step_of(values)
         width = step * np.ceil(span / bins / step) if step else span / bins
         return np.asarray(values.min() - step / 2 + width * np.arange(int(span / width) + 2))
     half = min(np.diff(distinct).min(initial=span), span / 12) / 2
-    return np.unique(np.r_[distinct - half, distinct + half].round(2 - int(np.log10(half))))
+    edges = np.sort(np.r_[distinct - half, distinct + half])
+    return np.asarray(edges[np.diff(edges, prepend=-np.inf) > half / 4])
 
 
 def _draw_arm(plots: Array, misses: Array, figures: dict[str, Any]) -> None:

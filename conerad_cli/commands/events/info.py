@@ -75,6 +75,8 @@ def _rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
     counts |= {f"dropped: {REASONS[reason][0]}": count for reason, count in figures["dropped"].items()}
     counts |= {"kept": figures["kept"], "of those, reordered": figures["reordered"]}
     rows = [("hits grouped", figures["grouping"])] * bool(figures["grouping"])
+    if figures["chance_share"] is not None:
+        rows.append(("  joined by chance", f"{figures['chance_share']:.2%}"))
     rows += [("hits ordered", "by physics" if figures["order"] == "physics" else "as in the file")]
     rows += [(label, f"{count:,}") for label, count in counts.items() if count]
     for axis, ends in zip("xyz", figures["extent"] or (), strict=False):

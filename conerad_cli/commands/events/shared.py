@@ -143,7 +143,7 @@ class ListOptions:
             console.info(f"note: {notice}")
         for warning in found.warnings:
             console.warn(warning)
-        console.remark(name_of(inputs), notices)
+        console.remark(name_of(inputs), notices, events.doubts)
         return events
 
     def selected(self, inputs: "list[Source]", only_asked: bool = False) -> "Selection":

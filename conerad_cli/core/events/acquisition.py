@@ -100,6 +100,10 @@ class Acquisition:
     frame: str = "camera"
     grouping: str | None = None
     """How rows of hits were put together, in words."""
+    chance: float | None = None
+    """If that was by time, the share of the events that hold a second photon by chance."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about how the rows became events."""
     unpaired: int = 0
     """The events with no second hit, also those of which `singles` knows nothing."""
     flagged: int = 0

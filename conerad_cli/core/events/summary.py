@@ -37,6 +37,7 @@ def counted(selection: Selection) -> dict[str, Any]:
         **selection.counts(),
         "flagged": events.flagged,
         "grouping": events.grouping,
+        "chance_share": events.chance,
         "order": "physics" if events.order == "physics" else "file",
         "by_hits": dict(zip(map(str, sizes.tolist()), counts.tolist(), strict=True)),
     }

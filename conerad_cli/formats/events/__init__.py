@@ -24,6 +24,7 @@ BINARY = [
     (rb"root\0", "ROOT", "root"),
     (rb"\x93NUMPY", ".npy", "matrix"),
     (rb"PAR1", "Parquet", "parquet"),
+    (rb"SIMPLE  = ", "FITS", "fits"),
     (rb"\xd0\xcf\x11\xe0", "Excel", "excel"),
     (rb"PK(\x03\x04|\x05\x06)", ".npz or Excel", "containers"),
     (rb".{124}(\0[\x01\x02]IM|[\x01\x02]\0MI)", "MAT", "containers"),
@@ -36,7 +37,7 @@ def read(names: Sequence[str], reading: "Reading") -> "Collector":
     from .listing import Collector
 
     collector, given = Collector(reading), dict[int, Path]()
-    for name in names:
+    for name in (part for whole in names for part in _parts_of(whole)):
         shown = "stdin" if name == "-" else name
         with about(shown), opened(name) as stream, collector.file(shown, Path(name)):
             _read(stream, collector)
@@ -44,6 +45,15 @@ def read(names: Sequence[str], reading: "Reading") -> "Collector":
     if collector.followed:  # a pattern such as run*.tra also lists the files that the first names as its next
         collector.tables = [table for table in collector.tables if given[id(table)].resolve() not in collector.followed]
     return collector
+
+
+def _parts_of(name: str) -> list[str]:
+    """The files of a folder of Parquet, as Spark, Dask and Arrow write it; or else the name itself."""
+    parts = Path(name).rglob("*.parquet") if name != "-" and Path(name).is_dir() else ()
+    numbered = {
+        str(part): re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(part)) for part in parts if part.is_file()
+    }
+    return sorted(numbered, key=numbered.__getitem__) or [name]
 
 
 def _read(stream: BinaryIO, collector: "Collector") -> None:
@@ -54,6 +64,8 @@ def _read(stream: BinaryIO, collector: "Collector") -> None:
         head, stream = peeked(unpacked(stream, collector.warnings))
     if not head:
         raise InputError("it is empty. Make it again.")
+    if re.search(rb"(?m)^STARTBINARYSTREAM", head):
+        raise InputError("it is a binary file of MEGAlib, which conerad cannot read. Run cosima without StoreBinary.")
     if known := [(title, module) for signature, title, module in BINARY if re.match(signature, head, re.DOTALL)]:
         title, module = known[0]
     elif encoding := encoding_of(head):
@@ -61,7 +73,7 @@ def _read(stream: BinaryIO, collector: "Collector") -> None:
     else:
         raise InputError(
             "it is no event list that conerad knows. Give text, .npy, .npz, MAT, HDF5, ROOT, Parquet, Excel, "
-            "or MEGAlib's .tra, .sim or .evta."
+            "FITS, or MEGAlib's .tra, .sim or .evta."
         )
     with as_damage(title):
         import_module(f".{module}", __name__).read(stream, collector)

@@ -13,10 +13,12 @@ from ...tables import PAIR
 from ..content import Array
 from ..named import Named
 from ..streams import peeked, seekable
-from ..text.column_names import components
+from ..text.column_names import components, expanded, named
 from . import cosipy
 from .listing import Collector
 from .matrix import record_sheet
+from .pandas_hdf5 import frames_in
+from .pointers import with_events
 from .sheets import ROWS, Sheet, matrix_sheet, read_sheets
 
 TOP = "/"
@@ -37,7 +39,21 @@ def read(stream: BinaryIO, collector: Collector) -> None:
         from ..arrays import hdf5, mat73
 
         with h5py.File(stream, "r") as file:
-            _read_arrays((mat73 if head.startswith(b"MATLAB") else hdf5).arrays_in(file), collector)
+            frames = {path: frame for path, frame in frames_in(file).items() if _is_meant(path, frame, collector)}
+            arrays = (mat73 if head.startswith(b"MATLAB") else hdf5).arrays_in(file)
+            others = {
+                path: array
+                for path, array in arrays.items()
+                if not path.startswith(tuple(f"{name}/" for name in frames))
+            }
+            _read_arrays(others, collector, frames)
+
+
+def _is_meant(path: str, frame: Sheet, collector: Collector) -> bool:
+    """Whether a frame is read by its names. With none that conerad knows, eight columns are still a plain matrix."""
+    if (collector.reading.key or "").strip("/").startswith(f"{path}/"):
+        return False
+    return len(frame.names) != len(PAIR) or bool(named(expanded(frame.names)))
 
 
 def _read_archive(stream: BinaryIO, collector: Collector) -> None:
@@ -51,11 +67,11 @@ def _read_archive(stream: BinaryIO, collector: Collector) -> None:
     excel.read(stream, collector)
 
 
-def _read_arrays(arrays: Mapping[str, Named], collector: Collector) -> None:
+def _read_arrays(arrays: Mapping[str, Named], collector: Collector, frames: Mapping[str, Sheet] = {}) -> None:
     if set(cosipy.NEEDED) <= set(arrays):
         return cosipy.read(arrays, collector)
     width = len(collector.reading.columns or PAIR)
-    sheets: dict[str, Sheet] = {}
+    sheets = dict(frames)
     groups: dict[str, dict[str, Named]] = {}
     for path, array in arrays.items():
         *group, name = re.split(r"[./](?=[^./]*$)", path)
@@ -69,7 +85,7 @@ def _read_arrays(arrays: Mapping[str, Named], collector: Collector) -> None:
     sheets |= {group: _vector_sheet(vectors) for group, vectors in groups.items() if len(vectors) > 1}
     if not sheets:
         raise InputError("it holds no table. Save an (n, 8) matrix of events, or a named vector for each column.")
-    read_sheets(sheets, collector)
+    read_sheets({path: with_events(sheet, arrays) for path, sheet in sheets.items()}, collector)
 
 
 def _runs(array: Named, turned: bool = False) -> Iterator[Array]:

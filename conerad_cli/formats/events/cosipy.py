@@ -21,7 +21,7 @@ def read(arrays: Mapping[str, Named], collector: Collector) -> None:
     if set(POINTINGS) <= set(arrays):
         turning.see(*(direction(*arrays[name].load().T) for name in POINTINGS))
     turning.remark(collector)
-    collector.has_pointing = set(GALACTIC) <= set(arrays)
+    collector.has_pointing = set(GALACTIC) <= set(arrays) and collector.reading.frame != "horizon"
     if collector.reading.frame == "sky" and collector.has_pointing:
         axes = direction(*(np.radians(arrays[name].load()) for name in GALACTIC))
     else:

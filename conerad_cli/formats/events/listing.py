@@ -14,6 +14,7 @@ from ...tables import HIT, PAIR, POSE, Table
 from ..content import Array
 from ..text.column_names import SIZES, UNITS, measure_of, sizes_of
 from ..text.event_columns import GROUPING, Layout, hit_roles, parse_columns
+from .labels import label_numbers
 
 # A median energy below this is in MeV: no Compton camera works at so few keV.
 MEV_BELOW = 20
@@ -23,6 +24,10 @@ NANOSECONDS_ABOVE = 10
 CHECKED = 2**20
 TELLING = 2**16
 CUT_SHORT = "it stops inside its last event, which was left out."
+WEIGHTED = (
+    "its rows have different weights, and conerad counts every event alike. So strengths and images are biased. "
+    "Simulate with no biasing, or keep each event with a chance in proportion to its weight."
+)
 FLAGS = {"lengths": "length_unit", "energies": "energy_unit", "times": "time_unit"}
 
 
@@ -93,7 +98,7 @@ class Rows:
     def __init__(self, layout: Layout, collector: Collector) -> None:
         self.unpaired = self.flagged = 0
         self.origins: dict[str, int] = {}
-        """What was taken off the times and event numbers, in the file's units, so that doubles hold them exactly."""
+        """What was taken off the times, in the file's unit, so that doubles hold them exactly."""
         self._layout, self._collector = layout, collector
         self._columns: dict[str, bytearray] = {}
         self._singles: list[dict[str, Array]] = []
@@ -103,6 +108,9 @@ class Rows:
     def add(self, columns: Mapping[str, Array]) -> None:
         """Add rows, as an array for each role. One that only some calls have is NaN elsewhere."""
         columns = {role: self._as_doubles(role, values) for role, values in columns.items()}
+        weights = columns.pop("weight", np.empty(0))
+        if len(np.unique(weights[weights > 0])) > 1:
+            self._collector.warnings.append(WEIGHTED)
         if self._layout.kind == "pairs":
             columns = self._paired(columns)
         length = len(next(iter(columns.values())))
@@ -117,10 +125,13 @@ class Rows:
         self._count += length
 
     def _as_doubles(self, role: str, values: Array) -> Array:
-        if role in ("t", "event") and values.dtype.kind in "iu" and len(values):
+        missing, values = np.ma.getmask(values), np.ma.getdata(values)
+        if role == "event":
+            values = label_numbers(values)
+        elif role == "t" and values.dtype.kind in "iu" and len(values) and not np.all(missing):
             values = values.astype(np.int64)
-            values = values - self.origins.setdefault(role, int(values[0]))
-        return values.astype(float, copy=False)
+            values = values - self.origins.setdefault(role, int(values[np.argmin(missing)]))
+        return np.where(missing, np.nan, values) if np.any(missing) else values.astype(float, copy=False)
 
     def _paired(self, columns: dict[str, Array]) -> dict[str, Array]:
         """Rows with two hits or more. Those of a wider table become a row for each hit."""
@@ -144,7 +155,11 @@ class Rows:
             found = dict(zip(PAIR, hits[0] + hits[1], strict=True)) | times
             return found if paired.all() else {role: values[paired] for role, values in found.items()}
         wide: Array = np.array(hits)
-        present = paired & ((wide[:, 3] > 0) | (np.arange(len(hits)) < 2)[:, None])
+        present = paired & (
+            (wide[:, 3] > 0)
+            | (np.isnan(wide[:, 3]) & (np.abs(wide[:, :3]) > 0).any(1))
+            | (np.arange(len(hits)) < 2)[:, None]
+        )
         rows, slots = np.nonzero(present.T)
         shared = {role: values[rows] for role, values in (times | {"event": numbers.astype(float)}).items()}
         return dict(zip(HIT, wide[slots, :, rows].T, strict=True)) | shared
@@ -165,7 +180,7 @@ class Rows:
         for role in set(GROUPING) & set(columns):
             if not (np.abs(columns[role]) < 2.0**62).all() or (np.rint(columns[role]) != columns[role]).any():
                 raise InputError(f"some of its {role} numbers are missing or not whole. Mend them, or check --columns.")
-            columns[role] = columns[role].astype(np.int64) + self.origins.get(role, 0)
+            columns[role] = columns[role].astype(np.int64)
         if self.unpaired:
             self._collector.notices.append(f"left out {self.unpaired:,} events that have no second hit.")
         start = self.origins.get("t", 0) * Fraction(str(factors.get("t", 1)))

@@ -2,7 +2,8 @@
 
 In a .tra, "ET CO" marks a Compton event. CE has the scattered photon's energy, its error, the electron's energy, which
 is e1, and its error. CD has the first hit, its errors, the second hit and its errors. CH lists all hits. In the other
-two, each HT or HTsim line is a hit. TI is the time, and BD marks a bad event. RX and RZ are the camera's axes in the
+two, each HT or HTsim line is a hit. TI is the time, and BD marks a bad event. So does GR,
+which is energy lost to a guard ring. RX and RZ are the camera's axes in the
 world, GX and GZ their galactic longitude and latitude, and HX and HZ their azimuth and elevation. IN includes another
 file, and NF names the next one.
 """
@@ -28,7 +29,7 @@ KEYS = {"ET", "CE", "CD", "TI", "BD", "RX", "RZ", "GX", "GZ", "HX", "HZ"}
 UNITS = {"x": "cm", "e": "keV", "t": "s"}
 ROLES = (*HIT, "place_error", "energy_error")
 # For the versions of .evta whose hits state their errors, the field that has the first.
-FIRST_ERROR = {"200": 5, "201": 6}
+FIRST_ERROR = {"21": 5, "200": 5, "201": 6}
 HITS_AT_ONCE = 2**15
 Hit = tuple[float, ...]
 """The values of `ROLES`."""
@@ -112,13 +113,13 @@ class Reader:
             return
         if self._rows is None:
             self._rows = self._collector.start(Layout("hits", {"event": 0}, UNITS, ordered=is_tra))
-        if "BD" in keys:
+        if "BD" in keys or "GR" in keys:
             self._rows.flagged += 1
             return
         if (kind := keys.get("ET", "CO").strip()) != "CO" and not (last and len(kind) < 2):
             self._rows.unpaired += 1
             return
-        hits = _compton_hits(event) if is_tra else [self._hit(line) for line in event.hits]
+        hits = _compton_hits(event) if is_tra else [self._hit(line, "HTsim" not in keys) for line in event.hits]
         axes = [math.nan] * 10
         is_horizon = self._collector.reading.frame == "horizon" or ("GX" not in keys and not self._wants_sky)
         for first, second, start, length in [
@@ -139,10 +140,10 @@ class Reader:
         if len(self._hits) > HITS_AT_ONCE:
             self.flush()
 
-    def _hit(self, line: str) -> Hit:
+    def _hit(self, line: str, is_measured: bool) -> Hit:
         fields = line.split(";")
         x, y, z, energy = map(float, fields[1:5])
-        if (first := FIRST_ERROR.get(self._version)) is None or len(fields) < first + 4:
+        if (first := FIRST_ERROR.get(self._version)) is None or len(fields) < first + 4 or not is_measured:
             return x, y, z, energy, math.nan, math.nan
         return x, y, z, energy, _deviation(fields[first : first + 3]), float(fields[first + 3])
 
@@ -183,8 +184,11 @@ def _events(stream: BinaryIO) -> Iterator[tuple[Event, bool]]:
                     text = text.rpartition(";" if key.startswith("HT") else " ")[0]
                 if key in KEYS:
                     event.keys[key] = text
+                elif key in ("GR", "GRsim"):
+                    event.keys["GR"] = text
                 elif key in ("CH", "HT", "HTsim"):
                     event.hits.append(text)
+                    event.keys[key] = ""
     if event is not None:
         yield event, True
 

@@ -20,25 +20,55 @@ def read(stream: BinaryIO, collector: Collector) -> None:
     stream = seekable(stream)
     on_disk = not isinstance(stream, io.BytesIO) and str(collector.path) != "-" and str(collector.path).isprintable()
     batches = read_parquet(str(collector.path) if on_disk else stream, batch_size=ROWS)
-    kinds = batches.schema.types
-    # A time stamp is a whole number with a unit.
-    units = [f" [{kind.time_unit}]" if DataType.is_temporal(kind) and kind.time_unit else "" for kind in kinds]
-    names = [name + unit for name, unit in zip(batches.schema.names, units, strict=True)]
+    leaves = [
+        leaf for at, name in enumerate(batches.schema.names) for leaf in _leaves(name, batches.schema.types[at], (at,))
+    ]
+    names = [name for name, _, _ in leaves]
 
     def chunks(places: Sequence[int]) -> Iterator[list[Array]]:
-        return ([_values(batch.column(place)) for place in places] for batch in batches)
+        paths = [leaves[place][2] for place in places]
+        return ([_values(_within(batch.column(path[0]), path[1:])) for path in paths] for batch in batches)
 
-    lists = any(kinds[place].value_type is not None for place in named(names).get("e", []))
+    lists = any(
+        DataType.is_list(kind) or DataType.is_large_list(kind) or DataType.is_fixed_size_list(kind)
+        for place in named(names).get("e", [])
+        for kind in [leaves[place][1]]
+    )
     read_sheet(Sheet(names, chunks, lists=lists), collector)
 
 
-def _values(column: Any) -> Array:
-    """Numbers, with NaN for those that are missing, or else the cells as objects."""
+def _leaves(name: str, kind: Any, path: tuple[int, ...]) -> Iterator[tuple[str, Any, tuple[int, ...]]]:
+    """The name, the type and the path of a column, or of each field of a struct."""
     from arro3.core import DataType
 
+    if DataType.is_struct(kind):
+        for at, field in enumerate(kind.fields):
+            yield from _leaves(f"{name} {field.name}", field.type, (*path, at))
+    else:  # a time stamp is a whole number with a unit
+        yield name + (f" [{kind.time_unit}]" if DataType.is_temporal(kind) and kind.time_unit else ""), kind, path
+
+
+def _within(column: Any, path: tuple[int, ...]) -> Any:
+    from arro3.core import struct_field
+
+    return struct_field(column, list(path)) if path else column
+
+
+def _values(column: Any) -> Array:
+    """Numbers, with those that are missing masked, or else the cells as objects."""
+    from arro3.core import DataType
+
+    if DataType.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if DataType.is_numeric(column.type) and not (DataType.is_integer(column.type) or DataType.is_floating(column.type)):
+        column = column.cast(DataType.float64())  # a decimal
     if DataType.is_temporal(column.type):
         column = column.cast(DataType.int64())
     if not DataType.is_numeric(column.type):
         # A place that is missing is three values that are.
         return np.fromiter(([np.nan] * 3 if cell is None else cell for cell in column.to_pylist()), object)
-    return np.array(column.to_pylist(), float) if column.null_count else np.asarray(column.to_numpy())
+    if not column.null_count:
+        return np.asarray(column.to_numpy())
+    # Whole numbers stay whole, since a double would round a time stamp.
+    cells = column.to_pylist()
+    return np.ma.masked_array([cell or 0 for cell in cells], [cell is None for cell in cells])

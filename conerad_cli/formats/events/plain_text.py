@@ -25,7 +25,7 @@ def by_numpy(lines: list[str], shape: Shape) -> dict[str, Array]:
     cells = "".join(lines).count(delimiter) + len(lines) if delimiter else len(" ".join(lines).split())
     if cells != len(lines) * width:
         raise ValueError("the rows differ in length")
-    kinds = [(role, "U40" if role in exact else float) for role in places]
+    kinds = [(role, "U80" if role in exact else float) for role in places]
     table = np.loadtxt(lines, kinds, None, delimiter, usecols=list(places.values()), quotechar='"', ndmin=1)
     return {role: table[role] for role in places}
 
@@ -54,7 +54,7 @@ def by_arrow(text: str, shape: Shape) -> dict[str, Array]:
         raise ValueError(error) from None
     found = {role: batch.column(place) for role, place in shape.places.items()}
     return {
-        role: np.array(column.to_pylist(), "U40") if DataType.is_string(column.type) else np.asarray(column.to_numpy())
+        role: np.array(column.to_pylist(), "U80") if DataType.is_string(column.type) else np.asarray(column.to_numpy())
         for role, column in found.items()
     }
 

@@ -96,12 +96,17 @@ def read_sheet(sheet: Sheet, collector: Collector) -> None:
         found = {role: _component(values[flat[place][1]], flat[place][2]) for role, place in places.items()}
         if nested:
             found, done = _unnested(found | {"event": done + np.arange(len(chunk[0]))}), done + len(chunk[0])
-        odd = [role for role, column in found.items() if column.ndim != 1 or column.dtype.kind not in "iuf"]
+        odd = [role for role, column in found.items() if column.ndim != 1 or column.dtype.kind not in _kinds(role)]
         found = {role: column for role, column in found.items() if role not in odd}
         if odd := [role for role in odd if role not in layout.extras]:
             name = sheet.names[flat[places[odd[0]]][1]]
             raise InputError(f"its column {name} does not hold one number in each row. Export a flat table.")
         rows.add(found)
+
+
+def _kinds(role: str) -> str:
+    """NumPy's codes for the types that a column may have. An event's label may be text."""
+    return "iufSUO" if role == "event" else "iuf"
 
 
 def _component(values: Array, index: int | None) -> Array:

@@ -11,10 +11,12 @@ import numpy as np
 from ...errors import InputError
 from ...tables import PAIR, POSE
 from ..content import Array
+from ..text.dates import seconds_of
 from ..text.event_columns import GROUPING
 from ..text.event_signs import CORESI, HEAD
 from ..text.lines import Block, Piece, Row, pieces
 from ..text.numerals import is_number, translation
+from .labels import label_number, label_numbers
 from .listing import CUT_SHORT, Collector
 from .plain_text import Shape, by_arrow, by_numpy
 from .text_head import LINES, Head, is_header
@@ -72,13 +74,19 @@ class Parser:
         self._marks = translation(shown, self._delimiter, decimals_usual=True)
         self._knows_marks = any("." in cell or "," in cell for _, cells in shown for cell in cells)
         self._is_plain = ord(",") not in self._marks and not head.dialect.bracketed
-        self._exact = [role for role in ("t", "event") if role in self._places and self._is_long(role, head.rows)]
+        self._exact = [role for role in ("t", "event") if role in self._places and self._is_special(role, head.rows)]
 
-    def _is_long(self, role: str, rows: list[Row]) -> bool:
-        """Whether a double would round this column. If it would, its first value becomes the origin."""
+    def _is_special(self, role: str, rows: list[Row]) -> bool:
+        """Whether this column holds labels, dates or numbers that a double would round. Times then get an origin."""
         cells = [cells[self._places[role]] for _, cells in rows[:HEAD] if len(cells) > self._places[role]]
+        cells = [cell for cell in cells[: max(len(cells) - 1, 1)] if cell.lower() not in ABSENT]
+        if role == "event":
+            return any(len(cell) > SAFE_DIGITS for cell in cells) or 2 * sum(map(is_number, cells)) < len(cells)
+        if cells and (first := seconds_of(cells[0])) is not None:
+            self._rows.origins[role], self._head.layout.units[role] = int(first), "s"
+            return True
         with suppress(ArithmeticError, ValueError, IndexError):
-            values = [Decimal(cell.translate(self._marks)) for cell in cells[: max(len(cells) - 1, 1)]]
+            values = [Decimal(cell.translate(self._marks)) for cell in cells]
             if abs(values[0]) > 1e5 and max(len(value.as_tuple().digits) for value in values) > SAFE_DIGITS:
                 self._rows.origins[role] = int(values[0])
                 return True
@@ -119,10 +127,15 @@ class Parser:
         return text.replace(f"{mark}\n", f"{mark}nan\n").split("\n")[:-1]
 
     def _offsets(self, role: str, cells: Array) -> Array:
-        origin = self._rows.origins[role]
+        if role == "event":
+            return label_numbers(cells)
         if cells.dtype.kind == "i":
-            return (cells - origin).astype(float)
-        return np.array([float(Decimal(cell) - origin) for cell in cells.tolist()])
+            return (cells - self._rows.origins[role]).astype(float)
+        return np.array([self._time(cell, cell) for cell in cells.tolist()])
+
+    def _time(self, cell: str, plain: str) -> float:
+        moment = seconds_of(cell) if ":" in cell or cell[4:5] == "-" else None
+        return float((Decimal(plain) if moment is None else moment) - self._rows.origins["t"])
 
     def _slowly(self, block: Block) -> dict[str, Array]:
         self._head.refuse_other_headers(block)
@@ -138,9 +151,9 @@ class Parser:
 
     def _cells(self, rows: list[Row]) -> list[tuple[int, list[str]]]:
         """The places and energies, in the rows that have them all."""
-        places = [place for role, place in self._places.items() if role not in (*GROUPING, *POSE, "detector")][
-            : len(PAIR)
-        ]
+        places = [
+            place for role, place in self._places.items() if role not in (*GROUPING, *POSE, "detector", "weight")
+        ][: len(PAIR)]
         whole = [(line, [cells[place] for place in places]) for line, cells in rows if len(cells) > max(places)]
         return [(line, cells) for line, cells in whole if all(map(is_number, cells))]
 
@@ -161,7 +174,10 @@ class Parser:
             cell = cells[place] if place < len(cells) else ""
             plain = "nan" if cell.lower() in ABSENT else cell.translate(self._marks).replace("_", "?")
             try:
-                values.append(float(Decimal(plain) - self._rows.origins[role] if role in self._exact else plain))
+                if role not in self._exact:
+                    values.append(float(plain))
+                else:
+                    values.append(self._time(cell, plain) if role == "t" else label_number(cell))
             except (ValueError, ArithmeticError):
                 if role not in self._head.layout.extras:
                     raise InputError(

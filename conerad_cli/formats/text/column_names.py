@@ -42,12 +42,13 @@ _ROLES = {
     "run": rf"run{_NUMBERED}",
     "thread": rf"thread{_NUMBERED}",
     "detector": rf"(det(ector)?|crystal){_NUMBERED}",
-    "t": r"(global|hit|event|abs)?(t|ts|time(stamp|tag)?s?)[01]?",
+    "weight": r"(event|track)?weight",
+    "t": r"(global|hit|event|abs|date)?(t|ts|time(stamp|tag)?s?)[01]?",
     **{f"axis_{axis}": rf"(cone)?(axis|dir(ection)?|[aun]){axis}|{axis}(axis|dir)" for axis in "xyz"},
     **{f"camera_{axis}": rf"(camera|cam|pose)(pos(ition)?)?{axis}" for axis in "xyz"},
     **{f"q{part}": rf"(camera|cam|pose)?(q|quat(ernion)?){part}" for part in "xyzw"},
     "angle": r"(compton|scatter(ing)?|cone|half|opening)*(angle|psi|theta|phi)",
-    "cosine": r"cos(ine)?(angle|psi|theta|phi)?",
+    "cosine": r"cos(ine)?(angle|psi|theta|phi|t)?",
 }
 _VECTOR = r"(cone)?(axis|dir(ection)?)"
 
@@ -76,8 +77,11 @@ def measure_of(role: str) -> str:
 
 
 def _parts(name: str) -> list[str]:
-    """Words and numbers in lower case. The f of Geant4's "fEdep" stands alone, and "Ke V" is one word again."""
-    name = re.sub(r"^f(?=[A-Z])", "f ", name).lower()
+    """Words and numbers in lower case. The f of Geant4's "fEdep" stands alone, and "Ke V" is one word again.
+
+    ROS puts "field." before every name.
+    """
+    name = re.sub(r"^f(?=[A-Z])", "f ", re.sub(r"^field\.(pose\.|header\.)*", "", name)).lower()
     return re.findall(r"[^\W\d_]+|\d+(?:st|nd)?", re.sub(r"\b([km]e) v\b", r"\1v", name))
 
 

@@ -15,14 +15,17 @@ NAMING = (
 )
 GROUPING = ("event", "run", "thread")
 # What a list does not need, so that a column of this name which holds no numbers is passed over.
-EXTRAS = {"pairs": ["t"], "hits": ["t", "detector"], "cones": ["t"]}
+EXTRAS = {"pairs": ["t", "weight"], "hits": ["t", "detector", "weight"], "cones": ["t", "weight"]}
 # GATE's names for a hit, and its unit of time. Its pairs have the same names, ending in 1 and 2.
 GATE = [
     (("globalPosX", "globalPosY", "globalPosZ", "energy"), "time", "s"),
     (("posX", "posY", "posZ", "edep"), "time", "s"),
-    (("PostPosition_X", "PostPosition_Y", "PostPosition_Z", "TotalEnergyDeposit"), "GlobalTime", "ns"),
-    (("Position_X", "Position_Y", "Position_Z", "TotalEnergyDeposit"), "GlobalTime", "ns"),
-    (("PrePosition_X", "PrePosition_Y", "PrePosition_Z", "TotalEnergyDeposit"), "GlobalTime", "ns"),
+    # In GATE 10's ideal singles, a photon's step has as TotalEnergyDeposit only what its electron did not carry off.
+    *(
+        ((f"{place}_X", f"{place}_Y", f"{place}_Z", energy), "GlobalTime", "ns")
+        for energy in ("IdealTotalEnergyDeposit", "TotalEnergyDeposit")
+        for place in ("PostPosition", "Position", "PrePosition")
+    ),
 ]
 
 

@@ -12,6 +12,10 @@ NEIGHBOURS = 8
 # A hot pixel has this many times the hits of all its neighbours but one, by this many deviations.
 HOT = 3
 SIGNIFICANT = 6
+# It also has this many times the hits of all but this share of the pixels. A camera that puts some hits at its pixels'
+# centres, and others between them, has many busy places.
+RARER = 2
+RARE = 0.1
 # Places are pixels if they hold this many hits each, on average.
 REPEATS = 1.5
 # The busiest pixels of a detector that are looked at.
@@ -37,7 +41,9 @@ def _in_detector(places: Array) -> list[HotPixel]:
     if len(keys) <= NEIGHBOURS or len(places) < REPEATS * len(keys):
         return []
     pixels, found = np.column_stack([along[one][0][keys // width], along[other][0][keys % width]]), []
-    for index in np.argsort(-counts)[:TRIED]:
+    busiest = np.argsort(-counts)
+    busy = counts[busiest[max(NEIGHBOURS, int(RARE * len(places) ** 2 / np.square(counts, dtype=float).sum()))]]
+    for index in busiest[counts[busiest] > RARER * busy][:TRIED]:
         around = counts[np.argsort(np.square(pixels - pixels[index]).sum(1))[1 : NEIGHBOURS + 1]]
         usual = np.sort(around)[-2]
         if counts[index] > HOT * usual and 2 * (np.sqrt(counts[index]) - np.sqrt(usual)) > SIGNIFICANT:

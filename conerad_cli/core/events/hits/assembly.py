@@ -17,9 +17,11 @@ from ..kinematics import kept_share, unit
 from ..selection import CHUNK, LARGEST
 from .grouping import Groups, group
 from .joining import joined, joined_singles
+from .repeats import repeated_hits, repeated_share, without_twins
 
 ORDERS = ("auto", "file", "physics")
 MERGE = 0.5
+MUCH_BY_CHANCE = 0.05
 # A cone that states no energy or no distance between its hits gets these, in keV and mm.
 USUAL_ENERGY = 662.0
 USUAL_DISTANCE = 50.0
@@ -49,6 +51,7 @@ def assemble(tables: Sequence[Table], settings: Assembly, raw: bool = False) -> 
 
     `raw` hits are still to be calibrated, which will put them in order.
     """
+    tables, doubts = without_twins([table for table in tables if len(table) or table.unpaired or table.flagged])
     counted = {"unpaired": sum(table.unpaired for table in tables), "flagged": sum(table.flagged for table in tables)}
     tables = [table for table in tables if len(table)]
     if len(units := {table.in_channels for table in tables}) > 1:
@@ -73,8 +76,16 @@ def assemble(tables: Sequence[Table], settings: Assembly, raw: bool = False) -> 
         notices.append(f"left out {counted['flagged']:,} events that the file marks as bad.")
     events = _from_first_event(joined(parts), start)
     unpaired = counted["unpaired"] + events.unpaired
+    doubts += [doubt for part in parts for doubt in part.doubts]
+    if share := repeated_share(events.pairs, events.times):
+        doubts.append(f"about {share:.0%} of its events repeat others, so sources seem too sure. Give each once.")
     events = replace(
-        events, unpaired=unpaired, flagged=counted["flagged"], frame=settings.frame, in_channels=True in units
+        events,
+        doubts=tuple(doubts),
+        unpaired=unpaired,
+        flagged=counted["flagged"],
+        frame=settings.frame,
+        in_channels=True in units,
     )
     return with_order(events, settings.order), notices
 
@@ -177,9 +188,10 @@ def _from_hits(tables: list[Table], settings: Assembly, raw: bool) -> tuple[Acqu
     keep_order = already_events or settings.order == "file"
     reach = (0.0 if already_events else MERGE) if settings.merge is None else settings.merge
     groups = group(tables, settings.coincidence)
+    groups, doubts = _checked(groups)
     columns = tuple(np.ascontiguousarray(groups.columns.pop(role)) for role in HIT)
     if not already_events:
-        groups = _with_energy(groups, columns[3])
+        groups = _only(groups, ~(columns[3] <= 0)[groups.rows])  # a step that left nothing is no hit
     damaged = _set_aside_damage(groups, columns)
 
     crystals, has_detectors = _detector_numbers(groups)
@@ -213,7 +225,9 @@ def _from_hits(tables: list[Table], settings: Assembly, raw: bool) -> tuple[Acqu
     notices = groups.notices
     columns, groups = (), groups._replace(columns={}, rows=np.empty(0))  # make room for joining the parts
     events = joined(parts)
-    events = replace(events, singles=joined_singles([events.singles, *map(_singles_of, tables)]))
+    events = replace(
+        events, chance=groups.chance, doubts=doubts, singles=joined_singles([events.singles, *map(_singles_of, tables)])
+    )
     if events.unpaired:
         notices.append(f"left out {events.unpaired:,} events that have no second hit.")
     if keep_order:
@@ -229,9 +243,22 @@ def _detector_numbers(groups: Groups) -> tuple[Array, bool]:
     return np.zeros(int(groups.rows.max(initial=0)) + 1), False
 
 
-def _with_energy(groups: Groups, energies: Array) -> Groups:
-    """Without the steps that left nothing, and without the events that have no others."""
-    keep = (energies > 0)[groups.rows]
+def _checked(groups: Groups) -> tuple[Groups, tuple[str, ...]]:
+    """Without the rows that repeat a hit of their event; and warnings."""
+    doubts = []
+    if (repeats := repeated_hits(groups.columns, groups.rows, groups.starts)) is not None:
+        doubts.append(f"left out {repeats.sum():,} rows that repeat a hit of their event. Export each hit once.")
+        groups = _only(groups, ~repeats)
+    if (groups.chance or 0) > MUCH_BY_CHANCE:
+        doubts.append(
+            f"about {groups.chance:.0%} of its events hold a second photon by chance, which spoils their cones and "
+            "makes lines at sums of energies. Lower --coincidence, or use a finer clock."
+        )
+    return groups, tuple(doubts)
+
+
+def _only(groups: Groups, keep: Array) -> Groups:
+    """With these of its rows, and without the events that have no others."""
     if keep.all():
         return groups
     starts = np.r_[0, np.cumsum(keep)][groups.starts]

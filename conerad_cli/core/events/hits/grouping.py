@@ -9,7 +9,8 @@ import numpy as np
 from ....errors import InputError
 from ....tables import Table
 from ...arrays import Array
-from .coincidences import coincidence_window
+from .clocks import unwrap
+from .coincidences import chance_share, coincidence_window
 from .runs import Rows, into_runs, split_at_restarts
 
 
@@ -21,6 +22,8 @@ class Groups(NamedTuple):
     starts: Array
     how: str
     notices: list[str]
+    chance: float | None = None
+    """For hits that were grouped by time, the share of the events that hold a second photon."""
 
 
 def group(tables: Sequence[Table], coincidence: float | None) -> Groups:
@@ -54,7 +57,9 @@ def _by_number(columns: dict[str, Array], parts: list[slice], ordered: bool) -> 
     for role in ("thread", "run"):
         if role in columns and np.ptp(values := columns.pop(role)):
             keys = np.unique(keys, return_inverse=True)[1] + len(keys) * np.unique(values, return_inverse=True)[1]
-    stretches = parts if ordered else [piece for part in parts for piece in split_at_restarts(keys, part)]
+    stretches = (
+        parts if ordered else [piece for part in parts for piece in split_at_restarts(Rows(columns, keys), part)]
+    )
     runs = [[part] for part in parts] if ordered else into_runs(Rows(columns, keys), stretches, by_time=False)
     rows, is_first = [], []
     for run in runs:
@@ -81,6 +86,7 @@ def _by_time(columns: dict[str, Array], parts: list[slice], coincidence: float |
     if not np.isfinite(times).all():
         raise InputError("some of its hits have no time. Mend or delete those rows.")
     rows, gaps = [], []
+    wraps = 0 if "run" in columns else sum(unwrap(Rows(columns, times), part) for part in parts)
     for run in into_runs(Rows(columns, times), parts, by_time=True):
         indices = _indices(run)
         numbers = columns["run"][indices] if "run" in columns else None
@@ -92,5 +98,8 @@ def _by_time(columns: dict[str, Array], parts: list[slice], coincidence: float |
     waits = _joined(gaps)
     window = coincidence_window(waits[np.isfinite(waits)]) if coincidence is None else coincidence
     how = f"by time, within {window:g} ns"
-    notices = [f"grouped the hits {how} (--coincidence)."] * (coincidence is None)
-    return Groups(columns, _joined(rows), _starts([waits > window]), how, notices)
+    chance = chance_share(waits[np.isfinite(waits)], window)
+    notices = [f"took its clock to wrap or start again {wraps:,} times."] * bool(wraps)
+    if coincidence is None:
+        notices.append(f"grouped the hits {how} (--coincidence), which joins about {chance:.2%} by chance.")
+    return Groups(columns, _joined(rows), _starts([waits > window]), how, notices, chance)

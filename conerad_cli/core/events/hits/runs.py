@@ -14,6 +14,10 @@ from ...arrays import Array
 
 # Rows whose numbers fall more often than this are shuffled, and are not runs laid end to end.
 SHUFFLED = 0.3
+# Equal numbers stand together if the blocks of them are fewer than this share of the rows.
+TOGETHER = 0.95
+# The pairs of stretches that show whether all lie apart.
+TRIED = 9
 # Hits that show where a part's detectors are, and the most parts that are compared.
 SAMPLE = 400
 MOST_PARTS = 256
@@ -36,16 +40,50 @@ class Rows(NamedTuple):
         return np.column_stack([self.columns[axis][rows] for axis in "xyz"])
 
 
-def split_at_restarts(numbers: Array, part: slice) -> list[slice]:
+def split_at_restarts(rows: Rows, part: slice) -> list[slice]:
     """The part, cut wherever its numbers fall back at least halfway to their start and then repeat."""
-    values = numbers[part]
+    values = rows.keys[part]
     steps = np.diff(values)
     falls, blocks = np.flatnonzero(steps < 0), 1 + np.count_nonzero(steps)
-    if not len(falls) or len(falls) > SHUFFLED * blocks or len(np.unique(values)) == blocks:
+    if not len(falls) or len(np.unique(values)) == blocks:
         return [part]
+    if len(falls) > SHUFFLED * blocks:
+        return _cut(part, _recurrences(values))
     before, after = values[falls] - values.min(), values[falls + 1] - values.min()
-    cuts = [part.start, *(part.start + 1 + falls[(before >= 2) & (2 * after < before)]).tolist(), part.stop]
-    return [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
+    restarts = (before >= 2) & (2 * after < before)
+    # A buffer that is read out crystal by crystal falls back to its own first event, and at first that is the start.
+    if 2 * restarts.sum() < len(falls) and mostly_apart(rows, part, falls):
+        restarts &= before > np.ptp(values) / 2
+        restarts &= after < np.ptp(values) / 4
+    return _cut(part, falls[restarts])
+
+
+def _cut(part: slice, ends: Array) -> list[slice]:
+    """After each of these rows of it."""
+    return [slice(*pair) for pair in itertools.pairwise([part.start, *(part.start + 1 + ends).tolist(), part.stop])]
+
+
+def _recurrences(values: Array) -> Array:
+    """Where each lap of a counter that wraps ends. In shuffled rows, equal numbers seldom stand together."""
+    firsts = np.flatnonzero(np.r_[True, np.diff(values) != 0])
+    order = np.argsort(values[firsts], kind="stable")
+    again = np.flatnonzero(np.diff(values[firsts][order]) == 0)
+    later, earlier = order[again + 1], order[again]
+    if len(firsts) > TOGETHER * len(values) or np.median(later - earlier) < (len(firsts) - len(again)) / 2:
+        return np.empty(0, int)
+    starts = [0]
+    for block, before in sorted(zip(later.tolist(), earlier.tolist(), strict=True)):
+        if before >= starts[-1]:
+            starts.append(block)
+    return np.asarray(firsts[starts[1:]] - 1)
+
+
+def mostly_apart(rows: Rows, part: slice, ends: Array) -> bool:
+    """Whether the stretches on both sides of these rows tend to lie in different parts of the camera."""
+    edges = part.start + np.r_[0, ends + 1, part.stop - part.start]
+    tried = np.unique(np.linspace(0, len(ends) - 1, TRIED, dtype=int))
+    apart = [_lie_apart(rows, slice(*edges[at : at + 2]), slice(*edges[at + 1 : at + 3])) for at in tried]
+    return 2 * sum(apart) >= len(apart)
 
 
 def into_runs(rows: Rows, parts: list[slice], by_time: bool) -> list[list[slice]]:

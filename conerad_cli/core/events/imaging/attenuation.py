@@ -20,6 +20,8 @@ STEEPNESS = 2.6
 PAIRS = 0.00098
 # A CT's numbers overstate bone, whose calcium absorbs X-rays far more than it does gamma rays, by about this factor.
 BONE = 2.0
+# Air lies below this many Hounsfield units.
+AIR = -500
 # Nothing that a camera looks through attenuates this much per cm, and tissue not less than this share of water.
 DENSEST = 30.0
 LIGHTEST = 0.2
@@ -105,6 +107,15 @@ class AttenuationMap:
 
     def _doubts(self, per_cm: Array, energy: float) -> list[str]:
         if self.unit == "hu":
+            if (
+                self.values.min() > AIR
+                and np.quantile(self.values, 0.95) > -AIR
+                and np.quantile(self.values, 0.05) < -AIR / 2
+            ):
+                return [
+                    f"{self.name} has no air at -1000, and its tissue lies near +1000, as in a CT that was stored "
+                    "without its intercept. Subtract that, so that water is 0."
+                ]
             is_ct = self.values.min() < -100 or self.values.max() > DENSEST
             return [] if is_ct else [f"{self.name} does not look like Hounsfield units. Check --attenuation-unit."]
         if not per_cm.any():

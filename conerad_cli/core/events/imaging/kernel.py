@@ -95,7 +95,7 @@ def project(
     end, stride = f32(STUDENT_END if long_tails else GAUSSIAN_END), 3 * TILE * (len(offsets) > 1)
 
     for index in range(len(cones)):
-        x, y, z, ax, ay, az, cosine, sine, variance, energy, chance = cones[index]
+        x, y, z, ax, ay, az, cosine, sine, _, energy, chance = cones[index]
         found, sums = _crossed(cones[index], end, tiles, sizes, sharpness, crossed), filled(0)
         for place in range(found):
             tile = crossed[place]
@@ -133,8 +133,7 @@ def project(
         possible = total(sums)
 
         above, below = _scattering(cosine, energy)
-        # A thin cone covers the share sin(psi) / 2 of all directions for each radian.
-        weight = 2 * chance / (max(sine, np.sqrt(variance)) * rate) if rate else above / below / possible
+        weight = 1 / rate if rate else above / below / possible
         explained = (1 - outliers) * weight * measured / (STUDENT_AREA if long_tails else GAUSSIAN_AREA)
         density = explained + outliers * chance
         totals[1] += np.log(density)

@@ -75,7 +75,22 @@ def packed(selection: Selection, blur: Blur, far: bool = False) -> PackedCones:
         rows[:, VARIANCE] = blur.variances(cones)
         rows[:, ENERGY] = cones.energies / ELECTRON
         rows[:, CHANCE] = np.interp(np.arccos(cones.cosines), (np.arange(BINS) + 0.5) * np.pi / BINS, chance)
+    if selection.travels and not far:
+        # A thin cone covers sin(psi) / 2 of all directions for each radian, and wrong cones come as right ones do.
+        table[:, CHANCE] = np.maximum(table[:, SINE], np.sqrt(table[:, VARIANCE])) / 2 * _rates(selection, order)
     return PackedCones(table, origin, blur.long_tails)
+
+
+def _rates(selection: Selection, indices: Array) -> Array:
+    """The list's rate at the time of each of these events, over its mean."""
+    journey, times, span = selection.events.journey, selection.events.times, selection.span
+    assert journey and journey.poses and times is not None and span
+    times, neighbours = times[indices] / 1e9, max(int(np.sqrt(len(indices)) / 2), 1)
+    ranks, ordered = np.argsort(np.argsort(times)), np.sort(times)
+    low, high = np.maximum(ranks - neighbours, 0), np.minimum(ranks + neighbours, len(times) - 1)
+    return np.asarray(
+        (high - low + 1e-9) / (ordered[high] - ordered[low] + 1e-9) * journey.poses.seconds(*span) / len(times)
+    )
 
 
 def _angle_density(angles: Array) -> Array:

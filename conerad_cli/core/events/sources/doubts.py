@@ -26,9 +26,11 @@ GLOW = 0.2
 # A wrong gain moves a source by up to this many radians, and by this many more for each unit of its share.
 BESIDE = 0.15
 TURNING = 3
-# Hits that lie further apart than this many mm, and than this many lever arms, are of no one camera.
+# Hits that lie further apart than this many mm, and than this many lever arms, are of no one camera, unless
+# they fill a layer of a cube that has this many cells along each side.
 ROOM = 500
 SPREAD = 50
+CELLS = 12
 
 
 def camera_doubts(selection: Selection) -> list[str]:
@@ -113,7 +115,11 @@ def motion_doubts(found: Survey, selection: Selection) -> list[str]:
     if events.journey is None and events.has_places and not events.is_cones:
         pairs = selection.sample()
         lever = np.median(lengths(pairs[:, FIRST] - pairs[:, SECOND]))
-        if found.camera.radius > max(ROOM, SPREAD * lever):
+        places = pairs[:, FIRST] - pairs[:, FIRST].min(0)
+        filled = len(
+            np.unique((CELLS * places / max(places.max(), 1e-9)).astype(int).clip(0, CELLS - 1) @ CELLS ** np.arange(3))
+        )
+        if found.camera.radius > max(ROOM, SPREAD * lever) and filled < CELLS**2 / 2:
             return [
                 "its hits lie far apart, as if a camera had moved and they were in the room's frame. Without the time "
                 "spent at each place, images and strengths are wrong. Give the camera's own hits, with --poses."

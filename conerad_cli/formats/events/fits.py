@@ -1,0 +1,48 @@
+"""Tables in FITS, by astropy, which is an optional extra. cosipy writes its cones so."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ...errors import InputError
+from ..content import Array
+from ..named import Named
+from ..streams import seekable
+from . import cosipy
+from .listing import Collector
+from .sheets import ROWS, Sheet, read_sheets
+
+
+def read(stream: BinaryIO, collector: Collector) -> None:
+    try:
+        from astropy.io import fits
+    except ImportError:
+        raise InputError("it is a FITS file, which needs astropy. Run: pip install 'conerad[fits]'") from None
+
+    with warnings.catch_warnings(action="ignore"), fits.open(seekable(stream), memmap=False) as file:
+        tables = {part.name or str(at): part for at, part in enumerate(file) if hasattr(part, "columns")}
+        if not tables:
+            raise InputError("this FITS file holds no table. Give a table of events, hits or cones.")
+        for table in tables.values():
+            if set(cosipy.NEEDED) <= set(names := table.columns.names):
+                return cosipy.read({name: Named((), partial(_column, table, name)) for name in names}, collector)
+        read_sheets({name: _sheet(table) for name, table in tables.items()}, collector, ["EVENTS"])
+
+
+def _column(table: Any, name: str) -> Array:
+    values = np.asarray(table.data[name])
+    return values.astype(values.dtype.newbyteorder("="))
+
+
+def _sheet(table: Any) -> Sheet:
+    def chunks(places: Sequence[int]) -> Iterator[list[Array]]:
+        columns = [_column(table, table.columns.names[place]) for place in places]
+        return ([column[start : start + ROWS] for column in columns] for start in range(0, len(columns[0]), ROWS))
+
+    names = [f"{column.name} [{column.unit}]" if column.unit else column.name for column in table.columns]
+    return Sheet(
+        names, chunks, lists=any(str(column.format).lstrip("1").startswith(("P", "Q")) for column in table.columns)
+    )
