@@ -53,7 +53,8 @@ def test_the_sky_has_a_figure(conerad):
 
 def test_info(conerad):
     assert "ARM" in conerad("events info run.csv --source 12,-7,5 --plot figure.png").out
-    found = json.loads(conerad("events info run.csv run.csv --limit 700 --json").out)
+    Path("more.csv").write_text(as_text(point_events((12, -7, 5), 600, seed=9)))
+    found = json.loads(conerad("events info run.csv more.csv --limit 700 --json").out)
     assert (found["pairs"], found["kept"], found["dropped"]) == (1200, 700, {"beyond_limit": 500})
 
 
@@ -105,7 +106,7 @@ def test_data_with_eight_angles_is_no_list(conerad):
         ("image run.csv -o a.png", "--plot"),
         ("image run.csv --method backprojection --lambda 1", "no use for --lambda"),
         ("image data.npy", "32 x 33"),
-        ("info run.csv --source 1,2", "--source"),
+        ("info run.csv --source 1,2,3,4", "--source"),
         ("convert run.csv -o run.csv", "also an input"),
         ("convert run.csv -o a.png", "no format for event lists"),
         ("simulate", "--phantom"),

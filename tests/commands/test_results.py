@@ -104,7 +104,7 @@ def test_any_name_makes_a_header_that_itk_reads(conerad, name):
 
 def test_find_on_the_sample_hits(conerad):
     out = conerad("events find --plot sources.png", str(SAMPLES / "hits.csv.gz")).out
-    assert "Cs-137" in out and "Co-60" in out and "2 sources" in out and "statistical" in out
+    assert "Cs-137" in out and "Co-60" in out and "2 sources" in out and "Errors allow for" in out
     conerad("events simulate --camera cube --background 1 --events 2000 --seed 0 -o empty.csv")
     assert conerad("events find empty.csv --plot empty.png").out.startswith("No source")
     found = json.loads(conerad("events find empty.csv --json").out)

@@ -19,6 +19,8 @@ STORED = sorted(path for path in Path(__file__).parent.glob("files*/*") if path.
 def breaks(old, new, path=""):
     if path.endswith("/values") and (old, new) == (1, -1):  # an argument that took one name may take several
         return []
+    if path.endswith("/by_hits"):  # its keys are the numbers of hits that a list happens to have
+        return []
     if not isinstance(old, dict):
         return [] if old == new else [f"{path} was {old}, and is {new}"]
     found = [f"{path}/{key} is gone" for key in old if key not in new]

@@ -26,9 +26,6 @@ OF_A_LINE = 0.02
 NEARNESS = 0.5
 # The points along each side of a block that stand for it.
 POINTS = 10
-# A photon that crosses more of a block is also likelier to be caught whole, so its shadow counts only this much.
-# benchmarks/event_activity.py checks that on the simulated cube.
-SHADOW = 0.75
 
 
 class Estimate(NamedTuple):
@@ -76,7 +73,7 @@ def lit_share(block: list[float] | None, energy: float, places: Array) -> Array:
     points = ((np.indices([POINTS] * 3).reshape(3, -1).T + 0.5) / POINTS - 0.5) * block
     rays = unit(places)[:, None]
     depths = ((np.divide(block, 2) - np.sign(rays) * points) / np.maximum(np.abs(rays), 1e-9)).min(2)
-    return np.asarray(np.exp(-SHADOW * attenuation(energy) * depths).mean(1))
+    return np.asarray(np.exp(-attenuation(energy) * depths).mean(1))
 
 
 def _size(calibration: Calibration) -> float:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from ...errors import InputError
 from ...tables import HIT, PAIR
 from ..text.column_names import expanded, named, unit_in
+from ..text.dates import seconds_of
 from ..text.event_columns import Layout, is_list, layout_of
 from ..text.event_signs import CORESI, HEAD, first_event, header_in, is_coresi
 from ..text.lines import Block, Row, delimiter_of
@@ -127,8 +128,9 @@ def _layout(rows: list[Row], header: list[str], width: int, columns: Sequence[st
 
 
 def _readable(layout: Layout, first: Row) -> Layout:
-    """Without the extras that hold no number."""
-    unread = [role for role in layout.extras if not is_number("".join(first.cells[layout.places[role] :][:1]))]
+    """Without the extras that hold no number, and no date."""
+    cells = {role: "".join(first.cells[layout.places[role] :][:1]) for role in layout.extras}
+    unread = [role for role, cell in cells.items() if not is_number(cell) and (role != "t" or seconds_of(cell) is None)]
     return (
         replace(layout, places={role: at for role, at in layout.places.items() if role not in unread})
         if unread

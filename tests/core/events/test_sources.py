@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from conerad_cli import ConeradWarning, events
 from conerad_cli.core.events.kinematics import spread_evenly, towards
+from conerad_cli.core.events.sources.acceptance import Acceptance
 from conerad_cli.core.events.sources.kernel import ratios
 from tests.event_truth import point_events
 
@@ -24,15 +25,30 @@ def cones(count):
     random = np.random.default_rng(0)
     angles, others = random.uniform(0.02, 3.1, count), random.uniform(1e-4, 3e-2, (count, 2))
     return np.column_stack(
-        [random.normal(size=(count, 3)), spread_evenly(count), np.cos(angles), np.sin(angles), others, np.ones(count)]
+        [
+            random.normal(size=(count, 3)),
+            spread_evenly(count),
+            np.cos(angles),
+            np.sin(angles),
+            others,
+            np.ones((count, 2)),
+        ]
     )
 
 
-def test_the_slopes_are_those_of_the_ratios():
+def norms_of(table, moves=False):
+    return (Acceptance.none() if moves else Acceptance.of(table, np.arange(len(table)), 0.45)).for_fits(1.1)
+
+
+@pytest.mark.parametrize("moves", [False, True])
+def test_the_slopes_are_those_of_the_ratios(moves):
     table, start = cones(200), np.array([1.5, -1, 2, 0.6, *np.log([0.2, 1.1, 0.7, 0.05, 0.6])])
 
+    norms = norms_of(table, moves)
+
     def at(values):
-        return ratios(table, np.arange(200), 200, np.r_[values[:4], np.exp(values[4])], np.exp(values[5:]))
+        row, blur = np.r_[values[:4], np.exp(values[4])], np.exp(values[5:])
+        return [part[0] for part in ratios(table, np.arange(200), 200, row, blur, norms)]
 
     numerical = [(at(start + step)[0] - at(start - step)[0]) / 2e-6 for step in 1e-6 * np.eye(9)]
     assert at(start)[1] == pytest.approx(np.transpose(numerical), abs=1e-4)
@@ -41,7 +57,8 @@ def test_the_slopes_are_those_of_the_ratios():
 @pytest.mark.parametrize(("tails", "tolerance"), [(1.0, 0.003), (0.0, 0.06)])
 def test_a_ratio_averages_one_over_the_sky(tails, tolerance):
     table, blur = cones(20), np.array([0.5, 0.3, 0.1, tails])
-    means = np.mean([ratios(table, np.arange(20), 20, np.r_[place, 0, 0], blur)[0] for place in spread_evenly(8000)], 0)
+    norms, rows = norms_of(table), np.c_[spread_evenly(8000), np.zeros((8000, 2))]
+    means = np.mean([ratios(table, np.arange(20), 20, row, blur, norms)[0][0] for row in rows], 0)
     assert means == pytest.approx(1, abs=tolerance)
 
 
@@ -152,7 +169,7 @@ def test_two_layers_are_ordered_by_the_sources_side():
 @pytest.mark.parametrize(
     ("given", "keywords", "message"),
     [
-        (ROOM, {"nuclide": "Cs-137"}, "too far.*far=True"),
+        (ROOM, {"nuclide": "Cs-137", "box": 500}, "too far.*far=True"),
         (events.simulate(camera="cube", background=1, events=1500, seed=0), {"far": True}, "nothing stands out"),
         (swapped(PAIRS, 0.5), {"box": 120, "order": "file", "method": "mlem", "iterations": 30}, "beside the camera"),
     ],

@@ -1,5 +1,6 @@
 import gzip
 import io
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -210,7 +211,9 @@ def test_public_lists(name, keywords, pairs):
 )
 def test_public_lists_point_at_their_sources(name, keywords, source, line, width):
     """A wrong unit, column or order would miss the source by tens of degrees."""
-    found = events.info(events.read(PUBLIC / name, **keywords), source=source, window=line and (600, 730))
+    # Two of the Polaris camera's crystals read 1.4% low.
+    with pytest.warns(ConeradWarning, match="gains disagree") if "polaris" in name else nullcontext():
+        found = events.info(events.read(PUBLIC / name, **keywords), source=source, window=line and (600, 730))
     assert found["arm_fwhm"] == pytest.approx(width, rel=0.35)
     assert line is None or found["lines"][0]["energy"] == pytest.approx(line, abs=8)
 

@@ -77,7 +77,7 @@ def _settled(deposits: Deposits, table: dict[float, float], fit: Gains, scale: f
         return None
     return Gains(
         np.where(known, fit.gains, scale),
-        fit.offsets * known,
+        np.where(known & with_offsets, fit.offsets, 0),
         np.where(known, fit.gain_errors, np.inf),
         np.where(known, fit.offset_errors, np.inf),
     )

@@ -86,7 +86,15 @@ def _readings(hits: Hits, parts: Array, count: int, lines: list[Line]) -> tuple[
     order, weights = np.argsort(readings), deposits.energies.sum(0) * shows
     usual = order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
     readings, least = readings / readings[usual], max(LEAST_FAULT, lines[0].sigma / lines[0].energy)
-    return readings, np.abs(readings - 1) > np.maximum(least, SIGNIFICANT * np.hypot(errors, errors[usual]))
+    is_off = np.abs(readings - 1) > np.maximum(least, SIGNIFICANT * np.hypot(errors, errors[usual]))
+    # A part whose fit has merely settled on a neighbouring line has more events in the true one as it is.
+    for part in np.flatnonzero(is_off):
+        unmended = deposits.totals(np.where(np.arange(count) == part, fit.gains[usual], fit.gains))
+        before, after = (
+            np.abs((values[members[part], None] - energies) / sigmas).min(1) < 1 for values in (unmended, totals)
+        )
+        is_off[part] = after.sum() - before.sum() > np.sqrt((after ^ before).sum())
+    return np.where(is_off | (np.abs(readings - 1) < least), readings, np.nan), is_off
 
 
 def _by_detector(hits: Hits, detectors: list[Detector], lines: list[Line]) -> tuple[float, str]:

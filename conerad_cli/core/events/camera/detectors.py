@@ -17,6 +17,8 @@ SPACINGS = 20
 FEWEST = 30
 # So few values along an axis are layers or whole crystals, and not pixels.
 LAYERS = 4
+# A pixel's centre has at least one in this many of the hits of the busiest.
+BUSY = 20
 # A gap between rings is at least this share of the radius.
 BETWEEN_RINGS = 0.1
 
@@ -30,7 +32,7 @@ def detectors_of(hits: Hits) -> list[Detector]:
     points = coordinates(hits.places)
     if hits.numbers is not None and len(numbers := np.unique(hits.numbers)) <= MOST_DETECTORS:
         return [_around(points[hits.numbers == number], int(number)) for number in numbers]
-    waiting, parts = [points[:: len(points) // SAMPLE + 1]], list[Array]()
+    waiting, parts = [points[np.random.default_rng(0).permutation(len(points))[:SAMPLE]]], list[Array]()
     while waiting:
         part = waiting.pop()
         cut = _widest_gap(part) if len(waiting) + len(parts) < MOST_DETECTORS - 1 else None
@@ -52,15 +54,23 @@ def _widest_gap(points: Array) -> tuple[int, float] | None:
     found = []
     for axis, values in enumerate(np.sort(points.T).round(6) if len(points) > 2 * FEWEST else ()):
         steps = np.diff(values)
-        if not len(distinct := steps[steps > 0]):
+        if not steps.any():
             continue
         at = FEWEST + int(steps[FEWEST : len(values) - FEWEST].argmax())
         at = min(at, len(values) - FEWEST - 1)
         beside = (values[at] - values[at - FEWEST + 1] + values[at + FEWEST] - values[at + 1]) / (2 * FEWEST)
-        least = max(SPACINGS * beside, PIXELS * np.median(distinct) * (len(distinct) >= LAYERS))
+        least = max(SPACINGS * beside, PIXELS * _usual_step(values))
         if steps[at] > (max(least, BETWEEN_RINGS * values[-1]) if axis == 3 else least):
             found.append((axis < 3, steps[at], axis, values[at] + steps[at] / 2))
     return (max(found)[2], float(max(found)[3])) if found else None
+
+
+def _usual_step(values: Array) -> float:
+    """Between pixels. Some cameras put most hits at their centres, and a few between them."""
+    distinct, counts = np.unique(values, return_counts=True)
+    is_busy = counts > counts.max() / BUSY
+    busy = distinct[is_busy] if 2 * counts[is_busy].sum() > len(values) and is_busy.sum() > 1 else distinct
+    return float(np.quantile(np.diff(busy), 0.6)) if len(distinct) > LAYERS else 0.0
 
 
 def nearest(detectors: Sequence[Detector], places: Array) -> tuple[Array, Array]:

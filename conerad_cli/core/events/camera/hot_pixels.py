@@ -1,7 +1,6 @@
 """Pixels that fire by themselves, and so far more often than their neighbours."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 
@@ -34,8 +33,8 @@ def _in_detector(places: Array) -> list[HotPixel]:
     spread = [axis for axis in range(3) if len(along[axis][0]) > 2]
     if len(spread) < 2:
         return []
-    # The pixels lie along the two axes with the fewest values. The third is their depth.
-    one, other = min(combinations(spread, 2), key=lambda axes: len(along[axes[0]][0]) * len(along[axes[1]][0]))
+    # The pixels lie along the two axes on which the hits crowd into the fewest values. The third is their depth.
+    one, other = sorted(sorted(spread, key=lambda axis: -np.square(np.bincount(along[axis][1]), dtype=float).sum())[:2])
     width = len(along[other][0])
     keys, counts = np.unique(along[one][1] * width + along[other][1], return_counts=True)
     if len(keys) <= NEIGHBOURS or len(places) < REPEATS * len(keys):

@@ -68,7 +68,7 @@ def repeated_share(pairs: Array, times: Array | None) -> float:
     if len(chosen) < 20 or (share := _are_repeats(first + second).mean()) < MANY_EVENTS:
         return 0.0
     shuffle = np.random.default_rng(0).permutation(len(chosen))
-    if share > BEYOND_CHANCE * _are_repeats(first + [values[shuffle] for values in second]).mean():
+    if share > BEYOND_CHANCE * _are_repeats([*first, second[3], *(values[shuffle] for values in second[:3])]).mean():
         return float(share)
     return (
         0.0 if times is None or (share := _are_repeats([*first, times[chosen]]).mean()) < MANY_EVENTS else float(share)

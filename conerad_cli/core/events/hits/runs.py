@@ -18,6 +18,8 @@ SHUFFLED = 0.3
 TOGETHER = 0.95
 # The pairs of stretches that show whether all lie apart.
 TRIED = 9
+# The share of many parts that, lying in one place, make all of them runs.
+MOST = 0.8
 # Hits that show where a part's detectors are, and the most parts that are compared.
 SAMPLE = 400
 MOST_PARTS = 256
@@ -94,7 +96,8 @@ def into_runs(rows: Rows, parts: list[slice], by_time: bool) -> list[list[slice]
     for part in parts:
         same = next((layer for layer in layers if not _lie_apart(rows, layer[0], part)), None)
         layers.append([part]) if same is None else same.append(part)
-    if len(layers) == 1:
+    # Among many short runs, a few lie apart by chance.
+    if len(layers) == 1 or (len(parts) > TRIED and max(map(len, layers)) > MOST * len(parts)):
         return [[part] for part in parts]
     by_layer = [_by_run(rows, layer, by_time) for layer in layers]
     runs: list[list[slice]] = []

@@ -41,6 +41,9 @@ NOISE_EVENTS = 1500
 # The first guess of the outlier share, and how near it may come to 0 or 1, where it would stay.
 OUTLIERS = 0.1
 LEAST_SHARE = 1e-4
+# In a room, a haze of activity explains wrong cones as well as outliers do, and far from the path it is worth many
+# becquerels. So there, at least this share are outliers. benchmarks/event_activity.py scans it.
+WRONG_CONES = 0.3
 # `mlem` judges its steps by this share of the events, or by this many, and stops after so many steps with no gain.
 HELD_OUT = 0.2
 MOST_HELD_OUT = 8000
@@ -80,7 +83,8 @@ class Iteration:
     def update(self, rows: slice) -> None:
         found, count = self.project(rows), rows.stop - rows.start
         self._used += count
-        self.outliers = float(np.clip(1 - found.inliers / count, LEAST_SHARE, 1 - LEAST_SHARE))
+        least = WRONG_CONES if self._response.travels else LEAST_SHARE
+        self.outliers = float(np.clip(1 - found.inliers / count, least, 1 - LEAST_SHARE))
         if not found.inliers:
             return
         sensitivity = np.maximum(found.sensitivity, np.float32(1e-30))

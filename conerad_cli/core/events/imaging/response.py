@@ -142,7 +142,7 @@ class Response:
         path: Array | None = None,
     ) -> None:
         """`path` has the middle of a camera that travels, at equal steps of time."""
-        self.cones, self.region = cones, region
+        self.cones, self.region, self.travels = cones, region, path is not None
         self.barred = barred
         """The cells that may hold no activity."""
         if isinstance(region, Sky):

@@ -11,7 +11,7 @@ from ..selection import Selection, hits
 from .model import SIZE, W
 from .source import Source
 from .survey import Survey
-from .wandering import wanders
+from .wandering import shows_briefly, wanders
 
 # Groups of events disagree if they put a source this many statistical errors apart.
 DISAGREEING = 3
@@ -127,7 +127,8 @@ def motion_doubts(found: Survey, selection: Selection) -> list[str]:
     # A gain that drifts moves a source too, and has its own warning.
     if (events.faults and events.faults.gain_spread) or selection.travels:
         return []
-    if not any(wanders(found, selection, family[0]) for family in found.families()):
+    moves = [wanders(found, selection, family[0]) for family in found.families()] or [shows_briefly(selection)]
+    if not any(moves):
         return []
     way_out = "Give --poses if the camera moved" if events.journey is None else "Check --poses and --pose-offset"
     return [

@@ -11,6 +11,8 @@ from .robust import groupings
 
 # Beside the groups that give the errors, the events are put in this many clusters of their vertices and axes.
 KINDS = 12
+# A source that has this share of its lines' events shows in all kinds.
+ALL = 0.97
 
 
 def steadiness(problem: Problem, model: Model) -> float:
@@ -32,7 +34,7 @@ def steadiness(problem: Problem, model: Model) -> float:
         np.square(np.bincount(kinds, excess)).sum()
         for kinds in [_clusters(cones), *groupings(cones, model.sources[source])]
     )
-    if scatter <= 2 * chance:
+    if scatter <= 2 * chance or before.mean() > ALL:
         return np.inf
     return float(before.sum() * chance / (before @ (1 - before) + 1e-9) / np.sqrt(scatter - 2 * chance))
 

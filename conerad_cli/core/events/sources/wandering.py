@@ -1,15 +1,22 @@
 """Whether a source stays put in time, as it does for a camera at rest."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array
-from ..selection import Selection
+from ..kinematics import unit
+from ..selection import Selection, select
 from .model import SIZE, W
-from .survey import Survey
+from .survey import Survey, survey
 
 STRETCHES = 8
 FEWEST = 40
 """The events of a source's lines in each stretch."""
+BRIEF = 300
+"""The events of a stretch that is searched by itself."""
+APART = 0.4
+"""The radians between the sources of two such stretches."""
 SIGNIFICANT = 6
 # A source fades if its share of its lines' events falls to this share of its best.
 FADED = 0.5
@@ -41,6 +48,21 @@ def wanders(found: Survey, selection: Selection, source: int) -> bool:
     sideways = np.linalg.svd((row[:W] / np.linalg.norm(row[:W]).clip(1e-9))[None])[2][1:]
     steps, errors = _steps(pulls @ sideways.T * problem.reach(row), stretches)
     return bool(fades or (not row[SIZE] and (np.abs(steps) > np.maximum(ASIDE, SIGNIFICANT * errors)).any()))
+
+
+def shows_briefly(selection: Selection) -> bool:
+    """Whether short stretches of a list with no source have sources in different directions."""
+    times = selection.events.times
+    if times is None or len(selection) < STRETCHES * BRIEF or not selection.lines():
+        return False
+    seconds, directions = np.sort(times[selection.kept]) / 1e9, list[Array]()
+    for first in len(seconds) * np.array([2, 4, 5]) // STRETCHES:
+        if not seconds[first] < seconds[first + BRIEF]:
+            return False
+        stretch = select(selection.events, replace(selection.cuts, time=seconds[[first, first + BRIEF]], limit=None))
+        directions += list(survey(stretch, True, most=1).model.sources[:, :W]) if len(stretch) > FEWEST else []
+    rays = unit(np.reshape(directions, (-1, 3)))
+    return bool((rays @ rays.T < np.cos(APART)).any())
 
 
 def _steps(scores: Array, stretches: Array) -> tuple[Array, Array]:

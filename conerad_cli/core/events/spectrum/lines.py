@@ -103,8 +103,10 @@ class Spectrum:
             ):
                 continue
             tried.append(int(index))
-            line = self._fitted(centre, sigma)
-            held = [other for other in lines if abs(other.energy - line.energy) < 2 * max(other.sigma, line.sigma)]
+            line, finest = self._fitted(centre, sigma), NARROWEST * centre / 2
+            held = [
+                other for other in lines if abs(other.energy - line.energy) < 2 * max(other.sigma, line.sigma, finest)
+            ]
             # A band that holds narrower lines is no line itself, unless they are mere ripples on it.
             ripples = sum(other.events for other in held) < line.events / 2
             if (

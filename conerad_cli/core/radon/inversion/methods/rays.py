@@ -123,7 +123,8 @@ def _solve_one(problem: Problem, projectors: list[Projector], data: Array) -> So
         solution.warnings.append(
             f"rays reached its cap of {len(history)} iterations before it converged. Raise --iterations."
         )
-    elif history[-1] > POOR * measured.error(problem.size) and not problem.lam:
+    # Pixels much coarser than the angles cannot fit a small object, whatever the geometry.
+    elif history[-1] > POOR * measured.error(problem.size) and not problem.lam and 2 * problem.size > problem.cells:
         solution.warnings.append(
             f"it does not fit the geometry: the residual, {history[-1]:.1%}, is well above its noise of about "
             f"{measured.noise:.1%}. Check --layout, --tilt and the camera's other options, and --mask any bad values."

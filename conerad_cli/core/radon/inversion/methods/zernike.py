@@ -25,9 +25,10 @@ from ..problem import Problem, Solution
 # Sine coefficients per radial cell: those solved for, and those whose noise is known well enough to choose lambda by.
 KEPT = 1.2
 TRUSTED = 0.9
-# Clean data is trusted further. What its edges alias passes for noise, so the likeliest lambda is too large by this.
-TRUSTED_IF_CLEAN = 1.15
-ALIASED = 1.5
+# In clean data with this many cells, the error is that of the edges. A cubic rings at the kinks that they leave, so the
+# samples are joined by straight lines, and the image keeps a wider band.
+FINE = 160
+SHARP_BAND = 1.45
 # The prior's variance falls as j to this power, which is what an image with edges has.
 DECAY = 3
 # The lambdas that are tried, and those to which their scores are interpolated.
@@ -117,11 +118,13 @@ def _solve_one(problem: Problem, index: int) -> Solution:
     cells, degrees = problem.cells, np.arange(problem.harmonics.degrees)
     sines = problem.geometry.sines(problem.angles)
     variance = _noise_variance(sines)
-    sides = _sine_coefficients(problem.harmonics.analyse(problem.data[index]), sines, len(variance))
-    share, excess = (TRUSTED, 1.0) if problem.noises[index].dominant else (TRUSTED_IF_CLEAN, ALIASED)
-    trusted = variance[: max(int(share * cells), 2)]
+    is_sharp = cells >= FINE and not problem.noises[index].dominant
+    sides = _sine_coefficients(
+        problem.harmonics.analyse(problem.data[index]), sines, len(variance), 1 if is_sharp else 3
+    )
+    trusted = variance[: max(int(TRUSTED * cells), 2)]
     given = problem.lam or (problem.like and problem.like.lambdas)
-    lambdas = _most_likely(sides, trusted) / excess if given is None else np.full(len(degrees), given)
+    lambdas = _most_likely(sides, trusted) if given is None else np.full(len(degrees), given)
 
     # The series is summed on even steps of gamma, twice as fine as it needs, and interpolated from there.
     top = len(degrees) + 2 * sides.shape[-1]
@@ -143,7 +146,7 @@ def _solve_one(problem: Problem, index: int) -> Solution:
         fitted[block] = predicted[..., :-1] / problem.geometry.ring_area
 
     in_blocks(rebuild, len(degrees), BLOCK / 2 / cells, "Solving")
-    image = backproject(projections, problem.size, band=2 * KEPT * cells)
+    image = backproject(projections, problem.size, band=2 * (SHARP_BAND if is_sharp else KEPT) * cells)
     solution = problem.solution(index, image, problem.predicted(fitted))
     solution.lambdas = lambdas
     return solution
@@ -157,15 +160,15 @@ def _noise_variance(sines: Array) -> Array:
     return np.asarray(variance / variance[0])
 
 
-def _sine_coefficients(coefficients: Array, sines: Array, count: int) -> Array:
-    """The first `count` of b, from g_l at the camera's angles."""
+def _sine_coefficients(coefficients: Array, sines: Array, count: int, order: int) -> Array:
+    """The first `count` of b, from a spline of this order through g_l at the camera's angles."""
     gamma, samples = np.arccos(sines[::-1]), fast_length(2 * len(sines))
     steps = (np.arange(samples) + 0.5) * np.pi / (2 * samples)
     sides = np.empty((len(coefficients), 2, count))
     coefficients[..., -1] = 0  # the last cone misses the disc, and holds only noise
 
     def fill(block: slice) -> None:
-        spline = make_interp_spline(gamma, coefficients[block, :, ::-1], min(3, len(sines) - 1), axis=2)
+        spline = make_interp_spline(gamma, coefficients[block, :, ::-1], min(order, len(sines) - 1), axis=2)
         sides[block] = fft.dst(spline(steps), type=4)[..., :count] / samples
 
     in_blocks(fill, len(coefficients), 2 * BLOCK / len(sines))
