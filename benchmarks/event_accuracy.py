@@ -1,5 +1,6 @@
 """Measure `events find` and `events image` on lists made photon by photon, for docs/accuracy.md."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 
@@ -16,6 +17,9 @@ PAGE = "accuracy.md"
 LISTS = 50
 EMPTY_LISTS = 240
 DIRECTION = (40, 70)
+# The lists that are made for each number of events, and the radii of the hot balls in mm.
+COVERED = {100: 16, 1000: 12, 10_000: 6, 100_000: 2}
+RADII = (4, 7, 11, 16)
 
 
 def in_line(sources: list[str], count: int, lists: int, seed: int) -> Iterator[np.ndarray]:
@@ -55,7 +59,7 @@ def detection() -> None:
                 )
         rows.append([str(count), *cells[:2], within, *cells[2:]])
     headings = [
-        "Acquisition",
+        "Events",
         "Found",
         "Error, degrees",
         "Within the stated error",
@@ -63,6 +67,58 @@ def detection() -> None:
         "Their error",
     ]
     publish(PAGE, "detection", table(headings, rows))
+
+
+def coverage() -> None:
+    """The share of truths within the stated error of a direction, or of each coordinate of a place."""
+    rows, random = [], np.random.default_rng(0)
+    for energy in (140, 364, 662, 1332):
+        for distance in (1e6, 70):
+            rows.append([str(energy), "70 mm" if distance < 1e3 else "far"])
+            for count, lists in COVERED.items():
+                ratios = [_miss_in_errors(energy, distance, count, random) for _ in range(lists)]
+                found = np.concatenate(ratios)
+                cell = (
+                    f"{np.mean(found <= 1):.0%}, {np.mean(found <= 3):.0%} of {sum(map(bool, map(len, ratios)))}"
+                    if len(found)
+                    else ""
+                )
+                rows[-1].append(cell)
+    publish(PAGE, "coverage", table(["keV", "Source", *(f"{count:,} events" for count in COVERED)], rows))
+
+
+def _miss_in_errors(energy: float, distance: float, count: int, random: np.random.Generator) -> np.ndarray:
+    place = distance * towards(np.radians(random.uniform(0, 60)), random.uniform(0, 2 * np.pi))
+    source = "{}@{:.3f},{:.3f},{:.3f}".format(energy, *place)
+    hits = events.simulate(camera="cube", source=source, events=count, seed=int(random.integers(2**31)))
+    if not (found := sure(hits)):
+        return np.empty(0)
+    if found[0].position and distance < 1e3:
+        return np.abs(found[0].position - place) / found[0].error_mm
+    ray = place - np.mean([hits[f"{axis}_mm"] for axis in "xyz"], 1)
+    return np.array(
+        [np.degrees(np.arccos(min(ray @ found[0].direction / np.linalg.norm(ray), 1))) / found[0].error_degrees]
+    )
+
+
+def regions() -> None:
+    """Hot balls of four times a body's concentration, and the share of their activity that a sum finds."""
+    size, rows = 48, []
+    along = HALF * (2 * (np.arange(2 * size) + 0.5) / (2 * size) - 1)
+    z, y, x = np.meshgrid(along, -along, along, indexing="ij", sparse=True)
+    centres = [(27 * np.cos(turn), 27 * np.sin(turn), 0) for turn in np.pi / 2 * np.arange(len(RADII))]
+    balls = [
+        (x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2 < radius**2 for (a, b, c), radius in zip(centres, RADII, strict=True)
+    ]
+    body = (x**2 + y**2 < 50**2) & (np.abs(z) < 30)
+    truth = body + 3.0 * sum(balls)
+    for blur, count in [(2, 100_000), (4, 100_000), (8, 100_000), (4, 20_000)]:
+        listed_events = events.simulate(truth, camera="cylinder", events=count, box=HALF, blur=blur, seed=0)
+        image = np.kron(events.image(listed_events, box=HALF, size=size).image, np.ones((2, 2, 2)))
+        shares = [image[ball].sum() / image.sum() / (truth[ball].sum() / truth.sum()) for ball in balls]
+        width = 1.75 * HALF * np.radians(blur)
+        rows.append([f"{blur} degrees, {width:.0f} mm", f"{count:,}", *(f"{share:.2f}" for share in shares)])
+    publish(PAGE, "regions", table(["Blur", "Events", *(f"{2 * radius} mm" for radius in RADII)], rows))
 
 
 def separation() -> None:
@@ -77,7 +133,7 @@ def separation() -> None:
                     min(miss(one, truth) for one in found) < gap / 3 for truth in truths
                 )
             rows[-1].append(f"{resolved} of {lists}")
-    publish(PAGE, "separation", table(["Acquisition", *(f"{gap} degrees" for gap in gaps)], rows))
+    publish(PAGE, "separation", table(["Events", *(f"{gap} degrees" for gap in gaps)], rows))
 
 
 def false_sources() -> None:
@@ -142,5 +198,6 @@ def images() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for study in (detection, separation, false_sources, images):
-        study()
+    for study in (detection, coverage, separation, false_sources, images, regions):
+        if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            study()

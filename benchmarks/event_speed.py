@@ -8,15 +8,17 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from event_activity import walk
 from event_cases import HALF, listed, scaled_error, volume
 from peers import cones_on_every_voxel
 from reporting import publish, table
 from scipy.ndimage import gaussian_filter
-from timing import best_times, check, command_cost, earlier_release
+from timing import best_times, check, command_cost
 
 from conerad_cli import events
 from conerad_cli.api.event_list import as_events
 from conerad_cli.core.events.blur import Blur
+from conerad_cli.core.events.camera.checks import checked
 from conerad_cli.core.events.imaging.packing import packed
 from conerad_cli.core.events.imaging.response import Response
 from conerad_cli.core.events.regions import Box, parse_box
@@ -28,6 +30,8 @@ EVENTS = 100_000
 # The peer's cost is the same for every event, so it runs on this many.
 PEER_EVENTS = 1000
 SHORT = 4000
+ROOM = ["Cs-137@5600,3300,800@10MBq", "Co-60@600,300,1900@10MBq"]
+BRIGHT_ROOM = [source.replace("10MBq", "120MBq") for source in ROOM]
 
 
 def one_pass(rows: np.ndarray, size: int, blur: float | None, threads: int | None = None) -> Callable[[], None]:
@@ -93,50 +97,40 @@ def reading(folder: Path, rows: np.ndarray, hits: np.ndarray, per_pass: float) -
     ]
 
 
-def beside_the_last_release(folder: Path, rows: np.ndarray, hits: np.ndarray) -> list[list[str]]:
-    earlier, lines, result = earlier_release(folder), [], folder / "out.npy"
-    for source in (None, earlier):  # each compiles its kernels first
-        np.save(folder / "in.npy", rows[:SHORT])
-        command_cost("events", "image", folder / "in.npy", "--size", 8, "-o", result, repeats=1, source=source)
-    flags = "--box", HALF, "--size", 100, "--blur", 2, "--method", "mlem", "--iterations", 40, "--threads", 1
-    ours, theirs = (
-        command_cost("events", "image", folder / "in.npy", *flags, "-o", result, repeats=1, source=source)[0]
-        for source in (None, earlier)
-    )
-    lines.append(
-        compared("40 passes of `mlem`, 4,000 events, 100^3, 2 degrees, one thread", ours, "version 0.2", theirs, 2)
-    )
+def with_a_real_camera(folder: Path, hits: np.ndarray) -> list[list[str]]:
+    """What the checks, a calibration and poses cost beside `find`."""
+    listed_hits, result = as_events(hits[hits["event"] < EVENTS]), folder / "camera.json"
+    np.save(folder / "hits.npy", hits[hits["event"] < EVENTS])
+    (checks,) = best_times(partial(checked, listed_hits))
+    finding, _ = command_cost("events", "find", folder / "hits.npy", "--json")
+    lines = [compared("The checks of a camera, 1e5 events", checks, "`events find`", finding, 10)]
 
-    np.save(folder / "in.npy", rows)
-    costs, truth = [], volume("organs", 64)
-    for source in (None, earlier):
-        seconds, _ = command_cost(
-            "events", "image", folder / "in.npy", "--box", HALF, "-o", result, repeats=1, source=source
-        )
-        costs.append((seconds, scaled_error(np.load(result), truth)))
-    (ours, own_error), (theirs, their_error) = costs
-    check("the default image at no higher error than version 0.2's", own_error <= their_error)
-    lines.append(
-        compared(
-            f"`events image --box 60`, 1e5 events, error {own_error:.3f}",
-            ours,
-            f"version 0.2, error {their_error:.3f}",
-            theirs,
-            2.2,
-        )
-    )
+    np.save(folder / "check.npy", check_run(330))
+    flags = "--nuclide", "Eu-152", "--source", "0,0,300", "--activity", "4MBq", "-o", result
+    ours, _ = command_cost("events", "calibrate", folder / "check.npy", *flags, repeats=2)
+    theirs, _ = command_cost("events", "find", folder / "check.npy", "--json", repeats=2)
+    lines.append(compared("`events calibrate`, 1e6 hits", ours, "`events find`", theirs, 1 / 2))
 
-    for count, name in [(10_000, "1e4"), (EVENTS, "1e5")]:
-        np.save(folder / "hits.npy", own := hits[hits["event"] < count])
-        np.save(folder / "in.npy", as_events(own).pairs)
-        ours, _ = command_cost("events", "find", folder / "hits.npy", "--json")
-        theirs, _ = command_cost("events", "image", folder / "in.npy", "--far", "-o", result, repeats=2, source=earlier)
-        lines.append(
-            compared(
-                f"`events find`, {name} events from raw hits", ours, "version 0.2's `events image --far`", theirs, 1
-            )
-        )
-    return lines
+    path = walk(np.random.default_rng(0))
+    np.savetxt(folder / "poses.txt", path / [1, 1000, 1000, 1000, 1, 1, 1, 1])
+    for name, poses in [("walk", path), ("rest", np.column_stack([path[:, 0], np.tile(path[0, 1:], (len(path), 1))]))]:
+        np.save(folder / f"{name}.npy", events.simulate(camera="cube", source=ROOM, poses=poses, seed=0))
+    ours, _ = command_cost("events", "find", folder / "walk.npy", "--poses", folder / "poses.txt", "--json", repeats=2)
+    theirs, _ = command_cost("events", "find", folder / "rest.npy", "--json", repeats=2)
+    return [*lines, compared("`events find --poses`, two sources", ours, "the same camera at rest", theirs, 1 / 1.5)]
+
+
+def check_run(seconds: float) -> np.ndarray:
+    return events.simulate(camera="cube", source="Eu-152@0,0,300@4MBq", seconds=seconds, gains="1,1,1,1", seed=0)
+
+
+def end_to_end(hits: np.ndarray, copies: int, seconds: float) -> np.ndarray:
+    """A run of so many seconds, several times over, with energies that differ a little."""
+    many, runs = np.concatenate([hits] * copies), np.repeat(np.arange(copies), len(hits))
+    many["event"] += runs * (hits["event"][-1] + 1)
+    many["time_ns"] += runs * seconds * 1e9
+    many["energy_keV"] += 1e-4 * runs
+    return many
 
 
 def beside_plain_em(rows: np.ndarray) -> list[list[str]]:
@@ -163,11 +157,29 @@ def beside_plain_em(rows: np.ndarray) -> list[list[str]]:
 
 def long_lists(folder: Path, rows: np.ndarray, hits: np.ndarray) -> list[list[str]]:
     lines, source, result = [], folder / "in.npy", folder / "out.npy"
-    runs = np.repeat(np.arange(10), len(hits))
-    many = np.concatenate([hits] * 10)
-    many["event"] += runs * (hits["event"][-1] + 1)
+    checking = np.load(folder / "check.npy")
+    # The walk repeats every 75 s. Ten times 375 s of it are an hour.
+    np.savetxt(
+        poses := folder / "poses.txt",
+        walk(np.random.default_rng(0), 3750, 100) / [1, 1000, 1000, 1000, 1, 1, 1, 1],
+        "%.6f",
+    )
+    walking = events.simulate(camera="cube", source=BRIGHT_ROOM, poses=walk(np.random.default_rng(0), 375), seed=0)
+    print(f"{len(checking):,} hits of the check source, and {len(walking):,} of the walk")
     for label, words, short, long in [
-        ("`events convert`, hits", ("convert", "-o", result), hits, many),
+        ("`events convert`, hits", ("convert", "-o", result), hits, end_to_end(hits, 10, 900)),
+        (
+            "`events calibrate`, hits",
+            ("calibrate", "--nuclide", "Eu-152", "--source", "0,0,300", "-o", folder / "camera.json"),
+            checking,
+            end_to_end(checking, 10, 330),
+        ),
+        (
+            "`events find --poses`, hits of an hour's walk at 100 Hz",
+            ("find", "--poses", poses, "--json"),
+            walking,
+            end_to_end(walking, 10, 375),
+        ),
         ("`events find`, events", ("find", "--json"), np.tile(rows, (10, 1)), np.tile(rows, (100, 1))),
         (
             "`events image --box 60 --blur 5`, events",
@@ -194,11 +206,7 @@ def main() -> None:
     hits = events.simulate(camera="cube", source=["Cs-137@35,60", "Co-60@70,200"], background=1, events=440_000, seed=0)
     per_pass = kernel(rows)
     with TemporaryDirectory() as name:
-        lines = (
-            reading(Path(name), rows, hits, per_pass)
-            + beside_the_last_release(Path(name), rows, hits)
-            + beside_plain_em(rows)
-        )
+        lines = reading(Path(name), rows, hits, per_pass) + with_a_real_camera(Path(name), hits) + beside_plain_em(rows)
         publish(PAGE, "events", table(["Work", "Time", "Beside", "Its time", "Speed-up"], lines))
         publish(PAGE, "lists", table(["Command", "1e6", "1e7"], long_lists(Path(name), rows, hits)))
 

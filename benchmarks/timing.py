@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-EARLIER = "fc9f99a"
+
 # Seconds before each call. BLAS's threads spin for a while after their work, which would slow whatever comes next.
 REST = 0.15
 # A child's peak memory starts from its parent's, so a small process in between launches the command.
@@ -32,20 +32,13 @@ def best_times(*calls: Callable[[], object], repeats: int = 3) -> list[float]:
     return seconds
 
 
-def command_cost(*words: object, repeats: int = 3, source: Path | None = None) -> tuple[float, float]:
-    """The least seconds of a conerad command, and that run's peak gigabytes. `source` is another version's folder."""
-    compileall.compile_dir((source or ROOT) / "conerad_cli", quiet=1)  # as installing it would
+def command_cost(*words: object, repeats: int = 3) -> tuple[float, float]:
+    """The least seconds of a conerad command, and that run's peak gigabytes."""
+    compileall.compile_dir(ROOT / "conerad_cli", quiet=1)  # as installing it would
     call = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "conerad_cli", *map(str, words), "--quiet"]
-    runs = (subprocess.check_output(call, cwd=source or ROOT).split()[-2:] for _ in range(repeats))
+    runs = (subprocess.check_output(call, cwd=ROOT).split()[-2:] for _ in range(repeats))
     seconds, peak = min(tuple(map(float, run)) for run in runs)
     return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-
-
-def earlier_release(folder: Path) -> Path:
-    """The source of version 0.2, unpacked from the repository's history."""
-    archive = subprocess.check_output(["git", "archive", EARLIER, "conerad_cli"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
 
 
 def check(target: str, met: bool) -> None:

@@ -159,6 +159,10 @@ class Parser:
 
     def _is_cut(self, cells: list[str]) -> bool:
         last = max(self._places.values())
+        if len(cells) == last + 1 and "event" in self._exact and self._places["event"] == last:
+            return not cells[last]
+        if len(cells) == last + 1 and seconds_of(cells[last]) is not None:
+            return False
         if len(cells) in self._short_rows and len(cells) >= len(PAIR):
             return not is_number(cells[-1])
         return len(cells) <= last or (len(cells) == last + 1 and not is_number(cells[last]) and all(cells[:last]))
