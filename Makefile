@@ -44,7 +44,7 @@ test-lowest: | out
 	$(PYTHON) -m venv --clear out/lowest
 	$(PYTHON) -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
 		| sed 's/>=/==/' > out/lowest/bounds.txt
-	out/lowest/bin/python -m pip install --quiet --disable-pip-version-check -r out/lowest/bounds.txt --editable . hypothesis openpyxl pytest SimpleITK
+	out/lowest/bin/python -m pip install --quiet --disable-pip-version-check -r out/lowest/bounds.txt --editable . astropy hypothesis openpyxl pandas pyarrow pytest tables SimpleITK
 	out/lowest/bin/python -m pytest -W 'ignore::DeprecationWarning'
 
 lint: .venv/installed-dev
@@ -61,20 +61,25 @@ sample-data: install
 
 # These redraw the pictures and rewrite the tables in docs/.
 paper: install
-	$(BIN)/python benchmarks/paper.py
+	PATH="$(BIN):$$PATH" sh -ec "$$(sed -n '/^mkdir/,/^```/p' docs/paper.md | sed '$$d')"
+	cp out/paper.png docs/images/
 
 pictures: demo demo-3d
 	$(CONERAD) invert sample_data/data.npy --lambda 0.015 -o out/paper.npy --plot docs/images/demo-paper.png
 	cp out/demo-events.png out/demo-sources.png out/demo-3d.png docs/images/
 	$(CONERAD) view out/demo-events.nii --title "Three hot spots" -o out/page.html
 	chromium --headless $(AS_ROOT) --hide-scrollbars --window-size=1300,700 --screenshot=docs/images/page.png out/page.html
+	$(CONERAD) events calibrate sample_data/check.csv.gz --nuclide Eu-152 --source 0,0,500 --activity 1MBq -o out/camera.json --plot docs/images/calibration.png
+	$(CONERAD) events find sample_data/walk.csv.gz --calibration out/camera.json --poses sample_data/walk-poses.txt --plot docs/images/room.png
 	$(BIN)/python benchmarks/drawing.py
 	$(BIN)/python benchmarks/repair_picture.py
 
 accuracy: install
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/convergence.py
+	$(BIN)/python benchmarks/rays.py
 	$(BIN)/python benchmarks/event_accuracy.py
+	$(BIN)/python benchmarks/event_activity.py
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py

@@ -123,3 +123,11 @@ def test_bad_input_gets_one_error_and_changes_nothing(conerad, folder, command, 
     before = set(folder.iterdir())
     out, err = conerad(f"events {command} -q", status=2)
     assert out == "" and message in err and err.count("\n") == 1 and set(folder.iterdir()) == before
+
+
+def test_convert_keeps_times_and_numbers(conerad):
+    conerad("events simulate --camera cube --source Cs-137@0,0 --events 50 --seed 0 -o hits.csv")
+    conerad("events convert hits.csv --times --numbers --window 600:700 -o pairs.csv")
+    rows, hits = (np.loadtxt(name, delimiter=",", skiprows=1) for name in ("pairs.csv", "hits.csv"))
+    assert rows[:, 1] == pytest.approx(hits[np.searchsorted(hits[:, 0], rows[:, 0]), 5] / 1e9, abs=1e-6)
+    assert np.array_equal(events.read("pairs.csv"), rows[:, 2:]) and 10 < len(rows) < 50

@@ -1,5 +1,6 @@
 """The manual's commands run, and give what it says."""
 
+import csv
 import json
 import re
 import shlex
@@ -53,6 +54,33 @@ def test_the_examples_of_the_commands(folder, conerad, shell):
     assert json.loads(printed["conerad compare data.recon.npy smiley.npy --json --max-error 0.1"])["ssim"] > 0.5
     assert "Cs-137" in printed["conerad events find hits.csv --plot sources.png"]
     assert len(list(folder.glob("out/*.recon.npy"))) == 4
+
+
+def test_the_papers_page(folder, conerad, shell):
+    printed = run_examples("paper.md", conerad, shell)
+    rows = list(csv.DictReader(printed["conerad compare out/sweep.npy out/smiley.npy --csv"].splitlines()))
+    best = min(rows, key=lambda row: float(row["relative_error"]))
+    assert len(rows) == 20 and 0.005 < float(best["lambda"]) < 0.1 and (folder / "out/paper.png").exists()
+    tests = (ROOT / "tests/core/radon/test_paper.py").read_text()
+    assert all(f"def {name}(" in tests for name in re.findall(r"`(test_\w+)`", (ROOT / "docs/paper.md").read_text()))
+
+
+def test_from_a_check_source_to_becquerels(folder, conerad, shell):
+    (folder / "sample_data").symlink_to(ROOT / "sample_data")
+    _, table, stand, check, arm = run_examples("calibration.md", conerad, shell).values()
+    assert "x = 11.0, y = -7.0" in table and "distance" in arm
+    assert float(re.search(r"cannot tell .* (0\.\d+) \+-", stand)[1]) == pytest.approx(0.46, rel=0.1)
+    (source,) = json.loads(check)["sources"]
+    assert abs(source["activity"] - 1e6) < 2 * source["activity_error"]
+    assert np.loadtxt("out/spectrum.csv", delimiter=",", skiprows=1)[:, 2].argmax() == pytest.approx(662, abs=4)
+
+
+def test_from_a_walk_to_sources(folder, conerad, shell):
+    (folder / "sample_data").symlink_to(ROOT / "sample_data")
+    *_, found, _, measured = run_examples("surveys.md", conerad, shell).values()
+    places = np.array(re.findall(r"[xyz] = (\d+)", found), float)
+    assert places == pytest.approx([800, 400, 1800, 5400, 3400, 600], abs=50) and "sum (Bq)" in measured
+    assert np.array(re.findall(r"([\d.]+) \+- [\d.]+ MBq", found), float) == pytest.approx([12, 8], rel=0.15)
 
 
 def test_the_examples_in_python(folder, capsys):
