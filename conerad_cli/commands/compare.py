@@ -59,9 +59,11 @@ def compare(
         raise InputError("--json and --csv both go to stdout. Give one of them.")
     (*judged, true), figure = sources([*images, reference]), figure_target(plot)
     check_targets([STDOUT, figure], [*judged, true])
+    # An image from a pipe is read first, since an earlier stage may still be writing the reference.
+    first = judged[0].load(None, key, stack)
     truth, rows = true.load(None, reference_key or key), []
-    for source in judged:
-        given = source.load(None, key, stack)
+    for index, source in enumerate(judged):
+        given = source.load(None, key, stack) if index else first
         if truth.turned_like(given) is not truth.array:
             console.remark(true, [f"turned it to the order in which {source} has its voxels."])
         with about(f"{source} and {true}"):

@@ -56,6 +56,12 @@ def test_the_examples_of_the_commands(folder, conerad, shell):
     assert len(list(folder.glob("out/*.recon.npy"))) == 4
 
 
+def test_the_readmes_pipe(folder, shell):
+    (folder / "out").mkdir()
+    printed = shell(examples("../README.md", "sh")[1]).out
+    assert float(re.search(r"\(L2\)\D*([\d.]+)", printed)[1]) == pytest.approx(0.106, abs=0.004)
+
+
 def test_the_papers_page(folder, conerad, shell):
     printed = run_examples("paper.md", conerad, shell)
     rows = list(csv.DictReader(printed["conerad compare out/sweep.npy out/smiley.npy --csv"].splitlines()))

@@ -36,8 +36,10 @@ MOST_ROUNDS = 5
 STRENGTH = 0.5
 POWER = 2
 REFERENCE_SIDE = 56
-# The noise is measured on two subsets of this many events.
+# The noise is measured on two subsets of this many events. A few sharp cones can sway that, so a long list takes the
+# median of this many tries.
 NOISE_EVENTS = 1500
+NOISE_TRIES = 5
 # The first guess of the outlier share, and how near it may come to 0 or 1, where it would stay.
 OUTLIERS = 0.1
 LEAST_SHARE = 1e-4
@@ -155,7 +157,12 @@ def update_noise(response: Response) -> float:
     iteration, count = Iteration(response), min(NOISE_EVENTS, len(response.cones) // 2)
     if not count:
         return 1.0
-    halves = iteration.project(slice(0, count)), iteration.project(slice(count, 2 * count))
+    starts = range(0, min(len(response.cones), 2 * count * NOISE_TRIES) - 2 * count + 1, 2 * count)
+    return float(np.median([_noise_of(iteration, start, count) for start in starts]))
+
+
+def _noise_of(iteration: Iteration, start: int, count: int) -> float:
+    halves = [iteration.project(slice(first, first + count)) for first in (start, start + count)]
     one, other = (half.back / np.maximum(half.sensitivity, np.float32(1e-30)) for half in halves)
     variance = np.average(np.square(one - other), weights=iteration.image * halves[0].sensitivity + 1e-30) / 2
     return float(np.sqrt(variance * (halves[0].inliers + halves[1].inliers) / 2))

@@ -52,9 +52,11 @@ class Search:
         return self._settled(model)
 
     def _next(self, model: Model, proposer: Proposer) -> Model | None:
-        """The model with one more sure source, if there is one."""
+        """The model with one more sure source, or with more lines for one that it has, if there is such a one."""
         self.doubtful = []
         for tried in self._proposals(model, proposer):
+            if (adopted := self._adopted(tried, model)) is not None:
+                return adopted
             evidence = self._weigh(tried, model)
             if self.criteria.is_sure(evidence):
                 self.doubtful = []
@@ -77,6 +79,17 @@ class Search:
                 rows = tried.sources[tried.sources[:, W] > 1e-3]
                 if self.problem.camera.is_clear(rows[:, :W] / rows[:, W, None]).all():
                     yield tried
+
+    def _adopted(self, tried: Model, model: Model) -> Model | None:
+        """With the newest source's lines given to an older one in its place, if that explains them about as well."""
+        for source in set(range(len(model))) - set(self._rivals(tried, -1)):
+            if self.problem.separation(tried.sources[-1], model.sources[source]) < STEP:
+                emits = model.emits.copy()
+                emits[:, source] |= tried.emits[:, -1]
+                adopted = self.problem.fitted(replace(model, emits=emits), [source])
+                if gain_of(tried, adopted) < self.criteria.distance:
+                    return adopted
+        return None
 
     def _weigh(self, tried: Model, model: Model) -> Evidence:
         rivals = self._rivals(tried, -1)

@@ -14,7 +14,8 @@ from ..geometry import vertex_grid
 LEAST = 0.006
 MANY = 48
 # Sampling is coarse below this share of the usual. Finer sampling loses only what the angles cannot resolve either.
-COARSE = 0.7
+COARSE = 0.8
+COARSE_ANGLES = 0.5
 # Points that slip between the angles are rough in every direction, as noise is. From this share, rays suit both.
 ROUGH = 0.4
 # Deviations by which the shared power must exceed chance.
@@ -31,7 +32,7 @@ def too_few(data: Array, size: int) -> str | None:
     around = np.fft.rfft(data, axis=-2, norm="ortho").swapaxes(-1, -2)
     if is_coarse and (_shared(around) > least or rms(np.abs(_highest(around))) > max(ROUGH, least)):
         return f"its {vertices} vertices are too few for its detail"
-    if angles < COARSE**2 * min(size, grid[-1]):
+    if angles < COARSE_ANGLES * min(size, grid[-1]):
         mirrored = np.concatenate([data, data[..., -2:0:-1]], axis=-1)
         if _shared(np.fft.rfft(mirrored, norm="ortho")) > least:
             return f"its {angles} angles are too few for {size} pixels"
