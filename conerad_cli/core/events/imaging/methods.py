@@ -31,9 +31,9 @@ ROUND = 12
 SETTLED = 0.05
 MOST_ROUNDS = 5
 # Lambda is STRENGTH noise^POWER / sqrt(events) for an image of mean 1 that has REFERENCE_SIDE cells a side.
-# benchmarks/event_lambda.py fits the first two to the L2 error. STRENGTH is two thirds of that fit, which costs
+# benchmarks/event_lambda.py fits the first two to the L2 error. STRENGTH is three fifths of that fit, which costs
 # little of that error and keeps more of a hot spot's activity.
-STRENGTH = 0.5
+STRENGTH = 0.45
 POWER = 2
 REFERENCE_SIDE = 56
 # The noise is measured on two subsets of this many events. A few sharp cones can sway that, so a long list takes the
