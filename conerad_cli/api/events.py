@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from ..companions import calibration_from, mending_from, trajectory_from
+from ..camera_files import calibration_from, mending_from, trajectory_from
 from ..core.arrays import Array
 from ..core.binning import Binned, Binning, bin_events
 from ..core.events.calibration import Calibration

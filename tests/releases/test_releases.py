@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from conerad_cli import events
+from conerad_cli.camera_files import calibration_from
 from conerad_cli.formats.content import Request
 from conerad_cli.formats.paths import read_path
 from tests.releases.surface import surface
@@ -62,3 +63,9 @@ def test_released_files_open_to_the_same_values(path):
         assert np.array_equal(array, values[path.name])
         if f"{path.name} record" in values:
             assert breaks(json.loads(str(values[f"{path.name} record"])), known) == []
+
+
+def test_a_calibration_of_version_1_opens_whole():
+    """The file may never be written again."""
+    path = Path(__file__).with_name("calibration1") / "camera.json"
+    assert breaks(json.loads(path.read_text()), calibration_from(path).report()) == []

@@ -39,7 +39,7 @@ def calibrate(
         conerad events calibrate check.csv --nuclide Cs-137 -o camera.json
         conerad events calibrate check.csv --nuclide Eu-152 --source 0,0,1000 --activity 3.7MBq --plot camera.png
     """
-    from ...companions import calibration_from
+    from ...camera_files import calibration_from
     from ...core.events.calibrating import check_run
     from ...shell.sources import sources
     from ...shell.targets import STDOUT, Target, check_targets, figure_target

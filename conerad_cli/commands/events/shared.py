@@ -148,7 +148,7 @@ class ListOptions:
 
     def selected(self, inputs: "list[Source]", only_asked: bool = False) -> "Selection":
         """Read, calibrate, check and move an acquisition, and apply the cuts. With `only_asked`, nothing else goes."""
-        from ...companions import mending_from
+        from ...camera_files import mending_from
         from ...core.events.camera.preparing import prepared
         from ...core.events.selection import select
 

@@ -74,7 +74,7 @@ def simulate(
     """
     from numpy.lib.recfunctions import structured_to_unstructured
 
-    from ...companions import trajectory_from
+    from ...camera_files import trajectory_from
     from ...core.events.simulation.exposure import Exposure, simulate_events
     from ...core.events.simulation.faults import Flaws
     from ...shell.sources import Source

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from hashlib import blake2b
+from unicodedata import normalize
 
 import numpy as np
 
@@ -16,7 +17,7 @@ SPREAD = 0x9E3779B97F4A7
 def label_number(label: str) -> float:
     """Whole numbers keep their order, but for a wrap at 2^52. Any other number is left for the reader to refuse."""
     try:
-        value = Decimal(label := label.strip() or "nan")
+        value = Decimal(label := normalize("NFKC", label).strip() or "nan")
     except ArithmeticError:
         return float(int.from_bytes(blake2b(label.encode(errors="replace"), digest_size=8).digest()) & LOW)
     if not value.is_finite() or value != value.to_integral_value() or abs(value) <= LOW:

@@ -1,0 +1,66 @@
+"""The calibration and the poses that go with an event list, as the core's values."""
+
+import json
+import os
+from functools import partial
+from typing import Any
+
+from .core.events.calibration import Calibration
+from .core.events.camera.preparing import Mending
+from .core.events.poses import Poses, require_unit_quaternions
+from .errors import InputError, about
+
+LARGEST_CALIBRATION = 2**26
+"""In bytes."""
+
+
+def calibration_from(given: Any) -> Calibration | None:
+    """From a file's path, or from what its JSON holds."""
+    if given is None or isinstance(given, Calibration):
+        return given
+    from .core.events.calibration_file import AGAIN, stored_calibration
+    from .formats.streams import opened
+
+    if not isinstance(given, str | os.PathLike):
+        with about("calibration"):
+            return stored_calibration(given)
+    with about(name := os.fsdecode(given)), opened(name) as stream:
+        try:
+            stored = json.loads(stream.read(LARGEST_CALIBRATION))
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"it is no calibration, or its JSON is damaged ({str(error)[:80]}). {AGAIN}") from None
+        return stored_calibration(stored)
+
+
+def mending_from(calibration: Any, poses: Any, pose_offset: float | None) -> Mending:
+    """`poses` is a file's path, or the rows of a trajectory: t in seconds, x, y and z in mm, and the quaternion."""
+    mending = partial(Mending, calibration=calibration_from(calibration), pose_offset=pose_offset)
+    if poses is None:
+        return mending()
+    from .formats.poses import read_poses
+
+    if not isinstance(poses, str | os.PathLike):
+        with about("poses"):
+            return mending(poses=Poses.of_array(poses))
+    with about(name := os.fsdecode(poses)):
+        rows, times, files = read_poses(name)
+        if times is not None:
+            found = (
+                Poses.along(times[:, 0], rows)
+                if times.shape[1] == 1
+                else Poses.at_stops(times[:, 0], times[:, 1], rows)
+            )
+            return mending(poses=found)
+        require_unit_quaternions(rows)
+        if len(stops := dict(zip(files or (), rows, strict=True))) < len(rows):
+            raise InputError("it names a file twice. Give each list one stop.")
+        return mending(stops=stops)
+
+
+def trajectory_from(poses: Any) -> Poses | None:
+    """Poses that have times."""
+    if (mending := mending_from(None, poses, None)).stops is not None:
+        raise InputError(
+            f"{os.fsdecode(poses)}: its stops are by file, and have no times. Give each a start and a stop."
+        )
+    return mending.poses
