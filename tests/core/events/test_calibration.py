@@ -179,3 +179,8 @@ def test_the_arm_by_lever_arm_and_the_lines_of_single_hits():
     near, *_, far = found["arm_by"]["distance"]
     assert near["fwhm"] - far["fwhm"] > 5 * np.hypot(near["fwhm_error"], far["fwhm_error"]) > 0
     assert [line["nuclide"] for line in found["single_lines"]] == ["Am-241"]
+
+
+def test_a_nuclide_whose_weak_lines_were_not_seen():
+    found = events.calibrate(1.1 ** np.tile([0, 0, 0, 1], 2) * plate_events((0, 0, 120), 3000, 364.5), nuclide="I-131")
+    assert [detector.gain for detector in found.detectors] == pytest.approx([1 / 1.1] * 2, rel=0.02)

@@ -22,7 +22,9 @@ def likely_scales(
 ) -> list[float]:
     """The best first. With `around`, only those within the factor `reach` of it."""
     logs = np.log(totals[totals > 0])
-    low, high = np.quantile(logs, [0.001, 0.9999]) + np.array([-0.5, 0.5])
+    # A weak line above the strongest may lie beyond all that was seen.
+    beyond = np.log(max(lines) / max(lines, key=lines.__getitem__))
+    low, high = np.quantile(logs, [0.001, 0.9999]) + np.array([-0.5, 0.5 + beyond])
     counts, edges = np.histogram(logs, int((high - low) / STEP), (low, high))
     middles, energies = edges[:-1] + STEP / 2, np.array(list(lines))
     weights = np.sqrt(np.array(list(lines.values())) * np.minimum(energies / BEST_SEEN, BEST_SEEN / energies))
