@@ -13,7 +13,7 @@ from scipy import fft
 from scipy.interpolate import make_interp_spline
 
 from .....errors import InputError
-from ....arrays import Array, fast_length
+from ....arrays import Array, fast_length, rms
 from ....parallel import each, each_set, in_blocks, tracked
 from ....splines import cubic_response, spline_matrix
 from ...geometry import Geometry
@@ -29,6 +29,8 @@ TRUSTED = 0.9
 # samples are joined by straight lines, and the image keeps a wider band.
 FINE = 160
 SHARP_BAND = 1.45
+# Data has such kinks if its fourth differences along the angles are this share of it. A smooth object's are far less.
+KINKS = 1e-4
 # The prior's variance falls as j to this power, which is what an image with edges has.
 DECAY = 3
 # The lambdas that are tried, and those to which their scores are interpolated.
@@ -118,7 +120,8 @@ def _solve_one(problem: Problem, index: int) -> Solution:
     cells, degrees = problem.cells, np.arange(problem.harmonics.degrees)
     sines = problem.geometry.sines(problem.angles)
     variance = _noise_variance(sines)
-    is_sharp = cells >= FINE and not problem.noises[index].dominant
+    has_edges = rms(np.diff(problem.data[index], 4)) > KINKS * rms(problem.data[index])
+    is_sharp = cells >= FINE and has_edges and not problem.noises[index].dominant
     sides = _sine_coefficients(
         problem.harmonics.analyse(problem.data[index]), sines, len(variance), 1 if is_sharp else 3
     )
