@@ -109,7 +109,7 @@ def with_a_real_camera(folder: Path, hits: np.ndarray) -> list[list[str]]:
     flags = "--nuclide", "Eu-152", "--source", "0,0,300", "--activity", "4MBq", "-o", result
     ours, _ = command_cost("events", "calibrate", folder / "check.npy", *flags, repeats=2)
     theirs, _ = command_cost("events", "find", folder / "check.npy", "--json", repeats=2)
-    lines.append(compared("`events calibrate`, 1e6 hits", ours, "`events find`", theirs, 1 / 2))
+    lines.append(compared("`events calibrate`, 7e5 hits", ours, "`events find`", theirs, 1 / 2))
 
     path = walk(np.random.default_rng(0))
     np.savetxt(folder / "poses.txt", path / [1, 1000, 1000, 1000, 1, 1, 1, 1])
@@ -169,13 +169,13 @@ def long_lists(folder: Path, rows: np.ndarray, hits: np.ndarray) -> list[list[st
     for label, words, short, long in [
         ("`events convert`, hits", ("convert", "-o", result), hits, end_to_end(hits, 10, 900)),
         (
-            "`events calibrate`, hits",
+            "`events calibrate`, 7e5 and 7e6 hits",
             ("calibrate", "--nuclide", "Eu-152", "--source", "0,0,300", "-o", folder / "camera.json"),
             checking,
             end_to_end(checking, 10, 330),
         ),
         (
-            "`events find --poses`, hits of an hour's walk at 100 Hz",
+            "`events find --poses`, 7e5 and 7e6 hits, an hour at 100 Hz",
             ("find", "--poses", poses, "--json"),
             walking,
             end_to_end(walking, 10, 375),

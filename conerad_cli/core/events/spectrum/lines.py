@@ -137,9 +137,10 @@ class Spectrum:
         for _ in range(STEPS):
             width = max(sigma, reach / 50)
             shapes[0] = np.exp(-(((near - centre) / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
-            weights = shares[:, None] * shapes / (shares @ shapes + 1e-300) + 1e-300
-            shares, centre = weights.mean(1), np.average(near, weights=weights[0])
-            sigma = min(np.sqrt(np.average((near - centre) ** 2, weights=weights[0])), widest)
+            inverse = 1 / (shares @ shapes + 1e-300)
+            own = shapes[0] * inverse + 1e-300
+            shares, centre = shares * (shapes @ inverse) / len(near), own @ near / own.sum()
+            sigma = min(np.sqrt(own @ (near - centre) ** 2 / own.sum()), widest)
         return Line(float(centre), float(sigma), float(shares[0] * (high - low)))
 
     def _ceiling(self, energy: float, sigma: float) -> float:
