@@ -114,6 +114,10 @@ def invert(
 
     def prepare(source: Source, target: Target) -> "Task[Scan]":
         loaded = source.load("damaged" if settings.has_gaps else "data", key, stack, stack_axis)
+        # Checking each slice takes a while, so a format that cannot hold so many is refused first.
+        for place in filter(None, [target, spread] if loaded.stack else []):
+            side = settings.size or loaded.array.shape[-2:][0 if transpose else -1]
+            place.require_fit((len(loaded.array), side, side), "image")
         with about(source):
             scans = checked(loaded, settings)
         is_stack = loaded.stack or bool(settings.sweep)

@@ -69,3 +69,9 @@ def test_a_stack_is_remembered_with_each_slices_scale(conerad):
     conerad("invert stack.tif --plot figure.png")
     for found, image in zip(np.load("stack.recon.npy"), np.load("images.npy"), strict=True):
         assert error(found, image) < 0.1
+
+
+def test_a_stack_that_its_format_cannot_hold_is_refused_before_it_is_checked(conerad, monkeypatch):
+    monkeypatch.setattr("conerad_cli.core.radon.inversion.scans.prepare", lambda *_: pytest.fail("it was checked"))
+    np.save("stack.npy", [np.load("data.npy")] * 3)
+    assert "PNG holds one" in conerad("invert stack.npy --stack -o out.png", status=2).err
