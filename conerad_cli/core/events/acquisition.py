@@ -187,3 +187,8 @@ def as_pairs(hits: Array) -> Array:
 def later_hits(hits: Array, counts: Array) -> Array:
     """The rows of `Acquisition.later`."""
     return hits[:, 2:][np.arange(2, ORDERED) < counts[:, None]]
+
+
+def lie_within(times: Array, seconds: tuple[float, float]) -> Array:
+    """Whether each time, in ns, lies in this span of seconds."""
+    return np.asarray((times / 1e9 >= seconds[0]) & (times / 1e9 <= seconds[1]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..arrays import Array
+from .acquisition import lie_within
 from .kinematics import E1, E2
 from .resolution import Aim, angular_misses, full_width, widths_by
 from .selection import LARGEST, Selection, hits
@@ -76,7 +77,7 @@ def spectrum_table(selection: Selection) -> Array:
     singles, events = selection.events.singles, selection.events
     counts = np.ones(len(singles), bool)
     if selection.cuts.time and singles.times is not None:
-        counts = (singles.times >= selection.cuts.time[0] * 1e9) & (singles.times <= selection.cuts.time[1] * 1e9)
+        counts = lie_within(singles.times, selection.cuts.time)
     top = min(max(part.max() for part in spectra), MOST_BINS)
     step = max(events.energy_step, 1)
     edges = (np.arange(int(top / step) + 3) - 0.5 * bool(events.energy_step)) * step

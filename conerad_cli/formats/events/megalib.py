@@ -26,6 +26,7 @@ from .listing import CUT_SHORT, Collector, Rows
 from .pointing import Turning, direction, matrices, quaternions
 
 KEYS = {"ET", "CE", "CD", "TI", "BD", "RX", "RZ", "GX", "GZ", "HX", "HZ"}
+POINTINGS = {"sky": ("GX", "GZ"), "horizon": ("HX", "HZ")}
 UNITS = {"x": "cm", "e": "keV", "t": "s"}
 ROLES = (*HIT, "place_error", "energy_error")
 # For the versions of .evta whose hits state their errors, the field that has the first.
@@ -61,7 +62,6 @@ class Reader:
         self._hits: list[Hit] = []
         self._events: list[tuple[int, float, list[float]]] = []  # the count of hits, the time, and RX, RZ, GX and GZ
         self._count, self._version = 0, ""
-        self._wants_sky = collector.reading.frame == "sky"
         self._is_turned = collector.reading.frame != "camera"
 
     def read_chain(self, stream: BinaryIO, path: Path, within: tuple[Path, ...]) -> None:
@@ -120,17 +120,7 @@ class Reader:
             self._rows.unpaired += 1
             return
         hits = _compton_hits(event) if is_tra else [self._hit(line, "HTsim" not in keys) for line in event.hits]
-        axes = [math.nan] * 10
-        is_horizon = self._collector.reading.frame == "horizon" or ("GX" not in keys and not self._wants_sky)
-        for first, second, start, length in [
-            ("RX", "RZ", 0, 3),
-            (*(("HX", "HZ") if is_horizon else ("GX", "GZ")), 6, 2),
-        ]:
-            if first in keys and second in keys:
-                axes[start : start + 2 * length] = (
-                    float(keys[key].split()[at]) for key in (first, second) for at in range(length)
-                )
-        self.turning.frame = "horizon" if is_horizon else "sky"
+        axes = self._axes(keys)
         time = math.nan
         if "TI" in keys:
             exact = Decimal(keys["TI"].split()[0])
@@ -139,6 +129,16 @@ class Reader:
         self._events.append((len(hits), time, axes))
         if len(self._hits) > HITS_AT_ONCE:
             self.flush()
+
+    def _axes(self, keys: dict[str, str]) -> list[float]:
+        """RX and RZ, and then the pointing that is asked for or else the one that it has; NaN where it has none."""
+        frame = self._collector.reading.frame
+        self.turning.frame = frame if frame != "camera" else "sky" if "GX" in keys else "horizon"
+        axes: list[float] = []
+        for names, length in [(("RX", "RZ"), 3), (POINTINGS[self.turning.frame], 2)]:
+            is_stated = all(name in keys for name in names)
+            axes += [float(keys[name].split()[at]) if is_stated else math.nan for name in names for at in range(length)]
+        return axes
 
     def _hit(self, line: str, is_measured: bool) -> Hit:
         fields = line.split(";")

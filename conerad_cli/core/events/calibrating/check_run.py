@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import InputError, require_positive
-from ...arrays import Array
 from ...gaussian import FWHM_PER_SIGMA
 from ...parallel import thread_count, workers
-from ..acquisition import Acquisition
+from ..acquisition import Acquisition, lie_within
 from ..becquerels import parse_activity
 from ..calibration import Calibration, Detector
 from ..camera.checks import checked
@@ -17,7 +16,7 @@ from ..camera.detectors import detectors_of, owners_of
 from ..camera.gains import Gains
 from ..camera.hit_list import Hits, some_hits
 from ..camera.hot_pixels import hot_pixels, lie_in
-from ..camera.mending import calibrated
+from ..camera.mending import calibrated, require_same_camera
 from ..selection import Cuts, Selection, select
 from ..spectrum.line import Line
 from ..summary import parse_point
@@ -113,15 +112,13 @@ def _selected(events: Acquisition, cuts: Cuts, calibration: Calibration) -> Sele
 
 
 def _during(events: Acquisition, span: tuple[float, float] | None) -> Acquisition:
-    def within(times: Array | None) -> Array:
-        assert span is not None
-        return (
-            np.empty(0, int) if times is None else np.flatnonzero((times >= span[0] * 1e9) & (times <= span[1] * 1e9))
-        )
-
     if span is None:
         return events
-    return replace(events.subset(within(events.times)), singles=events.singles[within(events.singles.times)])
+    paired, alone = (
+        np.empty(0, int) if times is None else np.flatnonzero(lie_within(times, span))
+        for times in (events.times, events.singles.times)
+    )
+    return replace(events.subset(paired), singles=events.singles[alone])
 
 
 def _from_spectrum(events: Acquisition, cuts: Cuts, earlier: Calibration | None) -> Calibration:
@@ -131,7 +128,7 @@ def _from_spectrum(events: Acquisition, cuts: Cuts, earlier: Calibration | None)
     if earlier is None:
         earlier = Calibration(in_channels=events.in_channels, detectors=detectors_of(hits), block=_block(hits))
     else:
-        calibrated(replace(events.subset(np.arange(min(len(events), 5000))), singles=events.singles[:5000]), earlier)
+        require_same_camera(events, earlier)
     detectors, owners = earlier.detectors, owners_of(earlier.detectors, hits)
     cool = ~lie_in(earlier.hot_pixels, hits.places)
     pixels = earlier.hot_pixels + hot_pixels(hits.places[cool], owners[cool])

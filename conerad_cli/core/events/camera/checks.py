@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ..acquisition import Acquisition, Faults
+from ..acquisition import Acquisition, Faults, lie_within
 from ..calibration import Detector
 from ..lattices import step_of
 from ..spectrum.line import NARROWEST, Line
@@ -68,7 +68,7 @@ def _near_lines(events: Acquisition, lines: list[Line], during: tuple[float, flo
     misses = np.abs(pairs[:, [3, 7]].sum(1) / lines[0].energy - 1)
     wanted = (misses < 4 * max(REACH, lines[0].sigma / lines[0].energy)) & np.isfinite(pairs).all(1)
     if during and events.times is not None:
-        wanted &= (events.times[indices] >= during[0] * 1e9) & (events.times[indices] <= during[1] * 1e9)
+        wanted &= lie_within(events.times[indices], during)
     return np.asarray(indices[wanted][:: wanted.sum() // FOR_GAINS + 1])
 
 

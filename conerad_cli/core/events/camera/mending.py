@@ -10,7 +10,6 @@ from ...arrays import Array
 from ..acquisition import Acquisition
 from ..calibration import Calibration, HotPixel
 from ..hits.assembly import by_physics
-from ..lattices import step_of
 from .detectors import nearest, owners_of
 from .hit_list import Change, Hits, rewritten, some_hits, with_singles_rewritten
 from .hot_pixels import lie_in
@@ -23,7 +22,7 @@ OUTSIDE = 0.03
 
 def calibrated(events: Acquisition, calibration: Calibration) -> tuple[Acquisition, int]:
     """In keV, with each detector in its true place and without the hot pixels; and how many hits those had."""
-    _require_same_camera(events, calibration)
+    require_same_camera(events, calibration)
     detectors = calibration.detectors
     gains = np.array([detector.gain for detector in detectors])
     moves = np.array([[*detector.shift, detector.offset] for detector in detectors])
@@ -34,7 +33,7 @@ def calibrated(events: Acquisition, calibration: Calibration) -> tuple[Acquisiti
         return values + moves[owners], ~lie_in(calibration.hot_pixels, hits.places)
 
     # Gains and shifts hide the steps to which the file was rounded.
-    steps = events.pitch, step_of(events.pairs[:, 3]) * float(np.median(gains))
+    steps = events.pitch, events.energy_step * float(np.median(gains))
     blur = calibration.blur or events.blur
     return _changed(replace(events, in_channels=False, calibration=calibration, blur=blur, steps=steps), change)
 
@@ -55,7 +54,7 @@ def _changed(events: Acquisition, change: Change) -> tuple[Acquisition, int]:
     return by_physics(events, in_place=True) if events.order == "physics" else events, sum(lost)
 
 
-def _require_same_camera(events: Acquisition, calibration: Calibration) -> None:
+def require_same_camera(events: Acquisition, calibration: Calibration) -> None:
     if events.is_cones:
         raise InputError("it lists cones, which have no hits to calibrate. Drop --calibration.")
     if events.calibration is not None or events.journey is not None:

@@ -54,19 +54,12 @@ def assemble(tables: Sequence[Table], settings: Assembly, raw: bool = False) -> 
     tables, doubts = without_twins([table for table in tables if len(table) or table.unpaired or table.flagged])
     counted = {"unpaired": sum(table.unpaired for table in tables), "flagged": sum(table.flagged for table in tables)}
     tables = [table for table in tables if len(table)]
-    if len(units := {table.in_channels for table in tables}) > 1:
-        raise InputError("some of the files have their energies in channels, and others in keV. Give one kind.")
-    start = min((table.start for table in tables if "t" in table.columns), default=Fraction(0))
-    for table in tables:
-        if "t" in table.columns:
-            table.columns["t"] += float(table.start - start)
-        if "t" in table.singles:
-            table.singles["t"] += float(table.start - start)
+    in_channels, start = _are_in_channels(tables), _to_one_clock(tables)
     parts: list[Acquisition] = []
     notices: list[str] = []
     for (kind, _), alike in groupby(tables, lambda table: (table.kind, table.ordered)):
         if kind == "hits":
-            part, remarks = _from_hits(list(alike), settings, raw or True in units)
+            part, remarks = _from_hits(list(alike), settings, raw or in_channels)
             parts, notices = [*parts, part], notices + remarks
         else:
             parts += [_from_cones(table) if kind == "cones" else _from_pairs(table, settings) for table in alike]
@@ -85,9 +78,25 @@ def assemble(tables: Sequence[Table], settings: Assembly, raw: bool = False) -> 
         unpaired=unpaired,
         flagged=counted["flagged"],
         frame=settings.frame,
-        in_channels=True in units,
+        in_channels=in_channels,
     )
     return with_order(events, settings.order), notices
+
+
+def _are_in_channels(tables: Sequence[Table]) -> bool:
+    if len({table.in_channels for table in tables}) > 1:
+        raise InputError("some of the files have their energies in channels, and others in keV. Give one kind.")
+    return any(table.in_channels for table in tables)
+
+
+def _to_one_clock(tables: Sequence[Table]) -> Fraction:
+    """Make all times count from the earliest start, in place, and return that."""
+    start = min((table.start for table in tables if "t" in table.columns), default=Fraction(0))
+    for table in tables:
+        for columns in (table.columns, table.singles):
+            if "t" in columns:
+                columns["t"] += float(table.start - start)
+    return start
 
 
 def _from_first_event(events: Acquisition, start: Fraction) -> Acquisition:

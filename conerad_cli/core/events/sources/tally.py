@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ..acquisition import lie_within
 from ..kinematics import E1, E2
 from ..selection import Selection
 from ..spectrum.line import Line
@@ -24,7 +25,7 @@ def tallies(selection: Selection, lines: list[Line]) -> list[Tally]:
     events, span = selection.events, selection.span
     counts = np.ones(len(events), bool) if events.unposed is None else ~events.unposed
     if span is not None and events.times is not None:
-        counts &= (events.times / 1e9 >= span[0]) & (events.times / 1e9 <= span[1])
+        counts &= lie_within(events.times, span)
     totals = (events.pairs[:, E1] + events.pairs[:, E2])[counts]
     return [_tally(totals, line, events.spectrum.lines) for line in lines]
 
