@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import warnings
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,6 +65,8 @@ def run_page(folder, conerad, shell, capfd):
     def run(page):
         result = Run({}, {}, {})
         for language, code in examples_of(page):
+            if re.search(r"(?m)^(import|from) torch\b", code) and not find_spec("torch"):
+                continue  # PyTorch is not a dependency
             if language == "python":
                 with warnings.catch_warnings(action="ignore", category=ConeradWarning):
                     exec(code, result.variables)
