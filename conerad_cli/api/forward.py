@@ -52,7 +52,8 @@ def forward(
     vertices, angles : int, optional
         M and N + 1. By default they follow the image's side.
     noise, counts, seed : optional
-        The relative L2 norm of Gaussian noise, or the expected total of Poisson counts; and their seed.
+        The relative L2 norm of Gaussian noise, or the expected total of Poisson counts; and their seed. Counts are on
+        the scale ``counts / nansum(data without noise)``, and so is their image. ``compare(rescale=True)`` fits it.
     fit : bool
         Pad until the whole image lies inside the unit ball.
     stack : bool

@@ -122,6 +122,19 @@ class Target:
             console.warn(
                 f"{self}: this file cannot say that its axes are angles. Write .npy, .npz or .tif to keep that."
             )
+        if record.counts_per_unit and not formats.EXTENSIONS[self.extension].has_record:  # a .npy record omits it
+            console.remark(self, [self._lost_scale(record.counts_per_unit)])
+
+    def _lost_scale(self, scale: float | list[float]) -> str:
+        """The notice for counts that are written without their counts per unit, or those of each frame."""
+        scales = scale if isinstance(scale, list) else [scale]
+        low, high = (f"{value:,.0f}" if 1e3 <= value < 1e9 else f"{value:.4g}" for value in (min(scales), max(scales)))
+        factor = f"{low} times the object" if low == high else f"{low} to {high} times the object, frame by frame"
+        remedy = "give --format npz" if self.is_stream else "write .npz, .h5 or .tif"
+        return (
+            f".{self.extension} does not keep the scale of the counts, so the image from invert will be {factor}. "
+            f"To keep the scale, {remedy}; or fit it with compare --rescale."
+        )
 
     def save_events(self, chunks: Iterable[Array], count: int, names: Sequence[str] = ()) -> None:
         with self.opened() as stream:
