@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from threading import RLock
 from typing import Any
 
 from numba import njit
+
+_extensions_lock = RLock()
 
 
 @cache
@@ -35,4 +38,13 @@ def compiled(function: Callable[..., Any]) -> Any:
     # With no place for a cache, or a numba whose cache has changed, each process compiles anew.
     with suppress(RuntimeError, OSError, ImportError, AttributeError, TypeError):
         dispatcher._cache = _forgiving_cache()(function)
+    # Before its first compilation numba loads the extensions of other packages, such as awkward, outside its own lock.
+    # A second thread that compiled meanwhile would see the types change under it, and fail.
+    with suppress(AttributeError):
+        dispatcher._compilation_chain_init_hook = partial(_locked, dispatcher._compilation_chain_init_hook)
     return dispatcher
+
+
+def _locked(load_extensions: Callable[[], None]) -> None:
+    with _extensions_lock:
+        load_extensions()
