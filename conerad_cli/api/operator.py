@@ -1,14 +1,19 @@
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from scipy.sparse.linalg import LinearOperator
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
+from ..core.arrays import numeric
 from ..core.radon.layout import Arrangement
+from ..core.radon.missing import AuxiliaryArray
 from ..core.radon.operator import ConeTransform
 from ..core.radon.simulation import Simulation
 from ..errors import InputError, require_choice, require_whole
 from ..geometry_files import layout_from
 from ..limits import MAX_SIDE
-from ..options import values_of
+from ..options import fill, values_of
 from ..options.radon import CameraOptions
 from .messages import keyword_errors, warn
 
@@ -26,7 +31,12 @@ def operator(
     angle_spacing: str = "sine",
     layout: Any = None,
     tilt: float | None = None,
-) -> LinearOperator:
+    arc: str | Sequence[float] | None = None,
+    max_angle: float | None = None,
+    mask: ArrayLike | None = None,
+    projector: str = "auto",
+    dtype: DTypeLike = np.float64,
+) -> ConeTransform:
     """The transform of `forward`, with its exact adjoint, for your own solvers. Its matrices are set up once, here.
 
     Parameters
@@ -37,11 +47,22 @@ def operator(
         A `layout` in space makes it 3.
     vertices, angles, weight, attenuation, blur, angle_spacing, layout, tilt
         As for `forward`.
+    arc, max_angle : optional
+        As for `forward`. The operator has no rows for the values that `forward` makes NaN.
+    mask : array_like, optional
+        As for `invert`: non-zero where nothing was measured. The operator has no rows there either.
+    projector : {"auto", "rays"}
+        "auto" computes what `forward` does, and has negative entries, with a tilt or a layout too. "rays" is the
+        ray-driven projector with no negative entry, which MLEM needs. It is a little less accurate.
+    dtype : {numpy.float64, numpy.float32}
+        The precision of the products. Their input is converted to it.
 
     Returns
     -------
     scipy.sparse.linalg.LinearOperator
-        From flat images to flat data, in C order. Its `.image_shape` and `.data_shape` are the unflattened shapes.
+        From flat images to the measured values, ``data[A.measured]``, both in C order. Its `.image_shape` and
+        `.data_shape` are the unflattened shapes. With ``projector="rays"``, a tilt or a layout, `.tosparse()` gives
+        its matrix. It can be pickled.
 
     Examples
     --------
@@ -52,9 +73,11 @@ def operator(
     ((16, 17), (289,))
     """
     require_choice("--dim", dim, MAX_SIDE)
+    require_choice("--projector", projector, ("auto", "rays"))
+    precision = _precision(dtype)
     if size is None:
         raise InputError("--size must be the image's side, such as 65, not None.")
-    arrangement = Arrangement(layout=layout_from(layout), tilt=tilt)
+    arrangement = fill(Arrangement, locals(), layout=layout_from(layout))
     dim = dim if arrangement.layout is None else max(dim, arrangement.layout.dim)
     require_whole("--size", size, 2, MAX_SIDE[dim])
     camera = values_of(CameraOptions, locals())
@@ -62,4 +85,13 @@ def operator(
     geometry = settings.geometry()
     warn(geometry.warnings())
     shape = tuple(map(int, settings.data_shape(geometry, int(size))))
-    return ConeTransform(int(size), geometry, shape, arrangement)
+    # The comparison makes a copy, so that a later change to the caller's mask cannot reach a pickle.
+    masked = None if mask is None else AuxiliaryArray("mask", numeric(mask, "mask") != 0)
+    return ConeTransform(int(size), geometry, shape, arrangement, masked, projector == "rays", precision)
+
+
+def _precision(dtype: DTypeLike) -> np.dtype:
+    with suppress(TypeError, ValueError, SyntaxError):  # NumPy raises each of these for what names no type
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
+    raise InputError(f"dtype must be numpy.float32 or numpy.float64, not {dtype!r}.")

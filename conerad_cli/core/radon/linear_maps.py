@@ -1,4 +1,7 @@
-"""Linear maps paired with their exact adjoints, from which `operator.ConeTransform` is composed."""
+"""Linear maps paired with their exact adjoints, from which `operator.ConeTransform` is composed.
+
+Each map keeps the precision of its input, provided that its matrices were made in that precision.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -29,3 +32,16 @@ def scaling(factors: Array) -> LinearMap:
 
 def reshaping(before: tuple[int, ...], after: tuple[int, ...]) -> LinearMap:
     return LinearMap(lambda values: values.reshape(after), lambda values: values.reshape(before))
+
+
+def selecting(kept: Array) -> LinearMap:
+    """The values where `kept` is true, in C order. The adjoint puts zeros at the others."""
+    if kept.all():
+        return reshaping(kept.shape, (kept.size,))
+
+    def filled(values: Array) -> Array:
+        whole = np.zeros(kept.shape, values.dtype)
+        whole[kept] = values
+        return whole
+
+    return LinearMap(lambda values: values[kept], filled)

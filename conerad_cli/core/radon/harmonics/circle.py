@@ -7,6 +7,7 @@ and of 1 for m = 0. Each of these functions has a mean square of 1.
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...arrays import Array, fast_length
 from ...images.grid import pixel_centres
@@ -79,9 +80,9 @@ class CircularHarmonics(Harmonics):
     def from_pixels(self, image: Array, cells: int) -> Array:
         return spline_to_series(mean_spline(image)[..., None], self.degrees, cells)[..., 0]
 
-    def from_pixels_maps(self, size: int, cells: int) -> list[LinearMap]:
+    def from_pixels_maps(self, size: int, cells: int, dtype: DTypeLike) -> list[LinearMap]:
         shape = self.degrees, 2, cells
-        return [*series_maps(size, 2, self.degrees, cells), reshaping((*shape, 1), shape)]
+        return [*series_maps(size, 2, self.degrees, cells, dtype), reshaping((*shape, 1), shape)]
 
 
 def series_to_ring(series: Array, count: int) -> Array:
@@ -207,19 +208,20 @@ def spline_to_series(spline: Array, orders: int, cells: int) -> Array:
     return series
 
 
-def series_maps(size: int, dim: int, orders: int, cells: int) -> list[LinearMap]:
+def series_maps(size: int, dim: int, orders: int, cells: int, dtype: DTypeLike) -> list[LinearMap]:
     """`mean_spline` and `spline_to_series` as linear maps, from an image to (order, 2, cell, slice)."""
     from scipy.ndimage import spline_filter1d
 
     length, count = size + 2 * MARGIN_PIXELS, fast_length(2 * orders)
     padding = np.pad(np.eye(size), [(MARGIN_PIXELS, MARGIN_PIXELS), (0, 0)], "edge")
-    to_spline = spline_filter1d(padding, order=4, axis=0, mode="reflect")
-    to_spline[np.abs(to_spline) < 1e-30] = 0  # subnormal numbers would slow every product
+    to_spline = spline_filter1d(padding, order=4, axis=0, mode="reflect").astype(dtype)
+    # Subnormal numbers would slow every product.
+    to_spline[np.abs(to_spline) < np.finfo(to_spline.dtype).resolution ** 2] = 0
     slices = length if dim == 3 else 1
     return [
         *(along(to_spline, axis) for axis in range(dim)),
         LinearMap(lambda spline: spline.reshape(slices, -1).T, lambda flat: flat.T.reshape((length,) * dim)),
-        along(_polar_sampling(length, count, cell_centres(cells)) / count, 0),
+        along((_polar_sampling(length, count, cell_centres(cells)) / count).astype(dtype, copy=False), 0),
         reshaping((count * cells, slices), (count, cells, slices)),
         LinearMap(lambda values: ring_to_series(values, orders), lambda series: series_to_ring(series, count)),
     ]

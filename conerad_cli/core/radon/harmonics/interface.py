@@ -2,6 +2,8 @@
 
 from typing import Protocol
 
+from numpy.typing import DTypeLike
+
 from ...arrays import Array
 from ..linear_maps import LinearMap
 
@@ -60,5 +62,5 @@ class Harmonics(Protocol):
     def from_pixels(self, image: Array, cells: int) -> Array:
         """The coefficients, on radial cells, of the smooth function that has these pixel means."""
 
-    def from_pixels_maps(self, size: int, cells: int) -> list[LinearMap]:
-        """`from_pixels` as a chain of linear maps with stored matrices, for an image of this side."""
+    def from_pixels_maps(self, size: int, cells: int, dtype: DTypeLike) -> list[LinearMap]:
+        """`from_pixels` as a chain of linear maps with stored matrices of this precision, for an image of this side."""

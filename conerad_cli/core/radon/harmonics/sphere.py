@@ -3,6 +3,7 @@
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_array, eye_array, kron
 from scipy.special import sph_legendre_p_all
 
@@ -109,22 +110,23 @@ class SphericalHarmonics(Harmonics):
         shells *= grid._ring_weights[:, None]
         return _legendre_project(grid._legendre, shells)
 
-    def from_pixels_maps(self, size: int, cells: int) -> list[LinearMap]:
+    def from_pixels_maps(self, size: int, cells: int, dtype: DTypeLike) -> list[LinearMap]:
         length, grid, degrees = size + 2 * circle.MARGIN_PIXELS, self.quadrature_grid(self.degrees), self.degrees
-        meridian, table = _meridian(grid.theta, length, cells), grid._legendre * grid._ring_weights[:, None]
+        meridian = _meridian(grid.theta, length, cells)
+        table = (grid._legendre * grid._ring_weights[:, None]).astype(dtype, copy=False)
         # One matrix for the even orders and one for the odd, from a flat series to a flat shell.
         knots = (kron(csr_array(_knots(np.eye(cells)[None], parity)[0]), eye_array(length)) for parity in range(2))
-        matrices = [csr_array(meridian @ matrix) for matrix in knots]
+        matrices = [csr_array(meridian @ matrix, dtype=dtype) for matrix in knots]
 
         def by_parity(matrices: list[csr_array], values: Array, shape: tuple[int, int]) -> Array:
-            result = np.empty((degrees, 2, *shape))
+            result = np.empty((degrees, 2, *shape), dtype)
             for parity, matrix in enumerate(matrices):
                 result[parity::2] = (matrix @ values[parity::2].reshape(-1, matrix.shape[1]).T).T.reshape(-1, 2, *shape)
             return result
 
         transposed = [matrix.T for matrix in matrices]
         return [
-            *circle.series_maps(size, 3, degrees, cells),
+            *circle.series_maps(size, 3, degrees, cells, dtype),
             LinearMap(
                 partial(by_parity, matrices, shape=(degrees, cells)),
                 partial(by_parity, transposed, shape=(cells, length)),

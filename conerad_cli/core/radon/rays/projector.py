@@ -6,12 +6,16 @@ size, so one sparse matrix turns the histograms into the integrals over the cone
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_array, hstack
 from scipy.special import i0e
 
+from ....errors import InputError
+from ....limits import require_memory
 from ....machine import free_memory
 from ...arrays import Array
 from ...compiled import compiled
@@ -23,12 +27,35 @@ from ..transform.kernels import blur_matrix
 
 # The bins of a histogram across one pixel.
 BINS_PER_PIXEL = 4
-# A pixel's footprint is the difference of two Gaussians with these standard deviations, in pixels. The first is the
-# narrowest that leaves no ripple from the grid. The second cancels the blur of the first and of the pixel's own mean.
+# The standard deviation, in pixels, of the narrowest Gaussian footprint that leaves no ripple from the grid.
 NARROW_SIGMA = 0.52
-WIDE_SIGMA = 0.8
-# The radius, in pixels, at which the footprint is cut off.
-FOOTPRINT_RADIUS = 4 * WIDE_SIGMA
+
+
+class Footprint(NamedTuple):
+    """How a pixel is spread over the cones that pass near its centre: a weighted sum of Gaussians."""
+
+    sigmas: tuple[float, ...]
+    """The standard deviations, in pixels."""
+    weights: tuple[float, ...]
+    """They sum to 1."""
+
+    @property
+    def radius(self) -> float:
+        """Where it is cut off, in pixels."""
+        return 4 * max(self.sigmas)
+
+    @classmethod
+    def sharpened(cls, narrow: float, wide: float) -> "Footprint":
+        """A difference of Gaussians, in which the wide one cancels the blur of the narrow one and of the sampling."""
+        # The variances of a pixel's mean, and of sharing it between two bins.
+        unwanted = 1 / 12 + 1 / (6 * BINS_PER_PIXEL**2)
+        share = (wide**2 + unwanted) / (wide**2 - narrow**2)
+        return cls((narrow, wide), (share, 1 - share))
+
+
+# The first is the more accurate, but has negative lobes. No other factor of the projector is ever negative.
+SHARP = Footprint.sharpened(NARROW_SIGMA, 0.8)
+NON_NEGATIVE = Footprint((NARROW_SIGMA,), (1.0,))
 
 
 class Projector:
@@ -42,6 +69,7 @@ class Projector:
         size: int,
         store: bool = True,
         *,
+        footprint: Footprint = SHARP,
         max_stored_bytes: int = 2**29,
         rows_per_pixel: int = 16,
         block_values: int = 2**21,
@@ -67,7 +95,8 @@ class Projector:
 
         sines, self._blur = blur_matrix(geometry, angles, max(size, angles - 1))
         distances = nearest + (np.arange(rows) + 0.5) / density
-        self._shells, self._matrix = _shells(distances, np.arcsin(sines), _spans(layout, size), geometry, size)
+        span = _spans(layout, size)
+        self._shells, self._matrix = _shells(distances, np.arcsin(sines), span, geometry, size, footprint)
         self._transposed = csr_array(self._matrix.T)
 
         per_vertex = max(self._points.shape[1], self._matrix.shape[1])
@@ -115,6 +144,46 @@ class Projector:
         image[self.inside] = sum(parallel_map(work, shares))
         return image
 
+    def tosparse(self, rows: Array, dtype: DTypeLike, *, sampled_vertices: int = 16) -> csr_array:
+        """The matrix of `project` from flat images, with the rows that are true in `rows`, (vertex, angle).
+
+        Its entries are counted before it is allocated: first for `sampled_vertices`, so that a refusal is quick.
+        """
+        to_cones = self._matrix if self._blur is None else csr_array(self._blur) @ self._matrix
+        from_bins, vertices = csr_array(to_cones.T, dtype=dtype), np.flatnonzero(rows.any(1)).tolist()
+        # A pixel is shared between a bin and the next, and has an entry for each cone that either reaches.
+        reached = csr_array(((from_bins[:-1] != 0) + (from_bins[1:] != 0)).T, dtype=np.int64)
+
+        def entries(vertex: int) -> int:
+            places, weights = self._locate(slice(vertex, vertex + 1))
+            pixels_by_bin = np.bincount(places[weights > 0].astype(int), minlength=reached.shape[1])
+            return int((reached @ pixels_by_bin)[rows[vertex]].sum())
+
+        sample = np.random.default_rng(0).permutation(vertices)[:sampled_vertices].tolist()
+        for counted in (sample, vertices):
+            count = sum(map(entries, counted)) * len(vertices) // len(counted)
+            index = np.int32 if count < 2**31 else np.int64
+            # One vertex's block is held up to three times while it is built.
+            needed = count * (1 + 3 / len(vertices)) * (np.dtype(dtype).itemsize + np.dtype(index).itemsize)
+            advice = "Use the operator's own products, or fewer pixels, vertices or angles"
+            require_memory(needed, f"a sparse matrix of about {count:,} entries", advice)
+
+        values, columns, ends, start = np.empty(count, dtype), np.empty(count, index), [np.zeros(1, index)], 0
+        for vertex in vertices:
+            block = (self._to_bins(vertex, dtype) @ from_bins).T.tocsr()[rows[vertex]]
+            values[start : start + block.nnz], columns[start : start + block.nnz] = block.data, block.indices
+            ends.append(block.indptr[1:].astype(index) + start)
+            start += block.nnz
+        return csr_array((values[:start], columns[:start], np.concatenate(ends)), shape=(rows.sum(), self.inside.size))
+
+    def _to_bins(self, vertex: int, dtype: DTypeLike) -> csr_array:
+        """`_scatter` for one vertex, as a matrix (pixel, bin)."""
+        (places,), (weights,) = self._locate(slice(vertex, vertex + 1))
+        upper, low = np.modf(places.astype(dtype))
+        values = np.column_stack([weights * (1 - upper), weights * upper]).ravel()
+        bins, ends = np.column_stack([low, low + 1]).astype(int).ravel(), np.r_[0, 2 * np.cumsum(self.inside)]
+        return csr_array((values, bins, ends), shape=(self.inside.size, self._matrix.shape[1]))
+
 
 def _spans(layout: Layout, size: int) -> tuple[float, float]:
     """The least and the greatest angle from its axis at which any vertex sees a pixel."""
@@ -125,7 +194,13 @@ def _spans(layout: Layout, size: int) -> tuple[float, float]:
 
 
 def _shells(
-    distances: Array, psi: Array, span: tuple[float, float], geometry: Geometry, size: int, shell_ratio: float = 1.4
+    distances: Array,
+    psi: Array,
+    span: tuple[float, float],
+    geometry: Geometry,
+    size: int,
+    footprint: Footprint,
+    shell_ratio: float = 1.4,
 ) -> tuple[Array, csr_array]:
     """The table of `_locate_points` for these distances, and the matrix from the bins of all shells to the cones."""
     pixel, numbers = 2 / size, (np.log(distances[-1] / distances) / np.log(shell_ratio)).astype(int)
@@ -133,22 +208,27 @@ def _shells(
     for number in np.unique(numbers):
         own = numbers == number
         width = pixel / np.sqrt(distances[own][0] * distances[own][-1])
-        low, high = np.sin(np.array([span[0], min(span[1], np.pi / 2 + FOOTPRINT_RADIUS * width, 3)]) / 2)
+        low, high = np.sin(np.array([span[0], min(span[1], np.pi / 2 + footprint.radius * width, 3)]) / 2)
         scale = 2 * BINS_PER_PIXEL / width
         count = max(math.ceil((high - low) * scale), 1) + 1
         deltas = 2 * np.arcsin(np.minimum(low + np.arange(count + 1) / scale, 1))
         table[own, :4] = first, scale, low, count - 1
-        matrices.append(_footprints(psi, deltas, width, geometry.dim))
+        matrices.append(_footprints(psi, deltas, width, geometry.dim, footprint))
         first += count + 1
     with np.errstate(over="ignore"):
         logs = geometry.weight * np.log(distances) - geometry.attenuation * distances
         table[:, 4] = pixel**geometry.dim * np.exp(logs)
+    if not np.finfo(f32).tiny < (table[:, 4] / distances).max() < np.finfo(f32).max:
+        raise InputError(
+            f"--weight {geometry.weight:g} with --attenuation {geometry.attenuation:g} takes the weights of the rays "
+            "beyond the range of single precision. Use values nearer 0."
+        )
     return table, csr_array(hstack(matrices), dtype=f32)
 
 
-def _footprints(psi: Array, deltas: Array, width: float, dim: int) -> csr_array:
+def _footprints(psi: Array, deltas: Array, width: float, dim: int, footprint: Footprint) -> csr_array:
     """How much of a pixel of this angular width, at each of the `deltas`, falls on each cone, per radian."""
-    starts, stops = (np.searchsorted(deltas, psi + side * FOOTPRINT_RADIUS * width) for side in (-1, 1))
+    starts, stops = (np.searchsorted(deltas, psi + side * footprint.radius * width) for side in (-1, 1))
     ends = np.r_[0, np.cumsum(stops - starts)]
     rows = np.repeat(np.arange(len(psi)), stops - starts)
     columns = np.arange(ends[-1]) - ends[rows] + starts[rows]
@@ -162,10 +242,7 @@ def _footprints(psi: Array, deltas: Array, width: float, dim: int) -> csr_array:
             return near * (1 + np.exp(-2 * shared)) / (np.sqrt(2 * np.pi) * deviation)
         return np.asarray(near * np.sin(cone) * i0e(shared) / deviation**2)
 
-    # The variances of a pixel's mean, and of sharing it between two bins.
-    unwanted = 1 / 12 + 1 / (6 * BINS_PER_PIXEL**2)
-    share = (WIDE_SIGMA**2 + unwanted) / (WIDE_SIGMA**2 - NARROW_SIGMA**2)
-    values = share * gaussian(NARROW_SIGMA * width) + (1 - share) * gaussian(WIDE_SIGMA * width)
+    values = sum(weight * gaussian(sigma * width) for sigma, weight in zip(*footprint, strict=True))
     return csr_array((values, columns, ends), shape=(len(psi), len(deltas)))
 
 

@@ -7,6 +7,7 @@ arrays (degree, 2, offset), as in `harmonics.circle`.
 from itertools import product
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 from scipy.ndimage import map_coordinates
 from scipy.sparse import csr_array
@@ -78,11 +79,13 @@ def project(image: Array, sines: Array, degrees: int) -> Array:
     return ring_to_series(lines.reshape(2 * slices.normals, -1), degrees) / (2 * slices.normals)
 
 
-def projection_maps(size: int, sines: Array, degrees: int) -> list[LinearMap]:
-    """`project` as a chain of linear maps with stored matrices."""
+def projection_maps(size: int, sines: Array, degrees: int, dtype: DTypeLike) -> list[LinearMap]:
+    """`project` as a chain of linear maps with stored matrices of this precision."""
     slices = FourierSlices(size, sines, degrees)
     length, pixels, normals, waves = slices.length, slices.pixels, slices.normals, len(slices.frequency)
     at, factors = slices.samples_at(slice(0, normals))
+    complex_type = np.result_type(dtype, np.complex64)
+    factors, weights = factors.astype(complex_type if np.iscomplexobj(factors) else dtype), slices.weights.astype(dtype)
     sampling = spline_matrix((length, length), [part.reshape(-1, 1) for part in at], 3, wrap=True)
     # A real image's spectrum is computed for u >= 0 only, and its conjugate is appended for the rest.
     columns = length // 2 + 1
@@ -90,32 +93,33 @@ def projection_maps(size: int, sines: Array, degrees: int) -> list[LinearMap]:
     mirrored = u >= columns
     indices = np.where(mirrored, -v % length * columns + length - u, v * columns + u) + mirrored * length * columns
     shape = sampling.shape[0], 2 * length * columns
-    sampling = csr_array((sampling.data, indices.astype(np.int32), sampling.indptr), shape=shape)
-    evaluate = csr_array(slices.evaluate[:, fft.ifftshift(np.arange(slices.samples))])
+    sampling = csr_array((sampling.data, indices.astype(np.int32), sampling.indptr), shape=shape, dtype=dtype)
+    evaluate = csr_array(slices.evaluate[:, fft.ifftshift(np.arange(slices.samples))], dtype=dtype)
     # An inverse real FFT counts each frequency twice, but for the first and any last.
-    doubled, twice = np.r_[1, np.full(waves - 1, 2)], np.where(2 * np.arange(columns) % length, 2, 1)
+    doubled = np.r_[1, np.full(waves - 1, 2)].astype(dtype)
+    twice = np.where(2 * np.arange(columns) % length, 2, 1).astype(dtype)
 
     def to_spectrum(image: Array) -> Array:
-        rows, padded = np.zeros((size, length)), np.zeros((length, columns), complex)
-        rows[:, pixels] = image[::-1] * slices.weights
+        rows, padded = np.zeros((size, length), dtype), np.zeros((length, columns), complex_type)
+        rows[:, pixels] = image[::-1] * weights
         padded[pixels] = fft.rfft(rows)
         spectrum = fft.fft(padded, axis=0, overwrite_x=True).ravel()
-        return np.concatenate([spectrum, spectrum.conj()]).view(float).reshape(-1, 2)
+        return np.concatenate([spectrum, spectrum.conj()]).view(dtype).reshape(-1, 2)
 
     def from_spectrum(parts: Array) -> Array:
-        own, mirror = np.ascontiguousarray(parts).view(complex).reshape(2, length, columns)
+        own, mirror = np.ascontiguousarray(parts).view(complex_type).reshape(2, length, columns)
         rows = fft.ifft(own + mirror.conj(), axis=0, norm="forward", overwrite_x=True)[pixels]
-        return (fft.irfft(rows / twice, length, norm="forward")[:, pixels] * slices.weights)[::-1]
+        return (fft.irfft(rows / twice, length, norm="forward")[:, pixels] * weights)[::-1]
 
     def to_lines(parts: Array) -> Array:
-        spectra = np.ascontiguousarray(parts).view(complex).reshape(normals, waves) * factors
+        spectra = np.ascontiguousarray(parts).view(complex_type).reshape(normals, waves) * factors
         lines = evaluate @ fft.irfft(spectra.T, slices.samples, axis=0, norm="forward")
         return lines.reshape(2, len(sines), normals).swapaxes(1, 2).reshape(2 * normals, -1) / (2 * normals)
 
     def from_lines(lines: Array) -> Array:
         profiles = evaluate.T @ lines.reshape(2, normals, -1).swapaxes(1, 2).reshape(-1, normals) / (2 * normals)
         spectra = fft.rfft(profiles, axis=0)[:waves].T * (doubled * np.conj(factors))
-        return np.ascontiguousarray(spectra).view(float).reshape(-1, 2)
+        return np.ascontiguousarray(spectra).view(dtype).reshape(-1, 2)
 
     return [
         LinearMap(to_spectrum, from_spectrum),

@@ -112,14 +112,16 @@ def blur_matrix(geometry: Geometry, angles: int, cells: int) -> tuple[Array, Arr
     return np.sin(fine), matrix
 
 
-def require_representable(geometry: Geometry, cells: int, *, max_factor: float = 1e100) -> None:
+def require_representable(
+    geometry: Geometry, cells: int, *, max_factor: float = 1e100, precision: str = "floating point"
+) -> None:
     """Refuse a weight or attenuation that scales the integrand by over `max_factor`, since its square must fit too."""
     r = np.geomspace(0.05 / cells, 2, 64)
     peak = np.max(geometry.power * np.log(r) - geometry.attenuation * r)
     if not abs(peak) < np.log(max_factor):
         raise InputError(
             f"--weight {geometry.weight:g} with --attenuation {geometry.attenuation:g} takes the integrals "
-            "beyond the range of floating point. Use values nearer 0."
+            f"beyond the range of {precision}. Use values nearer 0."
         )
 
 
