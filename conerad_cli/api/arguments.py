@@ -22,6 +22,11 @@ def array_argument(
     return found
 
 
+def is_result(given: Any) -> bool:
+    """Whether it is one of conerad's result objects."""
+    return type(given).__module__.startswith("conerad_cli") and hasattr(given, "report")
+
+
 def image_argument(
     name: str, given: Any, kind: str | None = None, stack: bool = False, most_side: int | None = None
 ) -> Input:
@@ -36,8 +41,7 @@ def image_argument(
             found = checked_input(content.array, kind, stack, content.record, content.spatial)
         warn(content.warnings + found.warnings)
         return replace(found, place=content.place_of(found.array.shape, stack_axis))
-    is_result = type(given).__module__.startswith("conerad_cli") and hasattr(given, "report")
-    if not is_result:
+    if not is_result(given):
         return array_argument(name, given, kind, stack)
     with about(name):
         values = given.image if hasattr(given, "image") else getattr(given, "data", given)

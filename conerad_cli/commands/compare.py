@@ -1,6 +1,6 @@
-import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit
 
@@ -11,22 +11,16 @@ from ..shell import console, options, tables
 
 if TYPE_CHECKING:
     from ..core.images.comparison import Comparison
-    from ..core.intake import Input
+    from ..core.images.error_table import Errors
     from ..place import Place
-
-LABELS = {
-    "relative_error": "relative error (L2)",
-    "rmse": "RMSE",
-    "max_error": "largest error",
-    "psnr": "PSNR (dB)",
-    "ssim": "SSIM",
-    "scale": "fitted scale",
-}
+    from ..shell.inputs import InputFile
 
 
 def compare(
-    images: Annotated[list[str], Argument(metavar="IMAGE...", help="The images or stacks to compare; - is stdin.")],
-    reference: Annotated[str, Argument(metavar="REFERENCE", help="The true image.")],
+    images: Annotated[
+        list[str], Argument(metavar="IMAGE...", help="The images, stacks or folders to compare; - is stdin.")
+    ],
+    reference: Annotated[str, Argument(metavar="REFERENCE", help="The true image, or a stack or folder of them.")],
     args: CompareOptions,
     as_json: options.Json = False,
     as_csv: Annotated[bool, Option("Files", "Print a row of CSV for each image or frame.", flags=("--csv",))] = False,
@@ -39,10 +33,12 @@ def compare(
     Examples:
 
         conerad compare data.recon.npy smiley.npy --plot difference.png
-        conerad compare sweep.npy smiley.npy --csv
+        conerad compare sweep.npy smiley.npy --summary --plot error.png
+        conerad compare images/ truths/ --csv
         conerad invert data.npy -o - | conerad compare - smiley.npy --json --max-error 0.1
     """
-    from ..core.images.comparison import compare_inputs
+    from ..core.images.error_table import summary_warnings
+    from ..shell.error_tables import check_max_error
     from ..shell.inputs import input_files
     from ..shell.targets import STDOUT, check_targets, figure_target
 
@@ -51,78 +47,91 @@ def compare(
         raise InputError("--json and --csv both go to stdout. Give one of them.")
     (*image_files, truth_file), figure = input_files([*images, reference]), figure_target(plot)
     check_targets([STDOUT, figure], [*images, reference])
-    # An image from a pipe is read first, since an earlier stage may still be writing the reference.
-    first = image_files[0].load(None, key, args.stack)
-    truth, rows = truth_file.load(None, reference_key or key), []
-    for index, source in enumerate(image_files):
-        given = source.load(None, key, args.stack) if index else first
+    inputs, pair, place = [], None, None
+    pool = not (as_csv or args.summary)
+    for result in _compare_each(image_files, truth_file, args, key, reference_key or key, pool):
+        errors, pair, place = result  # only the last input's arrays are kept
+        inputs.append(errors)
+    rows = [row for errors in inputs for row in errors.rows]
+    _hint_at_scale(inputs)
+    if args.summary:
+        console.remark(None, warnings=summary_warnings(rows))
+    if figure and pair and len(rows) == 1:
+        from ..figures.measurement import comparison_figure
+
+        figure.save_figure(comparison_figure(pair, place, image_files[0].title, truth_file.title))
+    elif figure:
+        from ..figures.error_curves import errors_figure
+
+        figure.save_figure(errors_figure(rows, f"Error relative to {truth_file.title}", args.summary), dpi=200)
+    _print(inputs, args.summary, as_json, as_csv)
+    if args.max_error is not None:
+        passed = [check_max_error(errors, args.max_error) for errors in inputs]
+        if not all(passed):
+            raise Exit(1)
+
+
+def _compare_each(
+    sources: "list[InputFile]",
+    truth_file: "InputFile",
+    args: CompareOptions,
+    key: str | None,
+    reference_key: str | None,
+    pool: bool,
+) -> "Iterator[tuple[Errors, Comparison | None, Place | None]]":
+    """Each input's errors. For one image, also the arrays as they were compared, and where their pixels lie."""
+    from ..core.images.comparison import compare_inputs
+    from ..image_folders import FolderComparison
+
+    folders = [
+        FolderComparison(source.name, truth_file.name, args.disc, args.rescale, args.stack, key, reference_key)
+        for source in sources
+    ]
+    pairings, truth = [folder.pairing() for folder in folders], None
+    for source, folder, (pairing, warnings) in zip(sources, folders, pairings, strict=True):
+        console.remark(None, warnings=warnings)
+        if pairing:
+            errors = folder.errors(pairing, pool=pool, with_folder=len(sources) > 1)
+            console.remark(None, errors.notices, errors.warnings)
+            yield errors, None, None
+            continue
+        # An image from a pipe is read first, since an earlier stage may still be writing the reference.
+        given = source.load(None, key, args.stack)
+        truth = truth or truth_file.load(None, reference_key)
         if truth.oriented_like(given) is not truth.array:
             console.remark(truth_file, [f"reoriented it to the voxel order of {source}."])
         with about(both := f"{source} and {truth_file}"):
-            results = compare_inputs(given, truth, args.disc, args.rescale, by_frame=as_csv)
-        console.remark(both, dict.fromkeys(notice for part in results for notice in part.notices))
-        rows += _rows(str(source), given, results)
-    if figure and len(rows) > 1:
-        from ..figures.measurement import errors_figure
+            errors, pair = compare_inputs(given, truth, args.disc, args.rescale, name=str(source), pool=pool)
+        console.remark(both, errors.notices)
+        if args.summary and pair and pair.image.ndim == 3 and len(set(pair.image.shape)) > 1 and not given.record:
+            console.remark(source, ["took it as one volume. If its first axis lists separate images, add --stack."])
+        place = given.place
+        if pair and place:
+            place = replace(place, voxel=place.voxel * len(given.array) / len(pair.image))
+        yield errors, pair, place
 
-        figure.save_figure(errors_figure(rows, f"against {truth_file.title}"))
-    elif figure:
-        from ..figures.measurement import comparison_figure
 
-        figure.save_figure(comparison_figure(results[0], _place(given, results[0]), source.title, truth_file.title))
+def _hint_at_scale(inputs: "list[Errors]") -> None:
+    """Name --rescale once, if a constant factor explains the errors of any input."""
+    from ..core.images.scale_error import scale_hint
+    from ..formats.content import first_of
+
+    hints = {errors.name: hint for errors in inputs if (hint := scale_hint([row.gain for row in errors.rows]))}
+    if hints:
+        console.remark(first_of(list(hints)), [next(iter(hints.values()))])
+
+
+def _print(inputs: "list[Errors]", summary: bool, as_json: bool, as_csv: bool) -> None:
+    from ..core.images.error_table import report, summarise, summary_report
+    from ..shell import error_tables
+    from ..shell.targets import STDOUT
+
+    rows = [row for errors in inputs for row in errors.rows]
     if as_json:
-        STDOUT.save_json(rows if len(rows) > 1 else results[0].metrics)
+        STDOUT.save_json(summary_report(rows) if summary else report(inputs))
+    elif summary:
+        (tables.print_csv if as_csv else error_tables.print_summary)(summarise(rows))
+    elif as_csv:
+        error_tables.print_csv(rows)
     else:
-        _print(rows, as_csv)
-    if args.max_error is not None:
-        _require_within(rows, args.max_error)
-
-
-def _require_within(rows: list[dict[str, Any]], max_error: float) -> None:
-    """Exit with status 1 if any relative error is infinite or above `max_error`."""
-    worst = max(rows, key=lambda row: math.inf if row["relative_error"] is None else row["relative_error"])
-    if worst["relative_error"] is None or worst["relative_error"] > max_error:
-        found = _shown(worst["relative_error"])
-        console.error(f"{worst['file']}: the relative error, {found}, exceeds --max-error {max_error:g}.")
-        raise Exit(1)
-
-
-def _place(given: "Input", result: "Comparison") -> "Place | None":
-    """The position and size of the pixels on which the two images were compared."""
-    if given.stack or given.place is None:
-        return None
-    return replace(given.place, voxel=given.place.voxel * len(given.array) / len(result.image))
-
-
-def _rows(name: str, given: "Input", results: "list[Comparison]") -> list[dict[str, Any]]:
-    """A row of metrics for each frame, with the lambda that the record gives for it."""
-    settings = given.record.settings if given.record else {}
-    lambdas = settings.get("lambdas")
-    if not isinstance(lambdas, list) or len(lambdas) != len(results):
-        lambdas = [settings.get("lam")] * len(results)
-    is_frame = given.stack and results[0].image.ndim == 2
-    return [
-        {"file": name, "frame": frame if is_frame else None, "lambda": lam if isinstance(lam, float) else None}
-        | result.metrics
-        for frame, (lam, result) in enumerate(zip(lambdas, results, strict=True))
-    ]
-
-
-def _print(rows: list[dict[str, Any]], as_csv: bool) -> None:
-
-    metrics = [name for name in LABELS if name in rows[0]]
-    if as_csv:
-        tables.print_csv([row | {name: math.inf for name in metrics if row[name] is None} for row in rows])
-    elif len(rows) == 1:
-        tables.print_table(["measure", "value"], [(LABELS[name], _shown(rows[0][name])) for name in metrics])
-    else:
-        known = [name for name in ("frame", "lambda") if any(row[name] is not None for row in rows)]
-        cells = []
-        for row in rows:
-            numbers = [_shown(row[name], "") for name in known] + [_shown(row[name]) for name in metrics]
-            cells.append([console.printable(row["file"]), *numbers])
-        tables.print_table(["file", *known, *map(LABELS.__getitem__, metrics)], cells)
-
-
-def _shown(value: float | None, absent: str = "infinite") -> str:
-    return absent if value is None else f"{value:.4g}"
+        error_tables.print_errors(inputs)

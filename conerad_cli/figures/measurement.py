@@ -1,7 +1,6 @@
-"""The figures of `compare` and `measure`."""
+"""The figures of `measure`, and that of `compare` for one image."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,7 @@ from matplotlib.patches import Ellipse
 from ..core.images.comparison import Comparison
 from ..core.images.picture import Picture, parse_range
 from ..place import Place
-from .drawing import grid, plain
+from .drawing import grid
 from .picture import MARK, add_bar, draw_picture, planes, row_of_panels, sliced
 from .sky import mollweide
 
@@ -76,21 +75,3 @@ def _draw_spot(
     width, height = (2 * radius if radius else spot.fwhm[along] or 0 for along in plane)
     plot.add_patch(Ellipse((x, y), width, height, fill=False, color=MARK["color"], linestyle=":" if spot.cut else "-"))
     return x + width / 2.8, y + height / 2.8
-
-
-def errors_figure(rows: Sequence[dict[str, Any]], title: str) -> Figure:
-    """The relative error of each of `compare`'s rows: against lambda, the frame, or else the file."""
-    figure, ((plot,),) = grid(1, 1, title)
-    files = list(dict.fromkeys(row["file"] for row in rows))
-    across = next((key for key in ("lambda", "frame") if all(row.get(key) is not None for row in rows)), None)
-    for number, name in enumerate(files):
-        own = [row for row in rows if row["file"] == name]
-        errors = np.array([row["relative_error"] for row in own], float)
-        plot.plot([row[across] if across else number for row in own], errors, "o-", markersize=4, label=plain(name))
-    plot.set(xlabel=across or "", ylabel="relative error (L2)", xscale="log" if across == "lambda" else "linear")
-    plot.set_ylim(bottom=0)
-    if across is None:
-        plot.set_xticks(range(len(files)), map(plain, files), rotation=30, ha="right")
-    elif len(files) > 1:
-        plot.legend(plot.lines, map(plain, files), fontsize="small")
-    return figure

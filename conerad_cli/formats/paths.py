@@ -20,13 +20,17 @@ NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 def read_path(name: str, request: Request) -> Content:
     """The array at this path, or on stdin for "-"."""
-    if name not in ("-", "") and os.path.isdir(name):  # noqa: PTH112 (Path's raises on some names)
+    if is_folder(name):
         return _read_folder(Path(name), request)
     extension = extension_of(name)
     headers = [name[: -len(extension)] + ending for ending in HEADERS.get(extension, ())]
     name = next(filter(os.path.isfile, headers), name)
     with open_input(name) as stream:
         return read(stream, request._replace(path=Path(name) if name != "-" and stream.seekable() else None))
+
+
+def is_folder(name: str) -> bool:
+    return name not in ("-", "") and os.path.isdir(name)  # noqa: PTH112 (Path's raises on some names)
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -42,7 +46,7 @@ def _numbers(path: Path) -> list[float]:
     return [float(number) for number in NUMBER.findall(path.name)]
 
 
-def _slice_format(path: Path) -> Format | None:
+def slice_format(path: Path) -> Format | None:
     """The format of a file, or None if it cannot be a slice."""
     if path.name == "DICOMDIR" or extension_of(path.name) in HEADERS:
         headers = HEADERS.get(extension_of(path.name), ())
@@ -59,27 +63,31 @@ def _slice_format(path: Path) -> Format | None:
 
 
 def _read_folder(folder: Path, request: Request) -> Content:
-    forms = {path: _slice_format(path) for path in files_in(folder)}
+    forms = {path: slice_format(path) for path in files_in(folder)}
     if scans := [path for path, form in forms.items() if form and form.module == "dicom"]:
         from .arrays.dicom import read_series
 
         content, used = read_series(scans, request), scans
     else:
-        used = _numbered_series(forms)
+        used = _only_series(forms)
         content = _read_slices(used, request)
     if left := [path.name for path, form in forms.items() if form and path not in used]:
         content.warnings.append(f"left out {first_of(left)}, as not part of the series of slices.")
     return content
 
 
-def _numbered_series(forms: dict[Path, Format | None]) -> list[Path]:
-    """The files whose names differ only in their numbers. One in an unknown format is kept, to be refused."""
+def numbered_series(forms: dict[Path, Format | None]) -> list[list[Path]]:
+    """The groups of files whose names differ only in their numbers. One in an unknown format is kept, to be refused."""
     groups: dict[str, list[Path]] = {}
     for path in filter(_numbers, forms):
         groups.setdefault(NUMBER.sub("#", path.name.lower()), []).append(path)
     found = [paths for paths in groups.values() if len(paths) > 1 and any(map(forms.get, paths))]
     # Text files beside a series of pictures are metadata.
-    found = [paths for paths in found if (form := forms[paths[0]]) and form.module != "text"] or found
+    return [paths for paths in found if (form := forms[paths[0]]) and form.module != "text"] or found
+
+
+def _only_series(forms: dict[Path, Format | None]) -> list[Path]:
+    found = numbered_series(forms)
     if not found:
         raise InputError("it is a folder with no numbered slices, such as 1.tif and 2.tif. Name the files in it.")
     if len(found) > 1:

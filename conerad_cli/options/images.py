@@ -12,6 +12,9 @@ class CompareOptions(Options):
     ] = None
     disc: Annotated[bool, Option("Method", "Count only the pixels in the unit disc or ball.")] = False
     rescale: Annotated[bool, Option("Method", "First multiply the image by the best factor.")] = False
+    summary: Annotated[bool, Option("Method", "Give each metric's mean, deviation and maximum for each lambda.")] = (
+        False
+    )
     stack: Stack = False
 
 

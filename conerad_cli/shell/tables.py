@@ -7,6 +7,9 @@ from typing import Any
 
 from .console import printable
 
+Column = tuple[str, list[str]]
+"""A heading, and the text of each row."""
+
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], caption: str | None = None) -> None:
     """Print rows of plain text, with every column but the first aligned to the right."""
@@ -24,6 +27,41 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], caption:
     console = Console()
     with console.capture() as captured:
         console.print(table)
+    STDOUT.save_text(captured.get())
+
+
+def print_wide_table(keys: Sequence[Column], groups: Sequence[Sequence[Column]]) -> None:
+    """Print columns compactly. Groups that do not fit the terminal go into further tables, which repeat the `keys`.
+
+    Keys are aligned to the left, and only they are ever folded.
+    """
+    from rich import box
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from .targets import STDOUT
+
+    def width(columns: Sequence[Column], gap: int = 2) -> int:
+        return sum(gap + max(map(cell_len, [*heading.splitlines(), *cells])) for heading, cells in columns)
+
+    console, blocks = Console(), [list(groups[0])]
+    for group in groups[1:]:
+        if width([*keys, *blocks[-1], *group]) > console.width:
+            blocks.append([])
+        blocks[-1] += group
+    with console.capture() as captured:
+        for number, block in enumerate(blocks):
+            table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+            for heading, _ in keys:
+                table.add_column(heading, overflow="fold")
+            for heading, _ in block:
+                table.add_column(heading, justify="right", no_wrap=True)
+            for row in zip(*(cells for _, cells in [*keys, *block]), strict=True):
+                table.add_row(*map(Text, row))
+            console.line(min(number, 1))
+            console.print(table)
     STDOUT.save_text(captured.get())
 
 

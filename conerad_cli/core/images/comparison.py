@@ -1,5 +1,6 @@
 """Comparing an image with a reference: bringing both onto the same pixels, and the error metrics."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,37 +9,103 @@ from ...errors import InputError
 from ...limits import MAX_SIDE, describe, require_memory
 from ..arrays import Array, rms
 from ..intake import Input
+from ..parallel import parallel_map, with_progress, workers
+from .error_table import Errors, Metrics, Row
 from .grid import pad_centred, padded_side, radii
+from .scale_error import fit_gain
+
+# SSIM is computed in slabs of about this many values, each of which needs this many bytes.
+SLAB_VALUES, SLAB_BYTES_PER_VALUE = 2**21, 100
 
 
 class Comparison(NamedTuple):
-    """The two arrays as they were compared, and the metrics. A metric that is infinite or undefined is None."""
+    """The two arrays as they are compared, and what was done to give them one shape."""
 
     image: Array
     reference: Array
-    metrics: dict[str, float | None]
     notices: list[str]
 
 
-def compare_inputs(given: Input, truth: Input, disc: bool, rescale: bool, by_frame: bool = False) -> list[Comparison]:
-    """One comparison, or one for each frame of a stack. Two stacks are compared whole, unless `by_frame`."""
-    for name, part in [("image", given), ("reference", truth)]:
+def compare_inputs(
+    given: Input, truth: Input, disc: bool, rescale: bool, *, name: str | None = None, pool: bool = True
+) -> tuple[Errors, Comparison | None]:
+    """The errors of an image or of each frame of a stack, and for one image the arrays as they were compared.
+
+    With `pool`, two stacks of equal length are also compared as two volumes. The rows get `name` as their file.
+    """
+    for role, part in [("image", given), ("reference", truth)]:
         if np.isnan(part.array).any():  # data whose record declares gaps
-            raise InputError(f"the {name} has unmeasured values (NaN). Fill them with conerad repair, or invert it.")
+            raise InputError(f"the {role} has unmeasured values (NaN). Fill them with conerad repair, or invert it.")
+    # An array with no record is taken for a stack if its reference is one.
+    is_stack = given.stack or (truth.stack and given.array.ndim == 3 and given.record is None)
+    images = given.array if is_stack else given.array[None]
     reference = truth.oriented_like(given)
     settings = given.record.settings if given.record else {}
+    has_frames = reference.ndim > images[0].ndim and (is_stack or truth.stack)
+    references = reference if has_frames else reference[None]
+    _require_pairing(len(images), len(references), settings.get("input_frames"))
     shape, side = settings.get("padded_from"), settings.get("padded_to")
     is_padded = (
-        shape == list(truth.parts.shape[1:]) and isinstance(side, int) and max(shape) <= side <= MAX_SIDE[len(shape)]
+        shape == list(references.shape[1:]) and isinstance(side, int) and max(shape) <= side <= MAX_SIDE[len(shape)]
     )
-    may_resample = _may_have_same_extent(given, truth)
-    if given.stack and (reference.ndim == 2 or (by_frame and len(reference) == len(given.array))):
-        references = np.broadcast_to(reference, (len(given.array), *reference.shape[-2:]))
-        pairs = list(zip(given.array, references, strict=True))
-    else:
-        pairs, is_padded = [(given.array, reference)], is_padded and not given.stack
-    matched = (_match(Comparison(*pair, {}, []), side if is_padded else None, may_resample) for pair in pairs)
-    return [_with_metrics(pair, disc, rescale) for pair in matched]
+    may_resample, lambdas = _may_have_same_extent(given, truth), _lambdas(settings, len(images))
+    method = settings["method"] if isinstance(settings.get("method"), str) else None
+
+    def matched(frame: int) -> Comparison:
+        pair = Comparison(images[frame], references[frame % len(references)], [])
+        return _match(pair, side if is_padded else None, may_resample)
+
+    def measured(frame: int) -> tuple[Row, Comparison]:
+        pair, metrics = _measure(matched(frame), disc, rescale)
+        gain = None if rescale else fit_gain(pair.image, pair.reference)
+        return Row(
+            metrics, name, frame if is_stack else None, lambdas[frame], method, max(images.shape[1:]), gain
+        ), pair
+
+    def without_arrays(frame: int) -> tuple[Row, list[str]]:
+        row, pair = measured(frame)
+        return row, pair.notices
+
+    if not is_stack:
+        row, pair = measured(0)
+        return Errors(name, [row], None, pair.notices), pair
+    with workers(None, per_thread=SLAB_BYTES_PER_VALUE * images[0].size):
+        found = parallel_map(without_arrays, with_progress(range(len(images)), "Comparing", len(images)))
+    rows, notices = [row for row, _ in found], list(dict.fromkeys(text for _, texts in found for text in texts))
+    pooled: Metrics | None = None
+    if pool and len(images) == 1:
+        pooled = rows[0].metrics
+    elif pool and images.shape == references.shape:
+        pooled = _measure(Comparison(images, references, []), disc, rescale, is_stack=True)[1]
+    elif pool and len(images) == len(references):
+        pooled = _pooled([matched(frame) for frame in range(len(images))], disc, rescale)
+    return Errors(name, rows, pooled, notices), None
+
+
+def _require_pairing(images: int, references: int, input_frames: object) -> None:
+    """Frames share one reference, or have one each, or are a sweep that repeats the frames of its input."""
+    if references in (1, images) or (references == input_frames and images % references == 0):
+        return
+    found, wanted = f"has {images} frames" if images > 1 else "is one frame", "one for each frame"
+    if isinstance(input_frames, int) and 1 < input_frames < images:
+        found, wanted = f"is a sweep over {input_frames} frames", f"a stack of {input_frames}"
+    raise InputError(f"the image {found}, but the reference has {references}. Give one reference image, or {wanted}.")
+
+
+def _lambdas(settings: dict[str, object], count: int) -> list[float | None]:
+    """Each frame's lambda according to a record's settings, or None where it was not given as a number."""
+    stated = settings.get("lambdas")
+    if not isinstance(stated, list) or len(stated) != count:
+        stated = [settings.get("lam")] * count
+    return [lam if isinstance(lam, float) and math.isfinite(lam) else None for lam in stated]
+
+
+def _pooled(pairs: list[Comparison], disc: bool, rescale: bool) -> Metrics:
+    """The metrics of all frames together. There are none if some frames were padded and others resampled."""
+    if len({pair.image.shape for pair in pairs}) > 1:
+        return {}
+    images, references = np.stack([pair.image for pair in pairs]), np.stack([pair.reference for pair in pairs])
+    return _measure(Comparison(images, references, []), disc, rescale, is_stack=True)[1]
 
 
 def _may_have_same_extent(given: Input, truth: Input) -> bool:
@@ -68,9 +135,11 @@ def _match(pair: Comparison, recorded_side: int | None, may_resample: bool) -> C
     if may_resample and image.ndim == reference.ndim and np.ptp(np.divide(image.shape, reference.shape)) < 1e-9:
         ways.append(_resample_finer(pair))
     if not ways:
+        advice = "Give the image first, and make both the same size with --size."
+        if image.ndim > reference.ndim:
+            advice = "If its first axis lists separate images, add --stack."
         raise InputError(
-            f"the image is {describe(image.shape)} but the reference is {describe(reference.shape)}. "
-            "Give the image first, and make both the same size with --size."
+            f"the image is {describe(image.shape)} but the reference is {describe(reference.shape)}. {advice}"
         )
     best = max(ways, key=_cosine_similarity)
     if len(ways) > 1:
@@ -90,7 +159,7 @@ def _pad_reference(pair: Comparison, side: int, why: str) -> Comparison:
 
 def _resample_finer(pair: Comparison) -> Comparison:
     """Area-weighted resampling of the finer array onto the pixels of the coarser."""
-    image, reference, _, notices = pair
+    image, reference, notices = pair
     is_image_finer = image.size > reference.size
     name, fine, shape = ("image", image, reference.shape) if is_image_finer else ("reference", reference, image.shape)
     notice = f"resampled the {name} from {describe(fine.shape)} to {describe(shape)}, as both cover the same square."
@@ -98,18 +167,26 @@ def _resample_finer(pair: Comparison) -> Comparison:
         edges = np.linspace(0, fine.shape[axis], side + 1)
         overlaps = np.diff((edges[:, None] - np.arange(fine.shape[axis])).clip(0, 1), axis=0) * side / fine.shape[axis]
         fine = np.moveaxis(np.tensordot(overlaps, fine, (1, axis)), 0, axis)
-    return Comparison(fine if is_image_finer else image, reference if is_image_finer else fine, {}, [*notices, notice])
+    return Comparison(fine if is_image_finer else image, reference if is_image_finer else fine, [*notices, notice])
 
 
-def _with_metrics(pair: Comparison, disc: bool, rescale: bool, *, bytes_per_pixel: int = 130) -> Comparison:
-    """With `disc`, only pixels in the unit ball count. With `rescale`, the image is first scaled by least squares."""
-    image, reference, _, notices = pair
-    require_memory(bytes_per_pixel * image.size, f"comparing {describe(image.shape)} values", "Bin or crop them")
+def _measure(
+    pair: Comparison, disc: bool, rescale: bool, *, is_stack: bool = False, bytes_per_pixel: int = 72
+) -> tuple[Comparison, Metrics]:
+    """The arrays as they were measured, and the metrics.
+
+    With `disc`, only pixels in the unit ball count, which for a stack is each frame's disc. With `rescale`, the image
+    is first scaled by least squares.
+    """
+    image, reference, notices = pair
+    needed = bytes_per_pixel * image.size + SLAB_BYTES_PER_VALUE * min(image.size, 2 * SLAB_VALUES)
+    require_memory(needed, f"comparing {describe(image.shape)} values", "Bin or crop them")
     inside = np.ones(image.shape, bool)
     if disc:
-        if len(set(image.shape)) > 1:
-            raise InputError(f"--disc needs a square or a cube, not {describe(image.shape)}. Drop it.")
-        inside = radii(len(image), image.ndim) <= 1
+        shape = image.shape[is_stack:]
+        if len(set(shape)) > 1:
+            raise InputError(f"--disc needs a square or a cube, not {describe(shape)}. Drop it.")
+        inside &= radii(shape[0], len(shape)) <= 1
         image, reference = image * inside, reference * inside
     fitted = {}
     if rescale:
@@ -117,7 +194,7 @@ def _with_metrics(pair: Comparison, disc: bool, rescale: bool, *, bytes_per_pixe
         size = float(np.mean(image / own * (reference / other))) * other if image.any() else 1.0
         image, fitted["scale"] = image / own * size, size / own
 
-    difference, truth = (image - reference)[inside], reference[inside]
+    difference, truth = ((image - reference)[inside], reference[inside]) if disc else (image - reference, reference)
     error, norm = rms(difference), rms(truth)
     span = float(np.ptp(truth)) or norm or float(np.abs(image).max()) or 1.0
     metrics = {
@@ -129,7 +206,7 @@ def _with_metrics(pair: Comparison, disc: bool, rescale: bool, *, bytes_per_pixe
         **fitted,
     }
     finite = {name: value if value is not None and np.isfinite(value) else None for name, value in metrics.items()}
-    return Comparison(image, reference, finite, notices)
+    return Comparison(image, reference, notices), finite
 
 
 def _ssim(image: Array, reference: Array, span: float, inside: Array, *, window: int = 7) -> float:
@@ -137,17 +214,26 @@ def _ssim(image: Array, reference: Array, span: float, inside: Array, *, window:
 
     `span` is the dynamic range L. The windows are uniform, and lie wholly within the image.
     """
+    window = min(window, (min(image.shape) - 1) // 2 * 2 + 1)
+    whole = (slice(window // 2, -(window // 2) or None),) * image.ndim
+    unit = max(span, float(image.max()), -float(image.min()))
+    step, total = max(SLAB_VALUES // image[0].size, window), 0.0
+    for start in range(0, len(image) - window + 1, step):
+        slab = slice(start, start + step + window - 1)
+        local = _local_ssim(image[slab] / unit, reference[slab] / unit, max(span / unit, 1e-50), window, whole)
+        total += float(local[inside[slab][whole]].sum())
+    return total / int(inside[whole].sum())
+
+
+def _local_ssim(x: Array, y: Array, span: float, window: int, whole: tuple[slice, ...]) -> Array:
+    """The SSIM of each window that is centred in the part `whole`."""
     from scipy.ndimage import uniform_filter
 
     k1, k2 = 0.01, 0.03  # the paper's stabilising constants
-    window = min(window, (min(image.shape) - 1) // 2 * 2 + 1)
-    whole = tuple(slice(window // 2, side - window // 2) for side in image.shape)
-    unit = max(span, float(np.abs(image).max()))
-    x, y, span = image / unit, reference / unit, max(span / unit, 1e-50)
     mean_x, mean_y, power, apart = (uniform_filter(part, window)[whole] for part in (x, y, x * x + y * y, (x - y) ** 2))
-    unbiased = window**image.ndim / max(window**image.ndim - 1, 1)
+    unbiased = window**x.ndim / max(window**x.ndim - 1, 1)
     # Both factors are written as shortfalls from 1, so that equal images score exactly that.
     squares, offset = mean_x**2 + mean_y**2, (mean_x - mean_y) ** 2
     luminance = 1 - offset / (squares + (k1 * span) ** 2)
     structure = 1 - (apart - offset) / (np.maximum(power - squares, 0) + (k2 * span) ** 2 / unbiased)
-    return float(np.clip(luminance * structure, -1, 1)[inside[whole]].mean())
+    return np.clip(luminance * structure, -1, 1)
