@@ -19,7 +19,7 @@ from .messages import keyword_errors, warn
 def forward(
     image: ArrayLike | None = None,
     *,
-    phantom: str | os.PathLike[str] | None = None,
+    phantom: str | os.PathLike[str] | ArrayLike | None = None,
     dim: int | None = None,
     size: int | None = None,
     vertices: int | None = None,
@@ -48,7 +48,8 @@ def forward(
     image : array_like, optional
         Pixel means on [-1, 1]^2 or [-1, 1]^3. One that is not square is centred and padded.
     phantom, dim, size : optional
-        In place of an image: a phantom to integrate directly, sampled as an image of side `size` would be.
+        In place of an image: a phantom to integrate directly, sampled as an image of side `size` would be. It is a
+        name or a table of shapes, as for `phantom`. "random:1-100" gives a stack, with its own noise in each frame.
     vertices, angles : int, optional
         M and N + 1. By default they follow the image's side.
     noise, counts, seed : optional

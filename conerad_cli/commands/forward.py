@@ -27,12 +27,14 @@ def forward(
 
         conerad forward --phantom smiley --noise 0.04 --seed 1
         conerad forward --phantom spots --size 101 --vertices 32 --tilt 20 --arc 0:270
+        conerad forward --phantom random:1-100 --size 65 --noise 4% --seed 0
         conerad forward photo.png --fit --blur 3 -o data.npz
         conerad phantom spots -o - | conerad forward - --counts 1e6 > counts.npy
     """
+    from ..core.images.phantoms import stack_of
     from ..core.radon import simulation
     from ..core.radon.layout import Arrangement
-    from ..geometry_files import layout_from, phantom_from
+    from ..geometry_files import layout_from, phantom_from, phantom_stem
     from ..record import Record
     from ..shell.batch import Batch, Task, plan_outputs
     from ..shell.inputs import InputFile
@@ -66,10 +68,12 @@ def forward(
         shapes = phantom_from(phantom)
         settings = simulation.for_phantom(shapes, settings)
         shape = simulation.phantom_shape(shapes, size, settings)
-        record = Record("data", recorded, asdict(settings.geometry()))
-        for target in plan_outputs([InputFile(phantom)], "data", batch_args).values():
+        record = Record("data", recorded, asdict(settings.geometry()), stack=bool(stack_of(shapes)))
+        is_file = not isinstance(shapes, str)
+        source = InputFile(phantom if is_file else phantom_stem(phantom))
+        for target in plan_outputs([source], "data", batch_args).values():
             target.require_fit((draws, *shape) if draws else shape, "data")
-            check_targets([target, figure], [args.layout, phantom])
+            check_targets([target, figure], [args.layout, phantom if is_file else None])
             save(phantom, target, simulation.simulate_phantom(shapes, size, settings), record)
         return
 

@@ -65,7 +65,7 @@ class CoverageOptions(Options):
 
 class ForwardOptions(CameraOptions, LayoutOptions, CoverageOptions):
     phantom: Annotated[
-        str | None, Option("Object", "Integrate a phantom, or a table of shapes, directly.", "NAME|FILE")
+        str | None, Option("Object", "Integrate a phantom (phantom --list) or a table of shapes directly.", "NAME|FILE")
     ] = None
     dim: Annotated[int | None, Option("Object", "The phantom's dimension.", "2|3", shown="2")] = None
     size: Annotated[int | None, Option("Object", "Sample the phantom as an image of this side.", "N")] = None

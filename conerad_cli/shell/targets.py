@@ -118,6 +118,8 @@ class Target:
         keeps_record = formats.EXTENSIONS[self.extension].has_record or (self.extension == "npy" and not self.bare)
         if record.kind == "data" and not keeps_record and record.flags:
             console.warn(f"{self}: this file keeps no record. Give invert these flags: {record.flags}")
+        if record.kind == "image" and record.stack and not keeps_record:
+            console.remark(self, ["this file cannot say that it is a stack. Give --stack to commands that read it."])
         if record.sky and not keeps_record:
             console.warn(
                 f"{self}: this file cannot say that its axes are angles. Write .npy, .npz or .tif to keep that."

@@ -33,6 +33,7 @@ def simulate(
     from ...core.events.acquisition import CHUNK_EVENTS
     from ...core.events.simulation.runs import simulate_events
     from ...core.events.simulation.settings import CameraFaults, EventSimulation
+    from ...geometry_files import phantom_stem
     from ...shell.inputs import InputFile
     from ...shell.targets import check_targets, events_target
 
@@ -46,7 +47,8 @@ def simulate(
     )
     settings.require_one_source(image is not None, args.phantom)
     origin, ending = InputFile(image or args.phantom or args.camera), f"events.{(form or 'npy').lower().lstrip('.')}"
-    target = events_target(output or ("-" if image and origin.is_stream else origin.with_ending(ending)), form)
+    usual_name = (origin if image else InputFile(phantom_stem(origin.name))).with_ending(ending)
+    target = events_target(output or ("-" if image and origin.is_stream else usual_name), form)
     check_targets([target], [image, args.attenuation_map, args.poses])
     activity = origin.load("image", key) if image else None
     attenuation = shared.load_attenuation(args)

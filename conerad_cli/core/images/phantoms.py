@@ -1,6 +1,7 @@
 """Test objects, as sums of ellipsoids and Gaussians. A 2-D phantom has the same shapes without their z."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -8,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, require_whole
-from ...limits import MAX_SIDE, require_memory
+from ...limits import MAX_SIDE, MAX_VALUES, describe, require_memory
 from ..arrays import Array
+from ..parallel import parallel_map, with_progress, workers
 from .grid import default_size, pixel_centres
+from .random_shapes import is_random_name, random_numbers, random_shapes
 
 SHAPE_COLUMNS = ("value", "a", "b", "x", "y", "angle"), ("value", "a", "b", "c", "x", "y", "z", "angle")
 """The columns of a table of ellipses, and those of a table of ellipsoids."""
@@ -24,6 +27,13 @@ class Ellipsoid:
     half_axes: tuple[float, ...]
     centre: tuple[float, ...]
     turn: float = 0
+
+    @classmethod
+    def from_row(cls, row: Sequence[float]) -> "Ellipsoid":
+        """The shape in a row of the `SHAPE_COLUMNS`."""
+        value, *lengths, turn = row
+        dim = len(lengths) // 2
+        return cls(value, tuple(lengths[:dim]), tuple(lengths[dim:]), turn)
 
     def to_ball(self, dim: int) -> Array:
         """The matrix that takes offsets from the centre, as rows, into the unit ball."""
@@ -75,7 +85,7 @@ class Phantom(NamedTuple):
     description: str
     shapes: Sequence[Shape]
     dim: int | None = None
-    """The dimension of a table's shapes. The built-in phantoms work in both."""
+    """The dimension of a table's shapes. The named phantoms work in both."""
     is_signed: bool = False
     """Whether it may go below zero by more than rounding."""
 
@@ -123,44 +133,104 @@ PHANTOMS = {
 }
 
 
+RANDOM_NAMES = {
+    "random:N": "random object number N: 3 to 12 ellipses, or ellipsoids in 3-D",
+    "random:A-B": "a 2-D stack of the random objects from A to B",
+}
+
+
+def stack_of(given: "str | Phantom") -> range | None:
+    """The numbers of the random phantoms, if this names a stack of them."""
+    numbers = random_numbers(str(given)) if is_random_name(given) else None
+    return numbers if isinstance(numbers, range) else None
+
+
 def phantom_of(given: "str | Phantom", dim: int) -> Phantom:
-    """The phantom of this name, or the given one, if it can be made in this dimension."""
+    """The one phantom of this name, or the given one, if it can be made in this dimension."""
     require_whole("--dim", dim, 2, 3)
-    if not isinstance(given, Phantom):
-        if given not in list(PHANTOMS):
-            raise InputError(
-                f"The phantom must be one of {', '.join(PHANTOMS)}, or a table such as mine.csv, not {given!r}."
-            )
-        return PHANTOMS[given]
-    if given.dim != dim:
-        raise InputError(f"{given.description}: its shapes are {given.dim}-D, but --dim is {dim}. Drop --dim.")
-    return given
+    if isinstance(given, Phantom):
+        if given.dim not in (None, dim):
+            raise InputError(f"{given.description}: its shapes are {given.dim}-D, but --dim is {dim}. Drop --dim.")
+        return given
+    if is_random_name(given):
+        if isinstance(number := random_numbers(given), range):
+            raise InputError(f"{given} is a stack. Give one object, such as random:{number.start}.")
+        return Phantom(given, [Ellipsoid.from_row(row) for row in random_shapes(number, dim)])
+    if given.lower() not in PHANTOMS:
+        names = ", ".join([*PHANTOMS, *RANDOM_NAMES])
+        raise InputError(f"The phantom must be one of {names}, or a table such as mine.csv, not {given!r}.")
+    return PHANTOMS[given.lower()]
+
+
+def stacked_shape(given: "str | Phantom", dim: int, shape: tuple[int, ...], bytes_per_value: int) -> tuple[int, ...]:
+    """The shape of the result, if each phantom gives this `shape`. Unknown names and impossible stacks are refused."""
+    if (numbers := stack_of(given)) is None:
+        phantom_of(given, dim)
+        return shape
+    if dim != 2:
+        raise InputError(
+            f"{given} is a stack, which holds 2-D objects only. "
+            f"In 3-D, run it for each number, starting with random:{numbers.start}."
+        )
+    shape, advice = (numbers.stop - numbers.start, *shape), "Split the range, or lower --size"
+    require_memory(bytes_per_value * math.prod(shape), f"{given}, a stack of {describe(shape)},", advice)
+    if math.prod(shape) > MAX_VALUES:
+        raise InputError(
+            f"{given}, a stack of {describe(shape)}, is over the limit of {MAX_VALUES:,} values. {advice}."
+        )
+    return shape
+
+
+def map_phantoms(function: Callable[[Phantom], Array], given: "str | Phantom", dim: int, stage: str) -> list[Array]:
+    """`function` of the one phantom or, on the worker threads, of each phantom of a stack."""
+    if (numbers := stack_of(given)) is None:
+        return [function(phantom_of(given, dim))]
+    phantoms = (phantom_of(f"random:{number}", dim) for number in numbers)
+    return parallel_map(function, with_progress(phantoms, stage, len(numbers)))
+
+
+def image_shape(given: "str | Phantom", size: int | None, dim: int) -> tuple[int, ...]:
+    """The shape of a phantom's image, or of a stack of them, if that can be made."""
+    require_whole("--dim", dim, 2, 3)
+    require_whole("--size", size, 2, MAX_SIDE[dim])
+    return stacked_shape(given, dim, (int(size or default_size(dim)),) * dim, bytes_per_value=20)
 
 
 def phantom_image(given: "str | Phantom", size: int | None, dim: int) -> Array:
-    phantom = phantom_of(given, dim)
-    require_whole("--size", size, 2, MAX_SIDE[dim])
-    size = size or default_size(dim)
-    require_memory(20 * size**dim, f"a phantom of side {size}", "Lower --size")
-    image = np.zeros((size,) * dim)
-    for shape in phantom.shapes:
-        shape.add_to(image[..., ::-1, :].T)
-    return image if phantom.is_signed else np.maximum(image, 0, out=image)  # values that cancel leave rounding behind
+    """The pixel means of a phantom, or of each phantom of a stack."""
+    shape = image_shape(given, size, dim)
+    side = shape[-1]
+    require_memory(20 * side**dim, f"a phantom of side {side}", "Lower --size")
+
+    def pixel_means(phantom: Phantom) -> Array:
+        image = np.zeros((side,) * dim)
+        for part in phantom.shapes:
+            part.add_to(image[..., ::-1, :].T)
+        return image if phantom.is_signed else np.maximum(image, 0, out=image)  # cancelling values leave rounding
+
+    with workers(None, 20 * math.prod(shape)):
+        images = map_phantoms(pixel_means, given, dim, "Drawing")
+    return np.stack(images) if len(shape) > dim else images[0]
 
 
 def phantom_from_table(name: str, columns: Mapping[str, Array]) -> Phantom:
     """The ellipses or ellipsoids of a table with the `SHAPE_COLUMNS`."""
     dim, shapes = 3 if "c" in columns else 2, []
+    names = SHAPE_COLUMNS[dim - 2]
     sphere = np.random.default_rng(0).standard_normal((4000, dim))
     sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
-    for row in range(len(columns["value"])):
-        half_axes, centre = (tuple(float(columns[part][row]) for part in parts[:dim]) for parts in ("abc", "xyz"))
-        if min(half_axes) < 1e-6:
-            raise InputError(f"its shape in row {row + 1} has a half axis that is not above zero. Correct it.")
-        shape = Ellipsoid(float(columns["value"][row]), half_axes, centre, float(columns["angle"][row]))
-        if np.linalg.norm(sphere @ np.linalg.inv(shape.to_ball(dim)) + centre, axis=1).max() > 1 + 1e-9:
+    for number, row in enumerate(np.column_stack([columns[part] for part in names]).astype(float).tolist(), 1):
+        for column, value in zip(names, row, strict=True):
+            if not math.isfinite(value):
+                raise InputError(f"row {number}, column {column}: {value} is not a finite number. Fix it.")
+        shape = Ellipsoid.from_row(row)
+        if min(shape.half_axes) < 1e-6:
+            raise InputError(f"its shape in row {number} has a half axis that is not above zero. Correct it.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            reach = np.linalg.norm(sphere @ np.linalg.inv(shape.to_ball(dim)) + shape.centre, axis=1).max()
+        if not reach <= 1 + 1e-9:
             raise InputError(
-                f"its shape in row {row + 1} reaches beyond the unit {'disc' if dim == 2 else 'ball'}. "
+                f"its shape in row {number} reaches beyond the unit {'disc' if dim == 2 else 'ball'}. "
                 "Give lengths in radii of the camera."
             )
         shapes.append(shape)

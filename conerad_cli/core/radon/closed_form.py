@@ -15,13 +15,13 @@ from ..images.phantoms import Ellipsoid, Gaussian, Shape
 from ..parallel import in_blocks
 from .geometry import Geometry
 from .layout import Layout
-from .transform.kernels import blur_matrix
 
 
-def phantom_data(shapes: Sequence[Shape], layout: Layout, geometry: Geometry, angles: int) -> Array:
-    """The sum of the shapes' data, with the camera's blur."""
-    sines, blur = blur_matrix(geometry, angles, max(angles, 64))
-    data = np.empty((len(layout), angles))
+def phantom_data(
+    shapes: Sequence[Shape], layout: Layout, geometry: Geometry, sines: Array, blur: Array | None
+) -> Array:
+    """The sum of the shapes' data at these `sines`, or blurred onto the camera's angles by the matrix `blur`."""
+    data = np.empty((len(layout), len(sines if blur is None else blur)))
 
     def fill(block: slice) -> None:
         sharp = np.sum([cone_integrals(shape, layout[block], sines, geometry) for shape in shapes], axis=0)
@@ -53,24 +53,24 @@ def _through_ellipsoid(shape: Ellipsoid, layout: Layout, sines: Array, geometry:
     min_cos_chi = (tangent[:, None] - along[:, None] * cosines) / np.maximum(across[:, None] * sines, 1e-100)
     vertex, angle = np.nonzero(min_cos_chi < 1)
     if dim == 2:
-        frame, components, share = [sideways], [np.array([1.0, -1.0])], np.ones(len(angle))
+        frame, components, share = [sideways], [np.array([[1.0], [-1.0]])], np.ones(len(angle))
     else:
         arc = np.arccos(np.maximum(min_cos_chi[vertex, angle], -1))
-        chi = arc[:, None] * pixel_centres(count)
+        chi = pixel_centres(count)[:, None] * arc
         frame, components = [sideways, np.cross(-layout.axes, sideways)], [np.cos(chi), np.sin(chi)]
         share = 2 * arc / count * sines[angle]
 
-    start = ((vertices - centre) @ to_ball)[vertex].T[..., None]
-    rays = (layout.axes @ to_ball)[vertex].T[..., None] * cosines[angle, None]
+    # The axes are (coordinate, ray, cone). NumPy is several times slower with the two rays of a V-line last.
+    start = ((vertices - centre) @ to_ball).T.take(vertex, 1)[:, None]
+    rays = (layout.axes @ to_ball).T.take(vertex, 1)[:, None] * cosines[angle]
     for axis, component in zip(frame, components, strict=True):
-        rays = rays + (axis @ to_ball)[vertex].T[..., None] * sines[angle, None] * component
+        rays = rays + (axis @ to_ball).T.take(vertex, 1)[:, None] * sines[angle] * component
     squared_norm = (rays**2).sum(0)
     middle = -(start * rays).sum(0) / squared_norm
     half = np.sqrt(np.maximum(middle**2 - ((start**2).sum(0) - 1) / squared_norm, 0))
     data = np.zeros((len(vertices), len(sines)))
     far, near = (_ray_integral(np.maximum(middle + side * half, 0), geometry, layout.max_distance) for side in (1, -1))
-    data[vertex, angle] = (far - near).sum(1)
-    data[vertex, angle] *= shape.value * share
+    data[vertex, angle] = (far - near).sum(0) * (shape.value * share)
     return data
 
 

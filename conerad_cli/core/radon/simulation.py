@@ -15,14 +15,14 @@ from ...options.radon import ForwardOptions
 from ..arrays import Array, require_in_range, rms
 from ..batching import map_batches, merge_messages, require_stack_memory
 from ..images.grid import default_size, pad_centred, padded_side, share_beyond
-from ..images.phantoms import Phantom, phantom_of
+from ..images.phantoms import Phantom, map_phantoms, stack_of, stacked_shape
 from ..intake import Input
 from ..parallel import workers
 from .diagnosis import mistakes
 from .geometry import Geometry, vertex_grid
 from .layout import Arrangement
 from .transform.forward import transform
-from .transform.kernels import require_representable
+from .transform.kernels import blur_matrix, require_representable
 
 # A smaller share of an image may be negative, or lie outside the unit ball, without a message.
 NEGLIGIBLE_SHARE = 1e-3
@@ -189,25 +189,38 @@ def for_phantom(phantom: "str | Phantom", settings: Simulation) -> Simulation:
 
 
 def phantom_shape(phantom: "str | Phantom", size: int | None, settings: Simulation) -> tuple[int, ...]:
-    """The shape of a phantom's data, sampled as for an image of side `size`."""
+    """The shape of the data of a phantom or of a stack of them, sampled as for an image of side `size`."""
     geometry = settings.geometry()
-    phantom_of(phantom, geometry.dim)
+    require_whole("--dim", geometry.dim, 2, 3)
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
-    return settings.data_shape(geometry, size or settings.angles or default_size(geometry.dim))
+    if settings.draws and stack_of(phantom):
+        raise InputError(
+            f"{phantom} is a stack, and --draws makes one of a single object. "
+            "Give one number, or drop --draws: each object gets its own noise."
+        )
+    shape = settings.data_shape(geometry, size or settings.angles or default_size(geometry.dim))
+    return stacked_shape(phantom, geometry.dim, tuple(map(int, shape)), bytes_per_value=24)
 
 
 def simulate_phantom(given: "str | Phantom", size: int | None, settings: Simulation) -> SimulatedData:
-    """A phantom's data with its noise."""
+    """The data of a phantom, or of each phantom of a stack, with its noise."""
     from .closed_form import phantom_data
 
-    geometry, shape = settings.geometry(), phantom_shape(given, size, settings)
+    geometry, is_stack = settings.geometry(), bool(stack_of(given))
+    whole_shape = phantom_shape(given, size, settings)
+    shape = whole_shape[1:] if is_stack else whole_shape
     require_memory(_memory(geometry, 0, shape), f"making {describe(shape)} data", "Lower --vertices and --angles")
-    phantom = phantom_of(given, geometry.dim)
-    with workers(settings.threads):
-        data = phantom_data(phantom.shapes, settings.arrangement.cones(shape[:-1]), geometry, shape[-1]).reshape(shape)
-    if settings.counts and data.min() < -NEGLIGIBLE_SHARE * data.max():
-        raise InputError("--counts needs a phantom that is negative nowhere. Use --noise.")
-    result = _acquire([data if phantom.is_signed else np.maximum(data, 0)], geometry, settings, stack=False)
+    layout, blurring = settings.arrangement.cones(shape[:-1]), blur_matrix(geometry, shape[-1], max(shape[-1], 64))
+
+    def integrate(phantom: Phantom) -> Array:
+        data = phantom_data(phantom.shapes, layout, geometry, *blurring).reshape(shape)
+        if settings.counts and data.min() < -NEGLIGIBLE_SHARE * data.max():
+            raise InputError("--counts needs a phantom that is negative nowhere. Use --noise.")
+        return data if phantom.is_signed else np.maximum(data, 0, out=data)
+
+    with workers(settings.threads, 24 * math.prod(whole_shape)):
+        data = map_phantoms(integrate, given, geometry.dim, "Integrating")
+    result = _acquire(data, geometry, settings, is_stack)
     return replace(result, warnings=geometry.warnings() + result.warnings)
 
 

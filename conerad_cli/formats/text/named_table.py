@@ -42,17 +42,22 @@ class NamedTable:
 
     def columns(self, forms: Sequence[Sequence[str]]) -> dict[str, Array]:
         """The columns of the form that matches most names in the header or, without a header, the number of columns."""
-        names = [_plain(name) for name in self.header]
         width = max(index + 1 for index, cell in enumerate(self.rows[0].cells) if cell)
-        wanted = " or ".join(",".join(form) for form in forms)
-        if not names:
-            if form := next((form for form in forms if len(form) == width), None):
-                return {name: self.numbers(index) for index, name in enumerate(form)}
-            raise InputError(f"its {width} columns have no names. Give it the header {wanted}.")
-        form = min(forms, key=lambda form: (-sum(_plain(name) in names for name in form), len(form)))
-        if lacking := [name for name in form if _plain(name) not in names]:
-            raise InputError(f"its header has no column {', '.join(lacking)}. It needs {wanted}.")
-        return {name: self.numbers(names.index(_plain(name))) for name in form}
+        return {name: self.numbers(index) for name, index in match_columns(self.header, width, forms).items()}
+
+
+def match_columns(header: Sequence[str], width: int, forms: Sequence[Sequence[str]]) -> dict[str, int]:
+    """The index of each column of the form that suits this header or, without a header, this number of columns."""
+    names = [_plain(name) for name in header]
+    wanted = " or ".join(",".join(form) for form in forms)
+    if not names:
+        if form := next((form for form in forms if len(form) == width), None):
+            return {name: index for index, name in enumerate(form)}
+        raise InputError(f"its {width} columns have no names. Give it the header {wanted}.")
+    form = min(forms, key=lambda form: (-sum(_plain(name) in names for name in form), len(form)))
+    if lacking := [name for name in form if _plain(name) not in names]:
+        raise InputError(f"its header has no column {', '.join(lacking)}. It needs {wanted}.")
+    return {name: names.index(_plain(name)) for name in form}
 
 
 def read_table(name: str) -> NamedTable:

@@ -9,7 +9,7 @@ from ....errors import InputError
 from ....limits import require_memory
 from ....place import Place
 from ...arrays import Array
-from ...images.phantoms import phantom_image
+from ...images.phantoms import phantom_image, phantom_of
 from ...intake import Input
 from ...parallel import with_progress
 from ..imaging.attenuation import AttenuationMap, Body
@@ -51,7 +51,8 @@ def simulate_events(
 def _phantom(name: str, walls: Array, *, size: int = 96, min_slices: int = 4) -> Array:
     """The phantom in 3-D, or in 2-D if the box is no more than `min_slices` of its voxels deep."""
     sides = np.diff(walls)[:, 0]
-    return phantom_image(name, size, 3 if size * sides[2] > min_slices * sides.max() else 2)
+    dim = 3 if size * sides[2] > min_slices * sides.max() else 2
+    return phantom_image(phantom_of(name, dim), size, dim)
 
 
 def _batches(
