@@ -1,6 +1,5 @@
 """Loading --calibration and --poses, from files or from Python values."""
 
-import json
 import os
 from functools import partial
 from typing import Any
@@ -10,25 +9,18 @@ from .core.events.camera.corrections import Corrections
 from .core.events.poses import Poses, require_unit_quaternions
 from .errors import InputError, about
 
-MAX_CALIBRATION_BYTES = 2**26
-
 
 def calibration_from(given: Any) -> Calibration | None:
     """The calibration in a file, or in the dictionary that its JSON holds."""
     if given is None or isinstance(given, Calibration):
         return given
-    from .formats.streams import open_input
+    from .formats.streams import read_json
 
     if not isinstance(given, str | os.PathLike):
         with about("calibration"):
             return stored_calibration(given)
-    with about(name := os.fsdecode(given)), open_input(name) as stream:
-        try:
-            stored = json.loads(stream.read(MAX_CALIBRATION_BYTES))
-        except (ValueError, RecursionError) as error:
-            reason = str(error)[:80]
-            raise InputError(f"it is not a calibration, or its JSON is damaged ({reason}). {RECALIBRATE}") from None
-        return stored_calibration(stored)
+    with about(name := os.fsdecode(given)):
+        return stored_calibration(read_json(name, "a calibration", RECALIBRATE))
 
 
 def corrections_from(calibration: Any, poses: Any, pose_offset: float | None) -> Corrections:

@@ -107,7 +107,7 @@ class Record:
     def changes_meaning(self) -> bool:
         """Whether it says something that a reader of the bare values would get wrong."""
         is_placed = self.radius_mm or self.sky or "padded_from" in self.settings
-        return bool(self.camera or is_placed or self.layout or self.gaps or self.stack)
+        return bool(self.camera or is_placed or self.layout or self.gaps or self.stack or "lambdas" in self.settings)
 
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}

@@ -12,6 +12,7 @@ from ..errors import about, parse_fraction
 from ..geometry_files import layout_from
 from ..options import fill, values_of
 from ..options.radon import CameraOptions
+from ..report_files import like_from
 from .arguments import array_argument
 from .messages import keyword_errors, warn
 
@@ -40,6 +41,7 @@ def invert(
     tilt: float | None = None,
     mask: ArrayLike | None = None,
     missing: float | None = None,
+    like: Any = None,
 ) -> Reconstruction:
     """Reconstruct an image from its integrals over cones.
 
@@ -48,17 +50,18 @@ def invert(
     data : array_like
         (M, N + 1) or (P, M, N + 1), laid out as `forward` returns it.
     method : {"auto", "smooth", "tikhonov", "tsvd", "direct", "zernike", "tv", "rays", "mlem"}
-        "auto" is "rays" for a layout, a tilt or gaps, and the paper's "tikhonov" if `lam` is a number. Otherwise it
+        "auto" is "rays" for a layout, a tilt or gaps, and the paper's "tikhonov" if `lam` is given. Otherwise it
         chooses among "smooth", "rays" and "zernike" from the data's sampling, noise and size, as `.reason` reports.
-    lam : float, sequence of float or "auto", optional
-        The strength of the regularisation. By default it is chosen from the data. Several, or "LOW:HIGH:COUNT",
-        give a stack with an image for each.
+    lam : float, sequence of float, "auto" or "discrepancy", optional
+        The strength of the regularisation. By default it is chosen from the data, for each degree. "discrepancy" takes
+        the one lambda whose residual equals the noise. Several, or "LOW:HIGH:COUNT", give a sweep: a stack of images
+        or volumes that is ordered by lambda, and then by the slice of the data.
     size : int, optional
         Pixels along each side of the image. By default, the number of angles.
     iterations : int, optional
         The cap on the steps of "tv" or "rays", or the number of steps of "mlem".
     noise_level : float, optional
-        The relative L2 norm of the noise, if known, for "tv", "rays", "mlem" and `uncertainty`.
+        The relative L2 norm of the noise, if known, for ``lam="discrepancy"``, "tv", "rays", "mlem" and `uncertainty`.
     allow_negative : bool
         Let the image of "tv" or "rays" go below zero.
     transpose : bool
@@ -77,6 +80,9 @@ def invert(
         As for `forward`.
     mask, missing
         As for `repair`, but the values are left out and not filled. `missing` may be NaN.
+    like : Reconstruction, dict or path, optional
+        An earlier result, or its report, for data of the same shape and geometry. Its automatic choices are used again.
+        Every method but "tv", "rays" and "mlem" is then a linear map.
 
     Returns
     -------
@@ -89,12 +95,16 @@ def invert(
     >>> result = conerad_cli.invert(conerad_cli.forward(phantom="smiley", size=65), lam=0.015)
     >>> result.method, result.image.shape
     ('tikhonov', (65, 65))
+    >>> point = conerad_cli.forward(phantom=[[1, 0.03, 0.03, 0.3, 0.2, 0]], size=65)
+    >>> conerad_cli.invert(point, like=result).lam
+    0.015
     """
     keywords = dict(locals())
     settings = fill(
         Inversion,
         keywords,
         **parse_lambda(lam),
+        like=like_from(like),
         noise_level=parse_fraction("--noise-level", noise_level),
         camera=values_of(CameraOptions, keywords),
         arrangement=Arrangement(layout=layout_from(layout), tilt=tilt),
@@ -102,7 +112,7 @@ def invert(
     )
     found = array_argument("data", data, "damaged" if settings.has_gaps else "data", stack, stack_axis)
     with about("data"):
-        results = reconstruction.reconstruct(scans.prepare(found, settings), settings)
-    result = joined(results, found.stack or bool(settings.sweep))
+        prepared = scans.prepare(found, settings)
+        result = joined(reconstruction.reconstruct(prepared, settings), prepared[0].frames, bool(settings.sweep))
     warn(result.warnings)
     return result

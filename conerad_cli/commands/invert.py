@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ..core.radon.inversion.settings import Inversion
     from ..record import Record
     from ..shell.batch import Task
+    from ..shell.inputs import InputFile
+    from ..shell.targets import Target
 
 
 def invert(
@@ -37,6 +39,7 @@ def invert(
         conerad invert data.npy
         conerad invert data.npy --lambda 0.015
         conerad invert data.npy --lambda 1e-4:1:20 -o sweep.npy --plot l-curve.png
+        conerad invert point.npy --like report.json
         conerad invert noisy.npy --method tv -o image.png --plot figure.png
         conerad invert scans/*.npy --out-dir out --skip-existing
     """
@@ -50,12 +53,13 @@ def invert(
     deviations = [] if uncertainty is None else [array_target(uncertainty, None, bare=batch_args.no_record)]
     if deviations and len(data) > 1:
         raise InputError("--uncertainty is for one input. Run it for each.")
-    batch = Batch(data, "recon", batch_args, plot, report, also_read=[args.layout, args.mask], also_written=deviations)
+    read = [args.layout, args.mask, args.like]
+    batch = Batch(data, "recon", batch_args, plot, report, also_read=read, also_written=deviations)
     # These flags go into any command line that a warning suggests.
     flags = batch_args.storage_flags(args.transpose, args.endpoint) | settings.camera
     kind = "damaged" if settings.has_gaps else "data"
 
-    def prepare(source: InputFile, target: Target) -> "Task[Scan]":
+    def prepare(source: InputFile, target: Target) -> "Task[Scan] | None":
         def require_fit(shape: tuple[int, ...]) -> None:
             for output in (target, *deviations):
                 output.require_fit(shape, "image")
@@ -63,26 +67,41 @@ def invert(
         loaded = source.load(kind, batch_args.key, batch_args.stack, batch_args.stack_axis)
         if loaded.stack:  # refuse a format that cannot hold the stack before spending time on its slices
             side = settings.size or loaded.array.shape[-2 if args.transpose else -1]
-            require_fit((len(loaded.array), side, side))
+            require_fit((len(loaded.array) * (len(settings.sweep) or 1), side, side))
         with about(source):
             prepared = scans.prepare(loaded, settings)
-        record, first = _record(loaded, prepared[0], settings), prepared[0].diagnosis
-        shape = (first.size,) * first.geometry.dim
-        require_fit((len(prepared), *shape) if record.stack else shape)
-        return Task(source, target, record, prepared)
+        shape = prepared[0].frames.shape
+        if _is_sweep_of_volumes(shape):
+            batch.check(volumes := _volume_targets(source, target, settings, batch_args))
+            if batch_args.skip_existing and all(volume.exists for volume in volumes):
+                console.info(f"{source}: skipped, as its {len(volumes)} volumes exist.")
+                return None
+        require_fit(shape[-3:])
+        return Task(source, target, _record(loaded, prepared[0], settings), prepared)
 
-    def deliver(task: "Task[Scan]", results: "list[Reconstruction]") -> None:
-        source, record, result = task.source, task.record, joined(results, task.record.stack)
+    def deliver(task: "Task[Scan]", results: "list[list[Reconstruction]]") -> None:
+        source, record = task.source, task.record
+        result = joined(results, task.parts[0].frames, bool(settings.sweep))
         result = replace(result, warnings=source.complete_advice(result.warnings, flags))
         console.remark(source, result.notices, result.warnings)
-        task.target.save(result.image, record)
+        written, own_report = " and ".join(map(str, [task.target, *deviations])), result.report()
+        if _is_sweep_of_volumes(result.image.shape):
+            volumes = _volume_targets(source, task.target, settings, batch_args)
+            for target, image, lam, part in zip(
+                volumes, result.image, settings.sweep, own_report["slices"], strict=True
+            ):
+                target.save(image, replace(record, settings=record.settings | {"lam": lam, "lambdas": [lam]}))
+                part["output"] = str(target)
+            written, own_report["output"] = f"{volumes[0]} and {len(volumes) - 1} more", batch_args.out_dir
+        else:
+            task.target.save(result.image, record)
         if result.uncertainty is not None:
             deviations[0].save(result.uncertainty, replace(record, settings=record.settings | {"uncertainty": True}))
         if batch.figure:
             batch.figure.save_figure(_figure(task, results, result.image.shape, settings))
-        batch.add_report(source, result.report())
+        batch.add_report(source, own_report)
         summary = _sweep_summary(results) if settings.sweep else _summary(result, settings)
-        console.info(f"{source}: {summary}, wrote {' and '.join(map(str, [task.target, *deviations]))}")
+        console.info(f"{source}: {summary}, wrote {written}")
 
     batch.run(prepare, lambda parts: reconstruction.reconstruct(parts, settings), deliver)
 
@@ -91,18 +110,38 @@ def _settings(args: InvertOptions, uncertainty: bool) -> "Inversion":
     from ..core.radon.inversion.settings import Inversion, parse_lambda
     from ..core.radon.layout import Arrangement
     from ..geometry_files import layout_from
+    from ..report_files import like_from
     from ..shell.inputs import InputFile
 
     return fill(
         Inversion,
         vars(args),
         **parse_lambda(args.lam),
+        like=like_from(args.like),
         noise_level=parse_fraction("--noise-level", args.noise_level),
         camera=args.stated_camera(),
         arrangement=Arrangement(layout=layout_from(args.layout), tilt=args.tilt),
         uncertainty=uncertainty,
         mask=None if args.mask is None else InputFile(args.mask).auxiliary("--mask"),
     )
+
+
+def _is_sweep_of_volumes(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 4
+
+
+def _volume_targets(
+    source: "InputFile", usual: "Target", settings: "Inversion", batch_args: options.BatchOptions
+) -> "list[Target]":
+    """The file for each lambda of a sweep in 3-D. They are numbered, so that their names sort in the sweep's order."""
+    if batch_args.out_dir is None:
+        remedy = "Give --out-dir" if batch_args.output is None else "Give --out-dir in place of -o"
+        raise InputError(f"{source}: it is 3-D, so a sweep writes one file for each lambda. {remedy}.")
+    if settings.uncertainty:
+        raise InputError(f"{source}: --uncertainty names one file, and a sweep in 3-D has many. Run it for one lambda.")
+    digits = len(str(len(settings.sweep) - 1))
+    endings = (f"{step:0{digits}}-lambda-{lam:.3g}.recon.{usual.extension}" for step, lam in enumerate(settings.sweep))
+    return [replace(usual, name=source.with_ending(ending, batch_args.out_dir)) for ending in endings]
 
 
 def _record(data: "Input", scan: "Scan", settings: "Inversion") -> "Record":
@@ -112,41 +151,54 @@ def _record(data: "Input", scan: "Scan", settings: "Inversion") -> "Record":
     names = ("lam", "size", "iterations", "noise_level", "allow_negative", "transpose", "endpoint")
     used = {"command": "invert", **{name: getattr(settings, name) for name in names}, "method": scan.method}
     if settings.sweep:
-        used |= {"lam": None, "lambdas": list(settings.sweep)}
+        used |= {"lam": None, "lambdas": [lam for lam in settings.sweep for _ in data.parts]}
+        used["input_frames"] = len(data.parts) if data.stack else None
+    elif settings.discrepancy:
+        used["lam"] = "discrepancy"
+    used["like"] = settings.like is not None
     source = data.record or Record("data")
     padding = {name: value for name, value in source.settings.items() if name.startswith("padded_")}
-    geometry, is_stack = asdict(scan.diagnosis.geometry), data.stack or bool(settings.sweep)
+    geometry, is_stack = asdict(scan.diagnosis.geometry), len(scan.frames.shape) == 3 > scan.diagnosis.geometry.dim
     return Record("image", options.stated(**used) | padding, geometry, is_stack, **source.extent)
 
 
 def _figure(
-    task: "Task[Scan]", results: "list[Reconstruction]", shape: tuple[int, ...], settings: "Inversion"
+    task: "Task[Scan]", results: "list[list[Reconstruction]]", shape: tuple[int, ...], settings: "Inversion"
 ) -> "Figure":
     """The L-curve of a sweep, or else the image. Of a stack, the middle slice is shown."""
     from ..figures.inversion import inversion_figure, l_curve_figure
 
-    place, title, middle = task.record.place(shape), task.source.title, len(results) // 2
-    if settings.sweep:
-        return l_curve_figure(results, place, title)
-    if task.record.stack:
+    place, title, middle = task.record.place(shape[-3:]), task.source.title, len(results) // 2
+    if len(results) > 1:
         title += f", slice {middle}"
-    return inversion_figure(task.parts[middle].diagnosis, results[middle], place, title)
+    if settings.sweep:
+        return l_curve_figure(results[middle], place, title)
+    return inversion_figure(task.parts[middle].diagnosis, results[middle][0], place, title)
 
 
-def _sweep_summary(frames: "list[Reconstruction]") -> str:
-    first, last = frames[0], frames[-1]
+def _sweep_summary(results: "list[list[Reconstruction]]") -> str:
+    """The results are (slice, lambda). Of a stack, the medians over the slices are given."""
+    from statistics import median
+
+    steps = list(zip(*results, strict=True))
+    first, last = steps[0][0], steps[-1][0]
+    start, end = (100 * median(part.residual for part in steps[step]) for step in (0, -1))
+    slices = f" on {len(results)} slices" if len(results) > 1 else ""
     return (
-        f"method {first.method}, {len(frames)} lambdas from {first.lam:.3g} to {last.lam:.3g}, "
-        f"noise {100 * first.noise:.3g}%, residual {100 * first.residual:.3g}% to {100 * last.residual:.3g}%"
+        f"method {first.method}, {len(steps)} lambdas from {first.lam:.3g} to {last.lam:.3g}{slices}, "
+        f"noise {100 * median(part.noise for part in steps[0]):.3g}%, residual {start:.3g}% to {end:.3g}%"
     )
 
 
 def _summary(result: "Reconstruction", settings: "Inversion") -> str:
-    parts = [f"method {result.method} (as {result.reason})" if result.reason else f"method {result.method}"]
-    if result.lam is not None and settings.lam:
+    reason = f"in {settings.like.name}" if settings.like else result.reason
+    parts = [f"method {result.method} (as {reason})" if reason else f"method {result.method}"]
+    if result.lam is not None and settings.discrepancy:
+        parts.append(f"lambda {result.lam:.3g} (discrepancy)")
+    elif result.lam is not None and settings.lam:
         parts.append(f"lambda {result.lam:.3g}")
     elif result.lam is not None and "iterations" in METHODS[result.method].options:  # other methods: one per degree
-        parts.append(f"lambda {result.lam:.3g} (auto)")
+        parts.append(f"lambda {result.lam:.3g}" if settings.like else f"lambda {result.lam:.3g} (auto)")
     if result.iterations:
         parts.append(f"{result.iterations} iterations")
     parts += [f"noise {100 * result.noise:.3g}%", f"residual {100 * result.residual:.3g}%"]

@@ -5,9 +5,11 @@ import warnings
 from typing import BinaryIO
 
 from matplotlib import rc_context
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..core.arrays import Array
 
@@ -53,6 +55,20 @@ def printable(text: str) -> str:
 def plain(text: str) -> str:
     """A label that is never read as a formula."""
     return printable(text).replace("$", r"\$")
+
+
+def label_log_axis(axis: Axis, max_labels: int = 5) -> None:
+    """Give a logarithmic axis a few round labels. Over less than a decade, matplotlib's own run into each other."""
+    low, high = sorted(axis.get_view_interval())
+    if high > 100 * low:
+        axis.set_major_locator(LogLocator(numticks=max_labels + 1))
+    else:
+        if high > 5 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3) if high > 20 * low else (1, 2, 5)))
+        else:
+            axis.set_major_locator(MaxNLocator(max_labels - 1, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def grid(

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 
 from ..core.images.picture import Picture, parse_range
 from ..core.radon.inversion.choice import Diagnosis
+from ..core.radon.inversion.methods import METHODS
 from ..core.radon.inversion.result import Reconstruction
 from ..place import Place
-from .drawing import grid
+from .drawing import grid, label_log_axis
 from .picture import add_bar, draw_picture, planes
 
 
@@ -54,19 +55,24 @@ def _draw_profile(plot: Axes, image: Picture, spread: Picture, at: list[float]) 
 
 
 def l_curve_figure(frames: Sequence[Reconstruction], place: Place | None, title: str) -> Figure:
-    """The image's norm against its residual, beside the images at three of the points."""
+    """The method's penalty against the residual, beside the images at the least, a middle and the greatest lambda."""
+    frames = sorted(frames, key=lambda frame: frame.lam or 0)
     shown = np.unique(np.rint(np.linspace(0, len(frames) - 1, 3)).astype(int)).tolist()
     figure, ((curve, *plots),) = grid(1, 1 + len(shown), title)
-    curve.plot([frame.residual for frame in frames], [frame.norm for frame in frames], ".-")
-    if all(frame.residual and frame.norm for frame in frames):
+    points = np.array([(frame.residual, frame.penalty or 0) for frame in frames])
+    curve.plot(*points.T, ".-", color="0.4")
+    if points.all():
         curve.set(xscale="log", yscale="log")
-        curve.tick_params(which="both", labelsize="small")
-    curve.set(title="L-curve", xlabel="relative residual", ylabel="the image's root mean square")
-    limits = parse_range(None, frames[len(frames) // 2].image)
-    for plot, index in zip(plots, shown, strict=True):
-        frame = frames[index]
-        curve.plot(frame.residual, frame.norm, "o", color="C3")
-        curve.annotate(f"{frame.lam:.2g}", (frame.residual, frame.norm), (5, 5), textcoords="offset points")
-        drawn = draw_picture([plot], Picture(frame.image, place), [0, 0], limits, name=f"lambda {frame.lam:.2g}")
+        label_log_axis(curve.xaxis)
+        label_log_axis(curve.yaxis)
+    method = frames[0].method
+    curve.set(title=f"L-curve of {method}", xlabel="relative residual", ylabel=METHODS[method].penalty)
+    middle = Picture(frames[len(frames) // 2].image, place)
+    limits, at = parse_range(None, middle.array), middle.brightest()
+    for plot, index, marker in zip(plots, shown, "os^", strict=False):
+        name = f"lambda {frames[index].lam:.3g}"
+        curve.plot(*points[index], marker, label=name)
+        drawn = draw_picture([plot], Picture(frames[index].image, place), at, limits, name=name)
+    curve.legend(fontsize="small")
     add_bar(plots, drawn)
     return figure

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 import logging
 import re
 import stat
@@ -9,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -34,6 +36,15 @@ def open_input(name: str) -> Iterator[BinaryIO]:
         raise InputError("it is a folder. Name the files in it.") from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}). Check its name and permissions.") from None
+
+
+def read_json(name: str, expected: str, advice: str, max_bytes: int = 2**28) -> Any:
+    """The value in a JSON file. If it is none, the message says what was `expected`, and ends with the `advice`."""
+    with open_input(name) as stream:
+        try:
+            return json.loads(b"".join(islice(iter(lambda: stream.read(CHUNK_BYTES), b""), max_bytes // CHUNK_BYTES)))
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"it is not {expected}, or its JSON is damaged ({str(error)[:80]}). {advice}") from None
 
 
 def open_data_file(header: Path | None, name: str) -> BinaryIO:

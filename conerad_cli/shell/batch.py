@@ -80,7 +80,12 @@ class Batch:
         if self.figure and self._several:
             raise InputError("--plot draws one input. Run it for each.")
         self.plan = plan_outputs(inputs, suffix, options)
-        check_targets([*self.plan.values(), *also_written, self.figure, self._log], [*names, *also_read])
+        self._also_written, self._read = [*also_written, self.figure, self._log], [*names, *also_read]
+        self.check(list(self.plan.values()))
+
+    def check(self, targets: Sequence[Target]) -> None:
+        """Refuse targets that cannot be written, or that are among the inputs or the other outputs."""
+        check_targets([*targets, *self._also_written], self._read)
 
     @contextmanager
     def catching(self) -> Iterator[None]:
@@ -106,11 +111,14 @@ class Batch:
 
     def run(
         self,
-        prepare: Callable[[InputFile, Target], Task[Part]],
+        prepare: Callable[[InputFile, Target], Task[Part] | None],
         solve: Callable[[list[Part]], list[Result]],
         deliver: Callable[[Task[Part], list[Result]], None],
     ) -> None:
-        """Prepare, solve and deliver each input, and finish. Inputs that fit in memory together share one `solve`."""
+        """Prepare, solve and deliver each input, and finish. Inputs that fit in memory together share one `solve`.
+
+        `prepare` returns None for an input that is to be skipped.
+        """
         waiting: list[Task[Part]] = []
 
         def flush() -> None:
@@ -130,9 +138,10 @@ class Batch:
         held = 0.0
         for source, target in self.plan.items():
             with self.catching():
-                waiting.append(prepare(source, target))
-                size = sum(part.memory for part in waiting[-1].parts)
-                held += size
+                if task := prepare(source, target):
+                    waiting.append(task)
+                    size = sum(part.memory for part in task.parts)
+                    held += size
             if waiting and held + size > BATCH_MEMORY:  # another like the last would not fit
                 flush()
                 held = 0

@@ -109,7 +109,7 @@ class Target:
             formats.require_writable(self.extension, shape, kind)
 
     def save(self, array: Array, record: Record) -> None:
-        with self.opened() as stream, ExitStack() as others:
+        with self.opened(sequential=self.extension == "npy") as stream, ExitStack() as others:
             companion = self.companion
             options: dict[str, Any] = {"bare": self.bare} if self.extension == "npy" else {}
             if companion:
@@ -163,14 +163,21 @@ class Target:
         self.save_text(json.dumps(value, indent=2, allow_nan=False) + "\n")
 
     @contextmanager
-    def opened(self) -> Iterator[BinaryIO]:
-        """A seekable stream whose bytes reach the target only if all of them were written."""
+    def opened(self, sequential: bool = False) -> Iterator[BinaryIO]:
+        """A seekable stream whose bytes reach the target only if all of them were written.
+
+        A `sequential` writer neither seeks nor refuses its values, so it writes to a pipe directly, without a copy.
+        """
         with about(self), self._explained():
             if self.is_stream:
-                yield (buffer := io.BytesIO())
+                buffer = io.BytesIO()
+                if not sequential:
+                    yield buffer
                 console.clear_progress()
                 descriptor = self.descriptor
                 with open(self.name if descriptor is None else descriptor, "wb", closefd=descriptor is None) as out:
+                    if sequential:
+                        yield out
                     out.write(buffer.getbuffer())
                 return
             with self._scratch() as scratch:

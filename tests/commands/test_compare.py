@@ -192,3 +192,11 @@ def test_sizes_give_a_convergence_plot():
     plot = curves([(f"n{size}", None, size, size**-2.0) for size in (128, 32, 64)])
     assert (plot.get_xscale(), plot.get_yscale(), list(plot.lines[0].get_xdata())) == ("log", "log", [32, 64, 128])
     assert plot.get_legend().get_texts()[0].get_text() == "slope -2.00"
+
+
+def test_frames_that_need_different_factors_say_so(conerad):
+    image = np.load("image.npy")
+    np.save("truths.npy", [image, image])
+    for factors, says in [([3, 3], False), ([3, 9], True)]:
+        np.save("images.npy", [factor * image for factor in factors])
+        assert ("different factors" in conerad("compare images.npy truths.npy --stack --rescale").err) == says

@@ -79,7 +79,14 @@ def compare_inputs(
         pooled = _measure(Comparison(images, references, []), disc, rescale, is_stack=True)[1]
     elif pool and len(images) == len(references):
         pooled = _pooled([matched(frame) for frame in range(len(images))], disc, rescale)
+    if rescale and pooled and _exceeds_every_frame(pooled, rows):
+        notices.append("the frames need different factors, and the pooled figures use one. Use --summary for theirs.")
     return Errors(name, rows, pooled, notices), None
+
+
+def _exceeds_every_frame(pooled: Metrics, rows: list[Row], margin: float = 1.01) -> bool:
+    worst = max(row.metrics["relative_error"] or 0 for row in rows)
+    return (pooled["relative_error"] or 0) > margin * worst + 1e-12
 
 
 def _require_pairing(images: int, references: int, input_frames: object) -> None:

@@ -150,12 +150,23 @@ def variance_model(data: Array, is_ring: bool, without_edges: bool = False) -> A
     a and b are fitted to fifth differences, which are taken along the angles or, if `is_ring` and they are smaller,
     along the vertices. NaN marks a value that was not measured.
     """
+    levels = local_levels(data)
+    constant, rate = fit_variance_model(data, levels, is_ring, without_edges)
+    return constant + rate * levels
+
+
+def local_levels(data: Array) -> Array:
+    """|level| in `variance_model`: the magnitude of the data, smoothed along the angles and across any gaps."""
     known = np.isfinite(data)
-    levels = np.abs(smoothed(np.where(known, data, 0), 2) / np.maximum(smoothed(known * 1.0, 2), 1e-9))
+    return np.abs(smoothed(np.where(known, data, 0), 2) / np.maximum(smoothed(known * 1.0, 2), 1e-9))
+
+
+def fit_variance_model(data: Array, levels: Array, is_ring: bool, without_edges: bool = False) -> tuple[float, float]:
+    """a and b in `variance_model`."""
     # Exact zeros beside an object must not count as bright places that have no noise.
     binned = levels * (data != 0) if without_edges else levels
     fits = [_fit_variance(data, binned, axis, without_edges) for axis in ((-1, -2) if is_ring else (-1,))]
-    return min((constant + rate * levels for constant, rate in fits), key=lambda variances: float(variances.mean()))
+    return min(fits, key=lambda fit: fit[0] + fit[1] * float(levels.mean()))
 
 
 def _fit_variance(

@@ -32,6 +32,18 @@ def support_radius(
     return min(math.ceil(radius / step) * step, 1.0) if last else 1.0
 
 
+def is_signal_beyond(
+    radius: float, data: Array, geometry: Geometry, min_sigma: float = 5, min_share: float = 1e-3
+) -> bool:
+    """Whether the cones that pass outside this radius clearly hold a signal. `support_radius` errs the other way.
+
+    Their sum must be `min_sigma` standard errors from zero, and the share `min_share` of the sum of all magnitudes.
+    """
+    outside = np.arcsin(geometry.sines(data.shape[-1])) > math.asin(radius) + math.radians(geometry.blur)
+    values = data[..., outside]
+    return bool(abs(values.sum()) > max(min_sigma * np.linalg.norm(values), min_share * np.abs(data).sum()))
+
+
 def _last_significant(
     means: Array, powers: Array, mean_sigma: float = 3.3, power_sigma: float = 4.5, trials_factor: float = 0.05
 ) -> int:

@@ -16,7 +16,8 @@ from scipy.ndimage import gaussian_filter1d
 from ...arrays import Array, resized
 from ..geometry import cell_centres
 from ..transform.kernels import SLOPED
-from .filters import Decomposition, gradient_penalty, tikhonov_filter
+from .factorisation import Factorisation
+from .filters import gradient_penalty, tikhonov_filter
 from .parameter_choice import CANDIDATES, choose_lambdas, score_candidates
 from .problem import Problem, times_by_degree
 
@@ -38,34 +39,19 @@ class Pilot(NamedTuple):
     """The share of the data's degrees of freedom that the solution uses."""
 
 
-class QuadraticStep:
-    """The update of f, factored once for all data sets. Arrays are (degree, slot, row or cell)."""
+class QuadraticStep(Factorisation):
+    """The update of f, factored with the penalty B once for all data sets and every lambda."""
 
     def __init__(self, problem: Problem) -> None:
-        self.measured, self.multiplicities = problem.harmonics, problem.multiplicities
+        self.multiplicities = problem.multiplicities
         # Edges need more degrees than the vertices measure. The penalty fills in as many again.
-        self.harmonics = self.measured.quadrature_grid(2 * self.measured.degrees - 1)
-        dim, cells, degrees = problem.geometry.dim, problem.support_cells, self.measured.degrees
+        self.harmonics = problem.harmonics.quadrature_grid(2 * problem.harmonics.degrees - 1)
+        dim, cells = problem.geometry.dim, problem.support_cells
         self.cells, self.volume = problem.cells, cell_centres(problem.cells)[:cells] ** (dim - 1)
         penalty = gradient_penalty(dim, problem.cells, self.harmonics.laplacian_eigenvalues(), cells)
         penalty[0] += BOUND_WEIGHT * self.volume
         self._factor = dpttrf(penalty[0].ravel(), penalty[1].ravel()[:-1])[:2]
-        self.values = np.empty((degrees, 1, problem.rows))
-        self.components = np.zeros_like(problem.coefficients)
-        """U'g for each data set."""
-        # B^-1 K'U is stored at unit scale for each degree, since some --weight would overflow single precision.
-        self._profiles = np.empty((degrees, problem.rows, cells), np.float32)
-        self._scales = np.empty((degrees, 1, 1))
-        self._bases = np.empty((degrees, problem.rows, problem.rows), np.float32)
-
-        def decompose(degree: int, kernel: Array, sides: Array) -> None:
-            mode = Decomposition(kernel, penalty[:, degree])
-            self.values[degree], self._scales[degree] = mode.values, np.sqrt(mode.values[-1]) or 1
-            self._bases[degree] = basis = mode.synthesise(np.eye(problem.rows))
-            self._profiles[degree] = mode.pull_back(basis) / self._scales[degree]
-            self.components[:, degree, : sides.shape[1]] = mode.analyse(sides)
-
-        problem.for_each_degree(decompose, SLOPED, "Factoring")
+        super().__init__(problem, SLOPED, lambda degree: penalty[:, degree])
 
     def solve_penalty(self, right_side: Array) -> Array:
         """B^-1 r, with all degrees chained into one tridiagonal system."""
@@ -78,18 +64,7 @@ class QuadraticStep:
 
     def correction(self, misfit: Array, kappa: float | Array) -> Array:
         """B^-1 K'U (w + kappa)^-1 misfit: what the data term adds to that image."""
-        gains = misfit * self._scales / (self.values + kappa)
-        peak = np.abs(gains).max() or 1
-        change = times_by_degree((gains / peak).astype(np.float32), self._profiles, self.measured)
-        return resized(change * peak, self.harmonics.degrees, self.harmonics.slots)
-
-    def to_components(self, coefficients: Array) -> Array:
-        """U'g."""
-        return times_by_degree(coefficients.astype(np.float32), self._bases.swapaxes(1, 2), self.measured)
-
-    def from_components(self, components: Array) -> Array:
-        """U c."""
-        return times_by_degree(components.astype(np.float32), self._bases, self.measured)
+        return resized(self.pull_back(misfit / (self.values + kappa)), self.harmonics.degrees, self.harmonics.slots)
 
     def norm(self, coefficients: Array) -> float:
         """The root mean square of an image."""
@@ -145,6 +120,10 @@ class Admm:
         self._values = self._values + relaxation * (values - self._clipped)
         self._gradient += relaxation * (gradient - self._shrunk)
         return misfit * (self.scale * tikhonov_filter(quadratic.values, kappa))
+
+    def total_variation(self) -> float:
+        """TV(f), the sum of rho^(n-1) |grad f|."""
+        return self.scale * float((np.linalg.norm(self._on_grid()[1], axis=0) * self._weights).sum())
 
     def set_slopes(self, width_cells: float = 6, min_weight: float = 0.001) -> None:
         """Set v to the image's gradient, averaged under a Gaussian with edges left out (normalised convolution)."""

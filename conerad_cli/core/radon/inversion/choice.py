@@ -51,6 +51,8 @@ class Diagnosis:
     """The vertices and axes, if they are not those of the paper."""
     undersampling: str | None = None
     """A phrase that says that the vertices or the angles are too few for its detail, if they are."""
+    endpoint: bool = False
+    """Whether a last vertex at 360 degrees was dropped."""
     is_consistent: bool = False
     """Whether it is on a whole ring, and passed every check for damage and for a wrong geometry."""
     warnings: list[str]
@@ -69,8 +71,10 @@ def diagnose(data: Array, source: Input, geometry: Geometry, cones: Arrangement,
     require_representable(geometry, data.shape[-1])
     require_memory(80 * data.size, f"checking {describe(data.shape)} data", "Bin the data")
     if cones.is_ring and np.isfinite(data).all():
-        return _diagnose_ring(data, source, geometry, size, settings)
-    return _diagnose_irregular(data, source, geometry, size, cones, settings)
+        found = _diagnose_ring(data, source, geometry, size, settings)
+    else:
+        found = _diagnose_irregular(data, source, geometry, size, cones, settings)
+    return replace(found, endpoint=found.data.shape != data.shape)
 
 
 def _diagnose_ring(data: Array, source: Input, geometry: Geometry, size: int, settings: Inversion) -> Diagnosis:
@@ -136,7 +140,7 @@ def choose_method(settings: Inversion, diagnosis: Diagnosis) -> tuple[str, str |
         return settings.method, None
     if diagnosis.irregularity:
         return "rays", diagnosis.irregularity
-    if settings.lam:
+    if settings.has_one_lambda:
         return "tikhonov", None
     if diagnosis.undersampling and rays_seconds(diagnosis) <= MAX_SECONDS:
         return "rays", diagnosis.undersampling

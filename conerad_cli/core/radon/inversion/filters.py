@@ -4,6 +4,7 @@ For the penalty f' H f, let K H^-1 K' = U diag(w) U'. A filter leaves the share 
 data in the residual, and gives f = H^-1 K' U diag((1 - q) / w) U' g. The usual filter factors are 1 - q.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -17,10 +18,10 @@ from ..geometry import cell_centres
 from ..transform.kernels import QuadratureRule
 from .lapack import Eigensystem, solve_bidiagonal
 from .parameter_choice import CANDIDATES, choose_lambdas, empty_scores, score_candidates
-from .problem import Problem, Solution, times
+from .problem import Choices, Problem, Solution, times
 from .radial_grids import RadialGrid, grid_sizes
 
-Filter = Callable[[Array, Array], Array]
+Filter = Callable[[Array, float | Array], Array]
 """q(w, lambda)."""
 Penalty = Callable[[RadialGrid, int], Array | None]
 """A tridiagonal H for a grid and a degree, or None for the identity."""
@@ -29,6 +30,13 @@ Penalty = Callable[[RadialGrid, int], Array | None]
 def tikhonov_filter(values: Array, lam: float | Array) -> Array:
     """q = lambda / (w + lambda)."""
     return lam / (values + lam)
+
+
+def penalty_norms(components: Array, values: Array, shares: Array) -> Array:
+    """sqrt(f' H f) = |(1 - q) U'g / sqrt(w)| for each leading index of the components, which are (..., slot, row)."""
+    terms = components * np.divide(1 - shares, np.sqrt(values), out=np.zeros_like(shares), where=values > 0)
+    peak = np.abs(terms).max() or 1
+    return np.asarray(peak * np.sqrt(np.square(terms / peak).sum((-2, -1))))
 
 
 def gradient_penalty(dim: int, cells: int, laplacian: float | Array, support_cells: int | None = None) -> Array:
@@ -138,11 +146,12 @@ def solve_filtered(
 
     `cells` is as for `Modes`. By default every degree is solved on the full grid.
     """
-    degrees, sets = problem.harmonics.degrees, len(problem.data)
+    degrees, sets, is_full = problem.harmonics.degrees, len(problem.data), cells is None
     cells = np.full((degrees, sets), problem.cells) if cells is None else cells
-    modes, given = Modes(problem, rule, penalty, cells), _given_lambdas(problem)
+    modes = Modes(problem, rule, penalty, cells)
+    given = problem.lam if problem.like is None else np.reshape(np.asarray(problem.like.lambdas), (-1, 1))
     lambdas = np.full(cells.shape, modes.candidates[-1] if given is None else given)
-    scores, freedom = empty_scores(degrees, sets), np.zeros(cells.shape)
+    scores, freedom, penalties = empty_scores(degrees, sets), np.zeros(cells.shape), np.zeros(cells.shape)
     profiles = np.zeros((*problem.coefficients.shape[:-1], problem.support_cells))
     fitted = np.zeros_like(problem.coefficients)
 
@@ -161,6 +170,7 @@ def solve_filtered(
         profiles[place] = mode.grid.refine(mode.system.solve(components, shares))
         fitted[place] = mode.grid.expand(mode.system.synthesise(components * (1 - shares[:, None])))
         freedom[mode.degree, mode.sets] = components.shape[1] * (1 - shares).sum(1)
+        penalties[mode.degree, mode.sets] = penalty_norms(components, mode.system.values, shares[:, None])
 
     for group in modes.groups():
         analysed = parallel_map(analyse, group)
@@ -173,17 +183,9 @@ def solve_filtered(
 
     solutions, count = problem.solutions(profiles, fitted), problem.rows * problem.multiplicities.sum()
     for index, solution in enumerate(solutions):
-        solution.lambdas, solution.cells = lambdas[:, index], cells[:, index]
+        solution.choices = Choices(lambdas[:, index], None if is_full else cells[:, index])
+        solution.penalty = math.hypot(*penalties[:, index])
         if given is None and residual_share is tikhonov_filter:
             misfit = np.square(problem.coefficients[index] - fitted[index]).sum()
             solution.noise = float(np.sqrt(misfit / (count - freedom[:, index].sum()) / problem.unit_variance))
     return solutions
-
-
-def _given_lambdas(problem: Problem) -> Array | float | None:
-    """Lambdas that broadcast to (degree, data set), unless they are to be chosen."""
-    if problem.sweep is not None:
-        return problem.sweep
-    if problem.lam or problem.like is None:
-        return problem.lam
-    return np.asarray(problem.like.lambdas)[:, None]

@@ -17,12 +17,16 @@ class InvertOptions(CameraOptions, LayoutOptions):
         str,
         Option(
             "Method",
-            "Regularisation. A number alone runs the paper's method, and LOW:HIGH:COUNT a sweep.",
+            "Regularisation: a number, which alone runs the paper's method; A,B,C or LOW:HIGH:COUNT for a sweep; "
+            "or discrepancy, for a residual that equals the noise.",
             "X|auto",
             flags=("--lambda",),
             positive=True,
         ),
     ] = "auto"
+    like: Annotated[
+        str | None, Option("Method", "Reuse every automatic choice of the run that wrote this --report.", "REPORT")
+    ] = None
     size: Annotated[int | None, Option("Method", "Pixels a side.", "N", shown="the angles", range=(2, MAX_SIDE[2]))] = (
         None
     )
@@ -31,7 +35,12 @@ class InvertOptions(CameraOptions, LayoutOptions):
     ] = None
     noise_level: Annotated[
         str | None,
-        Option("Method", "The noise's relative L2 norm, for tv, rays, mlem and --uncertainty.", "LEVEL", positive=True),
+        Option(
+            "Method",
+            "The noise's relative L2 norm, for --lambda discrepancy, tv, rays, mlem and --uncertainty.",
+            "LEVEL",
+            positive=True,
+        ),
     ] = None
     allow_negative: Annotated[bool, Option("Method", "Let the image of tv or rays go below zero.")] = False
     transpose: Transpose = False

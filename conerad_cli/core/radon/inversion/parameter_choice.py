@@ -110,9 +110,16 @@ def choose_lambdas(
         is_faint_signal = (gain > min_gain) & (at(scores.unused_freedom, chosen) > 1 - max_freedom)
         chosen = np.where(is_faint_signal, chosen, np.maximum(chosen, likeliest))
     least, most = _discrepancy_bounds(candidates, scores.implied_variance, noise_power, aliasing_power)
-    # Within a small support the eigenvalues of high degrees collapse, while the discretisation error does not.
-    floor = np.maximum(scores.floor, LAMBDA_FLOOR / 30 * scores.median_value[0])[..., 0]
+    floor = np.maximum(scores.floor, least_lambda(scores.median_value[0]))[..., 0]
     return np.maximum(chosen.clip(least, most), floor)
+
+
+def least_lambda(median_value: Array) -> Array:
+    """The lambda below which any degree fits the discretisation error, from the median eigenvalue of degree 0.
+
+    Within a small support the eigenvalues of high degrees collapse, while that error does not.
+    """
+    return LAMBDA_FLOOR / 30 * median_value
 
 
 def _discrepancy_bounds(

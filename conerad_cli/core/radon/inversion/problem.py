@@ -7,7 +7,7 @@ a column is a radial *cell*. The right-hand *sides* are the g_l, and the radial 
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,14 +23,38 @@ from ..transform.kernels import QuadratureRule, kernels
 
 
 @dataclass
+class Choices:
+    """What a method chose from the data. Given as `Problem.like`, they are used in place of choosing again."""
+
+    lambdas: Array | float | None = None
+    """Lambda for each degree, or one for all."""
+    cells: Array | None = None
+    """The number of radial cells for each degree, or 0 for a degree that is left out."""
+    iterations: int | None = None
+    """The number of steps of `mlem`, or any cap that was given for those of `tv` and `rays`."""
+    allow_negative: bool = False
+    """Whether `tv` or `rays` ran without the bound f >= 0."""
+    sharp_edges: bool = False
+    """Whether `zernike` interpolated the data linearly."""
+    noise_variance: tuple[float, float] | None = None
+    """a and b in the variance a + b |level|, by which `rays` weights the data."""
+
+    @property
+    def lam(self) -> float | None:
+        """The one lambda, or the median over the degrees."""
+        return None if self.lambdas is None else float(np.median(self.lambdas))
+
+
+@dataclass
 class Solution:
     """One image, in the units of the problem's data. Sizes called relative are L2 norms over that of the data."""
 
     image: Array
     residual: float
     """The relative misfit of the predicted data, on the method's own grid."""
-    lambdas: Array | float | None = None
-    """Lambda for each degree, or one for all."""
+    choices: Choices = field(default_factory=Choices)
+    penalty: float | None = None
+    """The seminorm of the image that the method penalises."""
     noise: float | None = None
     """The relative noise that the fit implies, from a method that estimates it."""
     model_error: float = 0
@@ -38,19 +62,12 @@ class Solution:
     history: list[float] | None = None
     """The residual after each step of an iterative method."""
     converged: bool | None = None
-    cells: Array | None = None
-    """The number of radial cells for each degree, from a method that chooses it."""
     predicted: Array | None = None
     """The data that the image predicts. It is kept only for the uncertainty."""
     deviation: Array | None = None
     """Each pixel's standard deviation. If a method leaves it out, it comes from `bootstrap_deviation`."""
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-
-    @property
-    def lam(self) -> float | None:
-        """The one lambda, or the median over the degrees."""
-        return None if self.lambdas is None else float(np.median(self.lambdas))
 
 
 @dataclass(frozen=True)
@@ -62,8 +79,6 @@ class Problem:
     geometry: Geometry
     size: int
     lam: float | None = None
-    sweep: Array | None = None
-    """A lambda for each data set, in place of the one."""
     iterations: int | None = None
     noise_level: float | None = None
     allow_negative: bool = False
@@ -74,8 +89,14 @@ class Problem:
     layout: Layout | None = None
     """The vertices and axes, if they are not the paper's. Only `rays` takes these, or NaN in the data."""
     uncertainty: bool = False
-    like: Solution | None = None
-    """A solution whose lambdas, cells and number of steps are used again, in place of choosing them."""
+    like: Choices | None = None
+    is_bootstrap: bool = False
+    """Whether the data sets are samples drawn around the fit that made the choices `like`."""
+
+    def following(self, like: Choices) -> "Problem":
+        """The same problem, to be solved with these choices. Options that were given take precedence."""
+        iterations, allow_negative = self.iterations or like.iterations, self.allow_negative or like.allow_negative
+        return replace(self, like=like, iterations=iterations, allow_negative=allow_negative)
 
     @property
     def angles(self) -> int:
@@ -176,8 +197,8 @@ class Problem:
 
         parallel_map(call, enumerate(with_progress(self.kernels(rule), stage, self.harmonics.degrees)))
 
-    def solve_degrees(self, solve: Callable[[int, Array, Array], Array], rule: QuadratureRule) -> list[Solution]:
-        """The solutions, given `solve(degree, K_l, g_l)`, which returns f_l as (data set, slot, cell)."""
+    def solve_degrees(self, solve: Callable[[int, Array, Array], Array], rule: QuadratureRule) -> tuple[Array, Array]:
+        """f_l and K_l f_l, given `solve(degree, K_l, g_l)`, which returns f_l as (data set, slot, cell)."""
         profiles = np.zeros((*self.coefficients.shape[:-1], self.support_cells))
         fitted = np.zeros_like(self.coefficients)
 
@@ -186,7 +207,7 @@ class Problem:
             fitted[:, degree, : sides.shape[1]] = times(solved, kernel.T)
 
         self.for_each_degree(work, rule, "Solving")
-        return self.solutions(profiles, fitted)
+        return profiles, fitted
 
     def solutions(self, profiles: Array, fitted: Array, group_values: int = 640_000) -> list[Solution]:
         """The solutions, given f_l and K_l f_l for every data set and degree.

@@ -1,42 +1,59 @@
 """From prepared scans to images: run the method, estimate the uncertainty if that is asked for, and report."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
+from ....limits import ALWAYS_FITS
+from ....machine import free_memory
 from ...arrays import Array, rms, scaled
 from ...batching import BATCH_MEMORY, map_batches
 from ...parallel import parallel_map, with_progress, workers
 from ..diagnosis.mistakes import misfit_warnings
 from ..noise import deviations_without_edges, resampled_noise
-from .methods import METHODS, module_of
-from .problem import Problem, Solution
+from .like import Run, Sampling
+from .methods import METHODS, factorisation_bytes, module_of
+from .problem import Choices, Problem, Solution
 from .result import Reconstruction
 from .scans import Scan
 from .settings import METHOD_OPTIONS, Inversion
 
 
-def reconstruct(scans: Sequence[Scan], settings: Inversion) -> list[Reconstruction]:
-    """Invert each scan. Those of one kind share their factorisations, which does not change any result."""
+def reconstruct(scans: Sequence[Scan], settings: Inversion) -> list[list[Reconstruction]]:
+    """The results of each scan: one, or one for each lambda of a sweep.
+
+    Scans of one kind share their factorisations, which does not change any result.
+    """
     return map_batches(lambda batch: _reconstruct_batch(batch, settings), scans)
 
 
-def _reconstruct_batch(scans: list[Scan], settings: Inversion) -> list[Reconstruction]:
+def _reconstruct_batch(scans: list[Scan], settings: Inversion) -> list[list[Reconstruction]]:
     first, problem = scans[0], _problem_of(scans, settings)
-    module = module_of(first.method)
-    if getattr(module, "uses_scipy", lambda _: True)(problem):
+    module, shape = module_of(first.method), problem.data[0].shape
+    shared, per_thread = METHODS[first.method].matrix_bytes(shape)
+    # If the factorisations would take over half of the memory, a sweep solves for each lambda separately.
+    kept = factorisation_bytes(shape)
+    is_factored = settings.discrepancy or bool(
+        settings.sweep and hasattr(module, "factorise") and (kept < ALWAYS_FITS or kept < free_memory() / 2)
+    )
+    if is_factored or settings.sweep or getattr(module, "uses_scipy", lambda _: True)(problem):
         import_module("scipy.linalg")  # before `workers`, which can limit only the BLAS libraries that are loaded
-    shared, per_thread = METHODS[first.method].matrix_bytes(problem.data[0].shape)
-    with workers(settings.threads, shared + len(scans) * first.memory, per_thread):
-        solutions = (module.solve if first.diagnosis.scale else _zero_solutions)(problem)
-        for index, solution in enumerate(solutions):
-            if settings.uncertainty and solution.deviation is None:
-                batch_size = max(int(BATCH_MEMORY / first.memory), 1)
-                solution.deviation = bootstrap_deviation(solution, problem, index, module.solve, batch_size)
-        return parallel_map(lambda pair: _result(*pair, settings), zip(scans, solutions, strict=True))
+
+    results: list[list[Reconstruction]] = [[] for _ in scans]
+    with workers(settings.threads, shared + len(scans) * first.memory + kept * is_factored, per_thread):
+        degrees = parallel_map(_degree_counts, scans)
+        for step, (lam, solutions) in enumerate(_solutions(module, problem, settings, is_factored)):
+            for index, (scan, solution) in enumerate(zip(scans, solutions, strict=True)):
+                if settings.uncertainty and solution.deviation is None:
+                    batch_size = max(int(BATCH_MEMORY / first.memory), 1)
+                    own = replace(problem, lam=lam)
+                    solution.deviation = bootstrap_deviation(solution, own, index, module.solve, batch_size)
+                results[index].append(_result(scan, solution, settings, step, lam, degrees[index]))
+    return results
 
 
 def _problem_of(scans: list[Scan], settings: Inversion) -> Problem:
@@ -52,10 +69,22 @@ def _problem_of(scans: list[Scan], settings: Inversion) -> Problem:
         uncertainty=settings.uncertainty,
         **{option: getattr(settings, option) for option in METHOD_OPTIONS},
     )
-    if not first.sweep_lambda:
-        return problem
-    sweep = np.array([scan.sweep_lambda for scan in scans]) if METHODS[first.method].shares_sweep else None
-    return replace(problem, lam=first.sweep_lambda, sweep=sweep)
+    return problem.following(first.like.choices) if first.like else problem
+
+
+def _solutions(
+    module: ModuleType, problem: Problem, settings: Inversion, is_factored: bool
+) -> Iterator[tuple[float | None, list[Solution]]]:
+    """Each lambda that was given, or else None, with its solutions. They are made for one lambda at a time."""
+    lambdas: Iterable[float | None] = [settings.lam]
+    if settings.sweep:
+        lambdas = with_progress(settings.sweep, "Sweeping", len(settings.sweep))
+    if not np.nan_to_num(problem.data[0]).any():  # the data sets of a batch all agree on that
+        return ((lam, _zero_solutions(problem)) for lam in lambdas)
+    if not is_factored:
+        return ((lam, module.solve(replace(problem, lam=lam))) for lam in lambdas)
+    solver = module.factorise(problem)
+    return ((lam, solver(lam) if lam else solver.by_discrepancy()) for lam in lambdas)
 
 
 def _zero_solutions(problem: Problem) -> list[Solution]:
@@ -81,19 +110,34 @@ def bootstrap_deviation(
     if problem.noise_level:
         measured = rms(np.atleast_1d(deviations))
         deviations = problem.noise_level * (deviations / measured if measured else 1)
-    if problem.sweep is not None:
-        problem = replace(problem, lam=float(problem.sweep[index]), sweep=None)
+    problem = replace(problem.following(solution.choices), is_bootstrap=True, uncertainty=False)
     total, squares = np.zeros((2, *solution.image.shape))
     groups = np.array_split(range(draws), -(-draws // batch_size))
     for group in with_progress(groups, "Drawing", len(groups)):
         drawn = [solution.predicted + resampled_noise(data, deviations, random) for _ in group]
-        for other in solve(replace(problem, data=drawn, noises=[noise] * len(drawn), like=solution, uncertainty=False)):
+        for other in solve(replace(problem, data=drawn, noises=[noise] * len(drawn))):
             total += (change := other.image - solution.image)
             squares += change**2
     return np.sqrt(np.maximum(squares - total**2 / draws, 0) / (draws - 1))
 
 
-def _result(scan: Scan, solution: Solution, settings: Inversion) -> Reconstruction:
+def _degree_counts(scan: Scan) -> tuple[int, int] | tuple[None, None]:
+    """For data on a whole ring, the number of degrees, and that of those above the noise."""
+    if scan.diagnosis.irregularity:
+        return None, None
+    harmonic = scan.diagnosis.harmonic_problem()
+    return harmonic.harmonics.degrees, harmonic.degrees_above_noise(0)
+
+
+def _result(
+    scan: Scan,
+    solution: Solution,
+    settings: Inversion,
+    step: int,
+    lam: float | None,
+    degree_counts: tuple[int, int] | tuple[None, None],
+) -> Reconstruction:
+    """The result for `lam`, which is number `step` of any sweep. Its arrays are views of the scan's frames."""
     found, warnings = scan.diagnosis, scan.warnings + solution.warnings
     notices = scan.notices + solution.notices
     if settings.uncertainty and found.scale and not settings.noise_level and not found.noise.is_reliable:
@@ -101,11 +145,8 @@ def _result(scan: Scan, solution: Solution, settings: Inversion) -> Reconstructi
             "the noise is hard to tell from the data's own edges, so the uncertainty is rough. "
             "If you know the noise, give --noise-level."
         )
-    degrees = above_noise = None
-    if not found.irregularity:
-        harmonic = found.harmonic_problem()
-        degrees, above_noise = harmonic.harmonics.degrees, harmonic.degrees_above_noise(0)
-    lambdas = None if degrees is None or solution.lambdas is None else np.broadcast_to(solution.lambdas, degrees)
+    (degrees, above_noise), choices = degree_counts, solution.choices
+    lambdas = None if degrees is None or choices.lambdas is None else np.broadcast_to(choices.lambdas, degrees)
 
     noise = found.noise.floor
     if solution.noise is not None:
@@ -113,10 +154,19 @@ def _result(scan: Scan, solution: Solution, settings: Inversion) -> Reconstructi
         if not settings.noise_level and warnings == found.geometry.warnings():
             unexplained = math.sqrt(max(solution.noise**2 - solution.model_error**2, 0))
             warnings += misfit_warnings(unexplained, found.noise.deviation, found.data)
+
+    def stored(values: Array, frames: Array) -> Array:
+        frames[step, scan.index] = values
+        return scaled(frames[step, scan.index], found.scale)
+
+    deviation = None
+    if solution.deviation is not None and scan.frames.deviations is not None:
+        deviation = stored(solution.deviation, scan.frames.deviations)
+    penalty = None if solution.penalty is None else solution.penalty * found.scale
     return Reconstruction(
-        image=scaled(solution.image, found.scale),
+        image=stored(solution.image, scan.frames.images),
         method=scan.method,
-        lam=scan.sweep_lambda or settings.lam or solution.lam,
+        lam=lam or choices.lam,
         lambda_per_mode=None if lambdas is None else lambdas.tolist(),
         noise=settings.noise_level or round(noise, 12),  # without the rounding error of clean data
         residual=solution.residual,
@@ -125,8 +175,23 @@ def _result(scan: Scan, solution: Solution, settings: Inversion) -> Reconstructi
         geometry=asdict(found.geometry),
         warnings=warnings,
         notices=notices,
-        uncertainty=None if solution.deviation is None else scaled(solution.deviation, found.scale),
+        uncertainty=deviation,
         degrees_above_noise=above_noise,
         degrees=degrees,
         reason=scan.reason,
+        penalty=penalty if penalty is not None and math.isfinite(penalty) else None,
+        choices=_run_of(scan, choices).stored() if found.scale and not settings.sweep else None,
+    )
+
+
+def _run_of(scan: Scan, choices: Choices) -> Run:
+    found = scan.diagnosis
+    return Run(
+        sampling=Sampling.of(found.data, found.geometry, found.layout),
+        endpoint=found.endpoint,
+        method=scan.method,
+        size=found.size,
+        support=scan.support,
+        angle_weights=scan.angle_weights,
+        choices=choices,
     )

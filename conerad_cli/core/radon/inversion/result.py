@@ -1,5 +1,6 @@
 """What an inversion returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, rms
 from ...batching import merge_messages
+from .scans import Frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Reconstruction:
         Reasons to doubt the image, and what was done to the input.
     slices : list of Reconstruction or None
         For a stack or a sweep, the result of each frame. `lam`, `noise` and `residual` are then their medians.
+        The frames of a sweep are ordered by lambda, and then by the slice of the data.
     uncertainty : ndarray or None
         If it was asked for, each pixel's standard deviation under the noise. It leaves out the bias of smoothing.
     degrees_above_noise, degrees : int or None
@@ -43,6 +46,12 @@ class Reconstruction:
         that the vertices measure. If they are equal, more vertices would sharpen the image. If not, less noise would.
     reason : str or None
         Why ``auto`` chose ``rays`` or ``zernike``.
+    penalty : float or None
+        The seminorm of the image that the method penalises, which is the vertical axis of the L-curve.
+    lambdas : list of float or None
+        For a sweep, each frame's lambda.
+    choices : dict or None
+        What ``like`` needs beside the method and the lambdas: the support, the weights and the grids.
 
     Examples
     --------
@@ -68,6 +77,9 @@ class Reconstruction:
     degrees_above_noise: int | None = None
     degrees: int | None = None
     reason: str | None = None
+    penalty: float | None = None
+    lambdas: list[float] | None = field(default=None, repr=False)
+    choices: dict[str, Any] | None = field(default=None, repr=False)
 
     @property
     def iterations(self) -> int | None:
@@ -77,7 +89,7 @@ class Reconstruction:
     @property
     def norm(self) -> float:
         """The image's root mean square."""
-        return rms(self.image)
+        return rms(np.array([part.norm for part in self.slices]) if self.slices else self.image)
 
     def report(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""
@@ -87,15 +99,16 @@ class Reconstruction:
         return {**fields, "iterations": self.iterations, "norm": self.norm, "shape": list(self.image.shape), **slices}
 
 
-def joined(parts: list[Reconstruction], stack: bool) -> Reconstruction:
-    """The results of an input's problems as one, which has the first one's method and reason."""
-    if not stack:
+def joined(results: Sequence[Sequence[Reconstruction]], frames: Frames, is_sweep: bool) -> Reconstruction:
+    """An input's results, as (problem, lambda), joined into one that has the first one's method and reason."""
+    parts = [part for step in zip(*results, strict=True) for part in step]
+    if frames.shape == parts[0].image.shape:
         return parts[0]
     lambdas = [part.lam for part in parts if part.lam is not None]
     degrees = [part.degrees_above_noise for part in parts if part.degrees_above_noise is not None]
     return replace(
         parts[0],
-        image=np.stack([part.image for part in parts]),
+        image=frames.images.reshape(frames.shape),
         lam=float(np.median(lambdas)) if lambdas else None,
         noise=float(np.median([part.noise for part in parts])),
         residual=float(np.median([part.residual for part in parts])),
@@ -106,5 +119,8 @@ def joined(parts: list[Reconstruction], stack: bool) -> Reconstruction:
         warnings=merge_messages([part.warnings for part in parts]),
         notices=merge_messages([part.notices for part in parts]),
         slices=parts,
-        uncertainty=None if parts[0].uncertainty is None else np.array([part.uncertainty for part in parts]),
+        uncertainty=None if frames.deviations is None else frames.deviations.reshape(frames.shape),
+        penalty=None,
+        lambdas=lambdas if is_sweep else None,
+        choices=None,
     )

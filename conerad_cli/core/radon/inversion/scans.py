@@ -7,15 +7,28 @@ import numpy as np
 from ....errors import InputError
 from ....limits import describe, require_memory
 from ...arrays import Array
-from ...batching import BATCH_MEMORY, require_stack_memory
+from ...batching import require_stack_memory
 from ...intake import Input
 from ...parallel import parallel_map, workers
 from ..geometry import geometry_of
 from ..layout import Arrangement
 from ..missing import not_measured
+from ..support import is_signal_beyond
 from .choice import Diagnosis, choose_method, diagnose, rays_seconds
-from .methods import METHODS, module_of
+from .like import Run, Sampling
+from .methods import METHODS, factorisation_bytes, module_of
 from .settings import Inversion
+
+
+class Frames:
+    """The arrays that one input's results are written into, as (lambda, problem, ...), so that none is held twice."""
+
+    def __init__(self, settings: Inversion, problems: int, image_shape: tuple[int, ...], is_stack: bool) -> None:
+        shape = len(settings.sweep) or 1, problems, *image_shape
+        self.images = np.empty(shape)
+        self.deviations = np.empty(shape) if settings.uncertainty else None
+        self.shape = (shape[0] * problems, *image_shape) if is_stack or settings.sweep else image_shape
+        """That of the input's result, in which the frames are ordered by lambda and then by problem."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,56 +42,73 @@ class Scan:
     """The weights that the method gives the opening angles."""
     support: float
     """The radius to which the method crops the image."""
+    like: Run | None
+    """The run whose choices it follows."""
     warnings: list[str]
     notices: list[str]
-    sweep_lambda: float | None = None
-    """Its own lambda, if it is a frame of a sweep."""
+    frames: Frames
+    index: int
+    """Its place among the problems of its input."""
 
     @property
     def kind(self) -> tuple[object, ...]:
         found, weights = self.diagnosis, None if self.angle_weights is None else self.angle_weights.tobytes()
-        lam = None if METHODS[self.method].shares_sweep else self.sweep_lambda
         sizes = found.data.shape, found.size, found.geometry, found.layout
-        return *sizes, self.method, weights, self.support, found.noise.is_reliable, lam, bool(found.scale)
+        return *sizes, self.method, weights, self.support, found.noise.is_reliable, self.like, bool(found.scale)
 
     @property
     def memory(self) -> float:
-        found = self.diagnosis
-        return METHODS[self.method].batch_bytes(found.data.shape, found.size**found.geometry.dim)
+        """The working memory, and that of any further images of a sweep."""
+        images = self.frames.images[:, self.index]
+        return METHODS[self.method].batch_bytes(self.diagnosis.data.shape, images[0].size) + images[1:].nbytes
 
 
 def prepare(data: Input, settings: Inversion) -> list[Scan]:
-    """One scan for each problem of an input, or for each lambda of a sweep."""
+    """One scan for each problem of an input."""
     geometry, record_warnings = geometry_of(data, settings.camera)
     cones, layout_warnings = _arrangement_of(data, settings.arrangement)
     if cones.layout is not None:
         geometry = replace(geometry, dim=cones.layout.dim)
     if data.stack and geometry.dim > 2:
         raise InputError("it is a stack, which holds 2-D problems only, and its layout is 3-D. Give each its own file.")
-    if settings.sweep and (data.stack or geometry.dim > 2):
-        what = "it is a stack" if data.stack else "it is 3-D"
-        raise InputError(f"{what}, and a sweep writes a stack of 2-D images. Run it once for each --lambda.")
+    parts = _problems_of(data, settings)
+    runs = settings.like.for_slices(len(parts)) if settings.like else []
+    if runs:  # the size and the endpoint are choices too
+        has_endpoint = runs[0].endpoint and parts.shape[-2] == runs[0].sampling.data_shape[-2] + 1
+        endpoint = has_endpoint if settings.endpoint is None else settings.endpoint
+        settings = replace(settings, size=settings.size or runs[0].size, endpoint=endpoint)
 
-    def scan_of(part: Array) -> Scan:
-        scan = _with_method(diagnose(part, data, geometry, cones, settings), settings)
+    first = diagnose(parts[0], data, geometry, cones, settings)
+    _require_room(first, len(parts), settings)
+    frames = Frames(settings, len(parts), (first.size,) * geometry.dim, data.stack)
+
+    def scan_of(index: int) -> Scan:
+        diagnosis = diagnose(parts[index], data, geometry, cones, settings) if index else first
+        scan = _with_method(diagnosis, settings, runs[index] if runs else None, frames, index)
         return replace(scan, warnings=geometry.warnings() + scan.warnings + record_warnings + layout_warnings)
 
-    parts = _problems_of(data, settings)
-    first = scan_of(parts[0])
-    pixels = first.diagnosis.size**geometry.dim
-    if count := len(settings.sweep):
-        needed = 24 * count * pixels + min(count * first.memory, BATCH_MEMORY)
-        require_memory(needed, f"a sweep of {count:,} images", "Give fewer lambdas, or lower --size")
-        scans = [replace(first, sweep_lambda=lam) for lam in settings.sweep]
-    elif len(parts) == 1:
-        scans = [first]
-    else:
-        require_stack_memory(len(parts), first.diagnosis.data.size + 2 * pixels)
-        with workers(settings.threads, per_thread=first.memory):
-            scans = [first, *parallel_map(scan_of, parts[1:])]
+    scans = [scan_of(0)]
+    if len(parts) > 1:
+        with workers(settings.threads, per_thread=scans[0].memory):
+            scans += parallel_map(scan_of, range(1, len(parts)))
     # The slices of a stack may get different methods, and an option need only be of use to one of them.
     settings.check_options(max((scan.method for scan in scans), key=lambda name: len(METHODS[name].options)))
     return scans
+
+
+def _require_room(first: Diagnosis, problems: int, settings: Inversion) -> None:
+    """Refuse a sweep or a stack whose images do not fit in memory beside the copy that writing them may take."""
+    pixels = first.size**first.geometry.dim * (2 + settings.uncertainty)
+    if not settings.sweep:
+        require_stack_memory(problems, first.data.size + pixels)
+        return
+    count = len(settings.sweep) * problems
+    advice = (
+        "Give fewer lambdas, lower --size, or split the stack"
+        if problems > 1
+        else "Give fewer lambdas, or lower --size"
+    )
+    require_memory(8 * (count * pixels + problems * first.data.size), f"a sweep of {count:,} images", advice)
 
 
 def _arrangement_of(data: Input, given: Arrangement) -> tuple[Arrangement, list[str]]:
@@ -101,33 +131,52 @@ def _problems_of(data: Input, settings: Inversion) -> Array:
     return np.where(not_measured(raw, mask, settings.missing), np.nan, parts)
 
 
-def _with_method(diagnosis: Diagnosis, settings: Inversion) -> Scan:
-    name, reason = choose_method(settings, diagnosis)
-    _check_data(name, diagnosis)
-
-    method, warnings, notices = METHODS[name], [*diagnosis.warnings], [*diagnosis.notices]
-    if diagnosis.undersampling and method.needs_ring and method.is_stable:
-        aliasing = f"{diagnosis.undersampling}, so the image of {name} has aliasing artefacts."
-        if settings.method == "auto" and not settings.lam:
-            minutes = rays_seconds(diagnosis) / 60
-            notices.append(
-                f"{aliasing} --method rays could reduce them, in up to about {minutes:,.0f} min on two cores."
-            )
-        else:
-            warnings.append(f"{aliasing} Use --method rays.")
-    applies = ("always",) if settings.lam else ("always", "auto")
+def _with_method(diagnosis: Diagnosis, settings: Inversion, like: Run | None, frames: Frames, index: int) -> Scan:
+    warnings, notices = [*diagnosis.warnings], [*diagnosis.notices]
+    if like and settings.like:
+        like.require_sampling(Sampling.of(diagnosis.data, diagnosis.geometry, diagnosis.layout), settings.like.name)
+        name, reason, weights, support = like.method, None, like.angle_weights, like.support
+        warnings += _cropping_warnings(diagnosis, support, settings.like.name)
+    else:
+        name, reason = choose_method(settings, diagnosis)
+        method, applies = METHODS[name], ("always",) if settings.has_one_lambda else ("always", "auto")
+        weights = diagnosis.noise.weights if method.weights in applies else None
+        support = diagnosis.support if method.crops in applies else 1
+        if diagnosis.undersampling and method.needs_ring and method.is_stable:
+            aliasing = f"{diagnosis.undersampling}, so the image of {name} has aliasing artefacts."
+            if settings.method == "auto" and not settings.has_one_lambda:
+                minutes = rays_seconds(diagnosis) / 60
+                notices.append(
+                    f"{aliasing} --method rays could reduce them, in up to about {minutes:,.0f} min on two cores."
+                )
+            else:
+                warnings.append(f"{aliasing} Use --method rays.")
+    _check_data(name, diagnosis, settings)
     return Scan(
         diagnosis=diagnosis,
         method=name,
         reason=reason,
-        angle_weights=diagnosis.noise.weights if method.weights in applies else None,
-        support=diagnosis.support if method.crops in applies else 1,
+        angle_weights=weights,
+        support=support,
+        like=like,
         warnings=warnings,
         notices=notices,
+        frames=frames,
+        index=index,
     )
 
 
-def _check_data(name: str, diagnosis: Diagnosis) -> None:
+def _cropping_warnings(diagnosis: Diagnosis, support: float, report: str) -> list[str]:
+    """A warning if the data shows an object beyond the `support` of another run."""
+    if support == 1 or not is_signal_beyond(support, diagnosis.data, diagnosis.geometry):
+        return []
+    return [
+        f"its object reaches beyond the radius {support:.3g}, to which {report} crops the image. "
+        "So this image is wrong. Use the report of an object that is at least as wide."
+    ]
+
+
+def _check_data(name: str, diagnosis: Diagnosis, settings: Inversion) -> None:
     """Refuse data that the method cannot take, or for which there is too little memory."""
     method, shape, pixels = METHODS[name], diagnosis.data.shape, diagnosis.size**diagnosis.geometry.dim
     if method.needs_ring and diagnosis.irregularity:
@@ -136,6 +185,8 @@ def _check_data(name: str, diagnosis: Diagnosis) -> None:
             f"{diagnosis.irregularity}, and --method {name} needs the paper's whole ring. Use --method rays{other}."
         )
     arrays, matrices = method.batch_bytes(shape, pixels), sum(method.matrix_bytes(shape))
+    if settings.discrepancy:
+        matrices += factorisation_bytes(shape)
     if matrices > arrays:
         advice = "Bin the angles, or use --method zernike" if diagnosis.geometry.is_radon else "Bin the angles"
     else:

@@ -1,6 +1,7 @@
 """The settings of an inversion, as the command and the function give them."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from ....options import check_fields, declarations
 from ..geometry import Geometry
 from ..layout import Arrangement
 from ..missing import AuxiliaryArray, require_missing_value
+from .like import Like
 from .methods import METHODS
 from .options import InvertOptions
 
@@ -26,6 +28,9 @@ class Inversion:
     lam: float | None = None
     """The one lambda, or the first of the sweep."""
     sweep: tuple[float, ...] = ()
+    discrepancy: bool = False
+    """Whether lambda is chosen by the discrepancy principle."""
+    like: Like | None = None
     size: int | None = None
     iterations: int | None = None
     noise_level: float | None = None
@@ -49,8 +54,15 @@ class Inversion:
         for name in ("lam", "noise_level"):  # plain Python numbers go into JSON; NumPy's do not
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
-        if self.method != "auto":
+        if self.like:
+            self._check_like(self.like)
+        elif self.method != "auto":
             self.check_options(self.method)
+
+    @property
+    def has_one_lambda(self) -> bool:
+        """Whether all degrees share one lambda, as in the paper, in place of each choosing its own."""
+        return bool(self.lam or self.discrepancy)
 
     @property
     def has_gaps(self) -> bool:
@@ -63,33 +75,68 @@ class Inversion:
             raise InputError(
                 f"--method {method} is unstable, and has no --uncertainty. Drop it, or use --method smooth."
             )
-        for option in METHOD_OPTIONS:
-            is_used = option in METHODS[method].options or (option == "noise_level" and self.uncertainty)
-            if getattr(self, option) and not is_used:
-                subject = f"--method auto chose {method}, which" if self.method == "auto" else f"--method {method}"
-                flag = declarations(InvertOptions)[option].flags[0]
+        flags = {option: declarations(InvertOptions)[option].flags[0] for option in METHOD_OPTIONS}
+        for option, flag in ({"discrepancy": "--lambda discrepancy"} | flags).items():
+            needs_noise = option == "noise_level" and (self.uncertainty or self.discrepancy)
+            if getattr(self, option) and option not in METHODS[method].options and not needs_noise:
                 others = " or ".join(name for name, other in METHODS.items() if option in other.options)
+                if self.like:
+                    raise InputError(f"{self.like.name} is for {method}, which has no use for {flag}. Drop that.")
+                subject = f"--method auto chose {method}, which" if self.method == "auto" else f"--method {method}"
                 raise InputError(f"{subject} has no use for {flag}. Drop it, or use --method {others}.")
 
+    def _check_like(self, like: Like) -> None:
+        """Refuse options that would make again a choice that --like has fixed."""
+        if self.has_one_lambda:
+            raise InputError(f"--like takes its lambdas from {like.name}. Drop --lambda or --like.")
+        if self.noise_level and not self.uncertainty:
+            raise InputError("--like leaves nothing to choose from the noise. Drop --noise-level or --like.")
+        for run in like.runs:
+            if self.method not in ("auto", run.method):
+                raise InputError(f"{like.name} is for {run.method}, not {self.method}. Drop --method or --like.")
+            if not METHODS[run.method].needs_ring and self.size not in (None, run.size):
+                raise InputError(
+                    f"{like.name} is for {run.method} with a side of {run.size} pixels, on which its lambda depends. "
+                    "Drop --size or --like."
+                )
 
-def parse_lambda(given: Any, max_count: int = 10_000) -> dict[str, Any]:
-    """The fields `lam` and `sweep`, from a number, "auto", LOW:HIGH:COUNT or a sequence of numbers."""
-    if isinstance(given, str) and ":" in given:
-        try:
-            low, high, count = map(float, given.split(":"))
-        except ValueError:
-            low = high = count = math.nan
-        if not (0 < low < high < math.inf and count.is_integer() and 2 <= count <= max_count):
-            raise InputError(
-                f"--lambda must be LOW:HIGH:COUNT for a sweep, with LOW above 0 and below HIGH and 2 to "
-                f"{max_count:,} steps, such as 1e-4:1:20, not {given!r}."
-            )
-        given = [float(f"{lam:.12g}") for lam in np.geomspace(low, high, int(count))]
+
+def parse_lambda(given: Any) -> dict[str, Any]:
+    """The fields for lambda, from a number, a sequence of numbers, or any text that --lambda takes."""
+    if isinstance(given, str):
+        if (word := given.strip().lower()) in ("auto", "discrepancy"):
+            return {"lam": None, "discrepancy": word == "discrepancy"}
+        given = _geometric_steps(given) if ":" in given else _numbers(given)
     if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) == 1 and len(given):
         for lam in given:
             require_positive("--lambda", lam)
         return {"lam": given[0], "sweep": tuple(map(float, given))}
+    return {"lam": given}
+
+
+def _numbers(text: str) -> float | list[float]:
+    """The number X, or the list A,B,C."""
+    if re.fullmatch(r"\s*0,\d+\s*", text):
+        raise InputError(
+            f"--lambda must have a decimal point, since commas separate lambdas. Give {text.replace(',', '.')}."
+        )
     try:
-        return {"lam": (None if given.lower() == "auto" else float(given)) if isinstance(given, str) else given}
+        return list(map(float, text.split(","))) if "," in text else float(text)
     except ValueError:
-        raise InputError(f"--lambda must be a number such as 0.015, LOW:HIGH:COUNT or auto, not {given!r}.") from None
+        raise InputError(
+            f"--lambda must be a number such as 0.015, A,B,C, LOW:HIGH:COUNT, auto or discrepancy, not {text!r}."
+        ) from None
+
+
+def _geometric_steps(text: str, max_count: int = 10_000) -> list[float]:
+    """The lambdas of LOW:HIGH:COUNT."""
+    try:
+        low, high, count = map(float, text.split(":"))
+    except ValueError:
+        low = high = count = math.nan
+    if not (0 < low < high < math.inf and count.is_integer() and 2 <= count <= max_count):
+        raise InputError(
+            f"--lambda must be LOW:HIGH:COUNT for a sweep, with LOW above 0 and below HIGH and 2 to "
+            f"{max_count:,} steps, such as 1e-4:1:20, not {text!r}."
+        )
+    return [float(f"{lam:.12g}") for lam in np.geomspace(low, high, int(count))]

@@ -68,11 +68,14 @@ class PrimalDual:
         self._dual += RELAXATION * self._data_steps * (misfit - self._dual) / (1 + self._data_steps)
         self._relaxed_data += RELAXATION * (self.predicted - self._relaxed_data)
 
+    def total_variation(self) -> float:
+        slopes = [np.diff(self.image, axis=axis, append=self.image.take([-1], axis)) for axis in range(self.image.ndim)]
+        return float(np.sqrt(np.square(slopes).sum(0)).sum())
+
     def cost(self) -> float:
         """The value of the functional."""
-        slopes = [np.diff(self.image, axis=axis, append=self.image.take([-1], axis)) for axis in range(self.image.ndim)]
-        variation = float(np.sqrt(np.square(slopes).sum(0)).sum())
-        return float(np.square(self.weights * (self.predicted - self.data)).sum()) / 2 + self.lam * variation
+        misfit = float(np.square(self.weights * (self.predicted - self.data)).sum())
+        return misfit / 2 + self.lam * self.total_variation()
 
 
 def _volume(values: Array) -> Array:

@@ -1,8 +1,11 @@
 """The table of methods: what each one takes, and the memory that it needs.
 
 A method is a module of the same name in this folder, which is imported when it is used. It defines
-`solve(problem) -> list[Solution]`. It may also define `check(data, geometry)`, to refuse data that it cannot take, and
-`uses_scipy(problem)`, to save the time of that import where it can do without.
+`solve(problem) -> list[Solution]`. It may also define:
+
+- `factorise(problem)`, which returns a function from lambda to the solutions, if a sweep can share work;
+- `check(data, geometry)`, to refuse data that it cannot take;
+- `uses_scipy(problem)`, to save the time of that import where it can do without.
 """
 
 import math
@@ -31,8 +34,8 @@ class Method(NamedTuple):
     """When it weights the opening angles by their noise."""
     crops: When = "never"
     """When it sets the image to zero outside the support of the object."""
-    shares_sweep: bool = False
-    """Whether one factorisation serves every lambda of a sweep."""
+    penalty: str | None = None
+    """What the L-curve calls the seminorm that it penalises."""
     needs_ring: bool = True
     """Whether it solves for each harmonic, and so needs the paper's whole ring, with enough vertices."""
     is_stable: bool = True
@@ -50,17 +53,30 @@ class Method(NamedTuple):
 
 
 _TV_OPTIONS = ("lam", "iterations", "noise_level", "allow_negative")
+_FILTER_OPTIONS = ("lam", "discrepancy")
 _PAPER_FILTER = Method(
-    ("lam",), 14, shared_matrices=12, matrices_per_thread=7, weights="auto", crops="auto", shares_sweep=True
+    _FILTER_OPTIONS,
+    14,
+    shared_matrices=12,
+    matrices_per_thread=7,
+    weights="auto",
+    crops="auto",
+    penalty="norm of the solution",
 )
 METHODS = {
     "smooth": Method(
-        ("lam",), 14, shared_matrices=40, matrices_per_thread=8, weights="always", crops="auto", shares_sweep=True
+        _FILTER_OPTIONS,
+        14,
+        shared_matrices=40,
+        matrices_per_thread=8,
+        weights="always",
+        crops="auto",
+        penalty="norm of the gradient",
     ),
     "tikhonov": _PAPER_FILTER,
     "tsvd": _PAPER_FILTER,
     "direct": Method((), 14, shared_matrices=12, matrices_per_thread=3, is_stable=False),
-    "zernike": Method(("lam",), 10),
+    "zernike": Method(("lam",), 10, penalty="weighted norm of the coefficients"),
     "tv": Method(
         _TV_OPTIONS,
         80,
@@ -69,10 +85,17 @@ METHODS = {
         matrices_per_degree=1,
         weights="always",
         crops="always",
+        penalty="total variation",
     ),
-    "rays": Method(_TV_OPTIONS, 20, image_arrays=24, needs_ring=False),
+    "rays": Method(_TV_OPTIONS, 20, image_arrays=24, penalty="total variation", needs_ring=False),
     "mlem": Method(("iterations", "noise_level"), 24, shared_matrices=40, matrices_per_degree=0.5),
 }
+
+
+def factorisation_bytes(shape: tuple[int, ...]) -> float:
+    """The memory of what `factorise` keeps for data of this shape: two matrices of single precision for each degree."""
+    *_, vertices, angles = shape
+    return 8 * angles**2 * (vertices / 2 + 1)
 
 
 def module_of(method: str) -> ModuleType:

@@ -35,7 +35,7 @@ def solve(problem: Problem, min_pivot: float = 1e-12, max_value: float = 1e30) -
         overflowed[degree] = ~(np.abs(profiles) < max_value).all((1, 2))
         return np.where(overflowed[degree, :, None, None], 0, profiles) / peak
 
-    solutions = problem.solve_degrees(substitute, MIDPOINT)
+    solutions = problem.solutions(*problem.solve_degrees(substitute, MIDPOINT))
     worst = inverse_conditions.min()
     condition = f"reaches {1 / worst:.1e}" if worst > 1e-300 else "exceeds 1e+300"
     for solution, lost in zip(solutions, overflowed.sum(0), strict=True):

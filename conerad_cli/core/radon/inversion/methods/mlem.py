@@ -120,10 +120,10 @@ def _solve_one(
     The floor is `floor_share` of the mean datum, and the `perturbation` is in standard deviations of the noise.
     Akaike's `freedom_weight` is 1, which predicts the data best. The image is best at an earlier step.
     """
-    data, noise, like = problem.data[index], problem.noises[index], problem.like
+    data, noise = problem.data[index], problem.noises[index]
     # Bootstrap samples keep their negative values, which are part of the noise.
-    counts = data[..., : problem.rows] if like else np.maximum(data[..., : problem.rows], 0)
-    floor, fixed = floor_share * float(np.abs(data).mean()), len(like.history or ()) if like else problem.iterations
+    counts = data[..., : problem.rows] if problem.is_bootstrap else np.maximum(data[..., : problem.rows], 0)
+    floor, fixed = floor_share * float(np.abs(data).mean()), problem.iterations
     run, perturbed = PolarMlem(operator, counts, floor), None
     if not fixed:
         probe = resampled_noise(data, local_deviations(data, noise), np.random.default_rng(0))[..., : problem.rows]
@@ -148,6 +148,7 @@ def _solve_one(
 
     image = problem.to_images(operator.analyse(values)[None], operator.harmonics)[0] / operator.gain
     solution = problem.solution(index, np.maximum(image, 0), predicted)
+    solution.choices.iterations = best
     solution.history, solution.converged = history[:best], None if fixed else best < steps
     if solution.converged is False:
         solution.warnings.append(f"mlem was still improving at its cap of {steps} iterations. Set more --iterations.")

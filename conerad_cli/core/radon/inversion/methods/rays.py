@@ -13,10 +13,10 @@ from scipy.ndimage import shift
 from ....arrays import Array, rms
 from ....parallel import map_data_sets, with_progress
 from ...layout import Layout
-from ...noise import WEIGHT_OFFSET, variance_model
+from ...noise import WEIGHT_OFFSET, fit_variance_model, local_levels
 from ...rays.projector import Projector
 from ...rays.solver import PrimalDual
-from ..problem import Problem, Solution
+from ..problem import Choices, Problem, Solution
 
 # The factor on `automatic_lambda`. benchmarks/rays.py scans it.
 NOISE_FACTOR = 1.0
@@ -30,15 +30,22 @@ class RayData:
     known: Array
     deviations: Array
     """The standard deviation of the noise at each place. It includes edges that are too sharp for the pixels."""
+    variance: tuple[float, float]
+    """a and b in its square, a + b |level|."""
 
     @classmethod
     def of(cls, data: Array, problem: Problem) -> "RayData":
-        variances = variance_model(data, problem.layout is None).reshape(-1, data.shape[-1])
-        known = np.isfinite(data).reshape(variances.shape)
-        if problem.noise_level:
-            mean = variances[known].mean()
-            variances = problem.noise_level**2 * (variances / mean if mean else np.ones_like(variances))
-        return cls(np.nan_to_num(data).reshape(known.shape), known, np.sqrt(variances) * known)
+        levels, known = local_levels(data), np.isfinite(data)
+        if problem.like and problem.like.noise_variance:
+            constant, rate = problem.like.noise_variance
+        else:
+            constant, rate = fit_variance_model(data, levels, problem.layout is None)
+            if problem.noise_level:
+                mean, wanted = constant + rate * float(levels[known].mean()), problem.noise_level**2
+                constant, rate = (constant * wanted / mean, rate * wanted / mean) if mean else (wanted, 0)
+        arrays = np.nan_to_num(data), known, np.sqrt(constant + rate * levels) * known
+        values, known, deviations = (array.reshape(-1, data.shape[-1]) for array in arrays)
+        return cls(values, known, deviations, (constant, rate))
 
     @property
     def noise(self) -> float:
@@ -92,13 +99,13 @@ def _solve_one(
     """
     data, notices = RayData.of(problem.data[index], problem), []
     lambdas = [automatic_lambda(projector, data) for projector in projectors]
-    if problem.lam:
-        lambdas = [lam * problem.lam / lambdas[-1] for lam in lambdas]
+    if given := problem.like.lam if problem.like else problem.lam:
+        lambdas = [*(lam * given / lambdas[-1] for lam in lambdas[:-1]), given]
     limit = max_misfit * data.expected_misfit(problem.size)
 
     solver, history, converged = _minimise(projectors, lambdas, data, problem.allow_negative, problem.iterations)
     is_poor = history[-1] > max(limit, _pixel_error(solver, data))
-    may_be_signed = history[-1] > limit and not problem.allow_negative
+    may_be_signed = history[-1] > limit and not problem.allow_negative and not problem.like
     if may_be_signed and _continued(solver, data.values, True, 250).cost() < max_trial_cost * solver.cost():
         signed = _minimise(projectors, lambdas, data, True, problem.iterations)
         if signed[0].cost() < max_signed_cost * solver.cost():
@@ -106,13 +113,17 @@ def _solve_one(
             notices.append("no image without negative values fits it, so this one has both signs.")
 
     image, noise = solver.image.astype(float), problem.noise_level or problem.noises[index].floor
-    solution = Solution(image, history[-1], solver.lam, history=history, converged=converged, notices=notices)
+    choices = Choices(
+        solver.lam, iterations=problem.iterations, allow_negative=solver.signed, noise_variance=data.variance
+    )
+    solution = Solution(image, history[-1], choices, solver.total_variation(), notices=notices)
+    solution.history, solution.converged = history, converged
     if not converged:
         solution.warnings.append(
             f"rays reached its cap of {len(history)} iterations before it converged. Raise --iterations."
         )
     # Pixels much coarser than the angles cannot fit a small object, whatever the geometry.
-    elif not problem.lam and 2 * problem.size > problem.cells and is_poor and history[-1] > limit:
+    elif not given and 2 * problem.size > problem.cells and is_poor and history[-1] > limit:
         solution.warnings.append(
             f"it does not fit the geometry: the residual, {history[-1]:.1%}, is well above its noise of about "
             f"{noise:.1%}. Check --layout, --tilt and the camera's other options, and --mask any bad values."

@@ -10,26 +10,35 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, rms
 from ....parallel import parallel_map, with_progress
 from ...geometry import cell_centres
 from ...transform.kernels import MIDPOINT
 from ..problem import Problem, Solution, times
 
 if TYPE_CHECKING:
+    from ..factorisation import FilterSolver
     from ..filters import Filter
 
 
 def solve(problem: Problem) -> list[Solution]:
     lam = problem.lam
-    if lam is None or problem.sweep is not None:
+    if lam is None:
         from ..filters import tikhonov_filter
 
         return filter_midpoint(problem, tikhonov_filter)
-    solutions = _solve_directly(problem, lam) if uses_scipy(problem) else _solve_iteratively(problem, lam)
-    for solution in solutions:
-        solution.lambdas = np.full(problem.harmonics.degrees, lam)
+    profiles, fitted = _solve_directly(problem, lam) if uses_scipy(problem) else _solve_iteratively(problem, lam)
+    solutions = problem.solutions(profiles, fitted)
+    for solution, own in zip(solutions, profiles, strict=True):
+        solution.choices.lambdas, solution.penalty = lam, rms(own) * own.size**0.5
     return solutions
+
+
+def factorise(problem: Problem) -> "FilterSolver":
+    from ..factorisation import Factorisation, FilterSolver
+    from ..filters import tikhonov_filter
+
+    return FilterSolver(problem, Factorisation(problem, MIDPOINT, lambda _: None), tikhonov_filter)
 
 
 def filter_midpoint(
@@ -59,11 +68,13 @@ def uses_scipy(problem: Problem, min_lambda: float = 0.004, max_sets: int = 2) -
     That is so in the plane with no camera options, for up to `max_sets` data sets and one lambda from `min_lambda`.
     """
     geometry, is_whole = problem.geometry, problem.angle_weights is None and problem.support_cells == problem.cells
-    is_plain = geometry.is_radon and geometry.is_triangular and is_whole and problem.sweep is None
+    is_plain = geometry.is_radon and geometry.is_triangular and is_whole
     return not (is_plain and (problem.lam or 0) >= min_lambda and len(problem.data) <= max_sets)
 
 
-def _solve_directly(problem: Problem, lam: float, max_single: float = 2e3, max_double: float = 1e12) -> list[Solution]:
+def _solve_directly(
+    problem: Problem, lam: float, max_single: float = 2e3, max_double: float = 1e12
+) -> tuple[Array, Array]:
     """By Cholesky, which keeps four digits up to these condition numbers in each precision, and beyond by the SVD."""
     from ..lapack import solve_ridge
 
@@ -79,7 +90,7 @@ def _solve_directly(problem: Problem, lam: float, max_single: float = 2e3, max_d
     return problem.solve_degrees(solve_degree, MIDPOINT)
 
 
-def _solve_iteratively(problem: Problem, lam: float, block_entries: int = 2**20) -> list[Solution]:
+def _solve_iteratively(problem: Problem, lam: float, block_entries: int = 2**20) -> tuple[Array, Array]:
     """By about ten steps of conjugate gradients, on blocks of degrees that fit in the cache.
 
     In the plane K_l = 2 T_l(s) chord T_l(s / rho), with s = sin psi and the Chebyshev polynomial T_l.
@@ -102,7 +113,7 @@ def _solve_iteratively(problem: Problem, lam: float, block_entries: int = 2**20)
     length = max(min(block_entries // problem.cells**2, degrees), 1)
     blocks = _chord_matrices(problem.cells, degrees, length, free_buffers)
     parallel_map(work, with_progress(blocks, "Solving", -(-degrees // length)))
-    return problem.solutions(profiles, fitted)
+    return profiles, fitted
 
 
 def _chord_matrices(cells: int, degrees: int, length: int, free_buffers: list[Array]) -> Iterator[tuple[slice, Array]]:

@@ -5,6 +5,7 @@ data, which is one step of Bregman iteration (Osher and others, 2005). The secon
 the gradient from the smooth slopes of the first.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...noise import local_deviations, resampled_noise
 from ...transform.forward import transform
 from ..admm import Admm, Pilot, QuadraticStep
 from ..parameter_choice import parabolic_minimum
-from ..problem import Problem, Solution
+from ..problem import Choices, Problem, Solution
 
 # The factors on the lambdas of `noise_lambda` and of `sure_lambda`. SURE judges one pass, and the second pass restores
 # contrast, so a larger lambda is best. Both are fitted on the objects of benchmarks/constants.py.
@@ -23,9 +24,15 @@ NOISE_FACTOR = 3.3
 SURE_FACTOR = 3.8
 
 
-def solve(problem: Problem) -> list[Solution]:
+def solve(problem: Problem, bootstrap_factor: float = 1.25) -> list[Solution]:
+    """Bootstrap samples inherit the noise of the fit, so lambda is raised by `bootstrap_factor` for them."""
+    lam = problem.like.lam if problem.like else problem.lam
+    return factorise(problem)(lam * bootstrap_factor if lam and problem.is_bootstrap else lam)
+
+
+def factorise(problem: Problem) -> Callable[[float | None], list[Solution]]:
     quadratic = QuadraticStep(problem)
-    return map_data_sets(lambda index: _solve_one(problem, quadratic, index), len(problem.data))
+    return lambda lam: map_data_sets(partial(_solve_one, problem, quadratic, lam), len(problem.data))
 
 
 def noise_lambda(quadratic: QuadraticStep, pilot: Pilot) -> float:
@@ -79,22 +86,13 @@ def sure_lambda(
 
 
 def _choose_lambda(
-    problem: Problem,
-    quadratic: QuadraticStep,
-    index: int,
-    pilot: Pilot,
-    max_misfit: float = 1.15,
-    bootstrap_factor: float = 1.25,
+    problem: Problem, quadratic: QuadraticStep, index: int, pilot: Pilot, max_misfit: float = 1.15
 ) -> float:
     """The lower of `noise_lambda` and `sure_lambda`, or the latter alone with --blur, which the former ignores.
 
     SURE assumes that noise is all that the model misses, so it is used only if the pilot's misfit is below
-    `max_misfit` times the noise. Bootstrap samples inherit the fit's noise, and get `bootstrap_factor` times lambda.
+    `max_misfit` times the noise.
     """
-    if problem.like and problem.like.lam:
-        return problem.like.lam * bootstrap_factor
-    if problem.lam:
-        return problem.lam
     lam = noise_lambda(quadratic, pilot)
     if problem.knows_noise and pilot.deviation < max_misfit * float(problem.variances[index].mean()) ** 0.5:
         by_risk = SURE_FACTOR * sure_lambda(problem, quadratic, index, pilot, lam)
@@ -107,6 +105,7 @@ def _choose_lambda(
 def _solve_one(
     problem: Problem,
     quadratic: QuadraticStep,
+    given_lambda: float | None,
     index: int,
     *,
     max_steps: int = 500,
@@ -119,10 +118,10 @@ def _solve_one(
     The slopes are taken at the start of the second pass, and once more after `slope_steps`.
     """
     pilot = quadratic.pilot(problem, index)
-    lam = _choose_lambda(problem, quadratic, index, pilot)
+    lam = given_lambda or _choose_lambda(problem, quadratic, index, pilot)
     admm = Admm(quadratic, pilot.coefficients, problem.allow_negative)
     target = components = quadratic.components[index]
-    steps, tolerance = problem.iterations or max_steps, first_tolerance if problem.like else tolerance
+    steps, tolerance = problem.iterations or max_steps, first_tolerance if problem.is_bootstrap else tolerance
     history, converged, slopes_due = [], False, 0
     for step in with_progress(range(steps), "Iterating", None):
         previous, residual = admm.image, admm.step(target, lam)
@@ -140,7 +139,8 @@ def _solve_one(
 
     pixels = problem.to_images(admm.image[None] * admm.scale, quadratic.harmonics)[0]
     solution = problem.solution(index, pixels if problem.allow_negative else np.maximum(pixels, 0), predicted)
-    solution.lambdas, solution.noise = lam, pilot.deviation / problem.unit_variance**0.5
+    solution.choices = Choices(lam, iterations=problem.iterations, allow_negative=problem.allow_negative)
+    solution.penalty, solution.noise = admm.total_variation(), pilot.deviation / problem.unit_variance**0.5
     solution.history, solution.converged = history, converged
     if not problem.allow_negative:
         _check_sign(solution, problem, index)

@@ -21,7 +21,7 @@ from ...noise import Noise
 from ...transform.fourier_slice import backproject, vline_factors
 from ..lapack import solve_tridiagonal
 from ..parameter_choice import best_path, lambda_at
-from ..problem import Problem, Solution
+from ..problem import Choices, Problem, Solution
 
 # The sine coefficients that are solved for, for each radial cell.
 COEFFICIENTS_PER_CELL = 1.2
@@ -121,10 +121,10 @@ def _solve_one(problem: Problem, index: int, trusted_per_cell: float = 0.9, shar
     cells, degrees = problem.cells, np.arange(problem.harmonics.degrees)
     data, sines = problem.data[index], problem.geometry.sines(problem.angles)
     variance = _noise_variance(sines)
-    is_sharp = _has_sharp_edges(data, problem.noises[index])
+    is_sharp = problem.like.sharp_edges if problem.like else _has_sharp_edges(data, problem.noises[index])
     sides = _sine_coefficients(problem.harmonics.analyse(data), sines, len(variance), 1 if is_sharp else 3)
     trusted = variance[: max(int(trusted_per_cell * cells), 2)]
-    given = problem.lam or (problem.like and problem.like.lambdas)
+    given = problem.like.lambdas if problem.like else problem.lam
     lambdas = _most_likely(sides, trusted) if given is None else np.full(len(degrees), given)
 
     # The series is summed on even steps of gamma, twice as fine as it needs, and interpolated from there.
@@ -136,11 +136,14 @@ def _solve_one(problem: Problem, index: int, trusted_per_cell: float = 0.9, shar
     )
     taper = (-0.5j / cubic_response(np.arange(top) / length)).astype(np.complex64)
     projections, fitted = np.empty((len(degrees), 2, cells + 1), np.float32), np.empty((len(degrees), 2, cells))
+    penalties = np.empty(len(degrees))
 
     def rebuild(block: slice) -> None:
         series = np.zeros((block.stop - block.start, 2, top), np.float32)
         j = degrees[block, None, None] + 1 + 2 * np.arange(sides.shape[-1])
-        np.put_along_axis(series, j, Chains(degrees[block], variance).solve(sides[block], lambdas[block]), 2)
+        solved = Chains(degrees[block], variance).solve(sides[block], lambdas[block])
+        np.put_along_axis(series, j, solved, 2)
+        penalties[block] = (j.astype(float) ** PRIOR_DECAY * solved**2).sum((1, 2))
         values = fft.irfft(series * taper, length, norm="forward").reshape(-1, length).T[np.arange(length // 2) - 1]
         projections[block] = (at_cells @ values).T.reshape(len(series), 2, -1)
         predicted = (at_data @ values).T.reshape(len(series), 2, -1) * vline_factors(degrees[block], sines)
@@ -149,7 +152,7 @@ def _solve_one(problem: Problem, index: int, trusted_per_cell: float = 0.9, shar
     in_blocks(rebuild, len(degrees), BLOCK_VALUES / 2 / cells, "Solving")
     image = backproject(projections, problem.size, band=2 * (sharp_band if is_sharp else COEFFICIENTS_PER_CELL) * cells)
     solution = problem.solution(index, image, problem.predicted(fitted))
-    solution.lambdas = lambdas
+    solution.choices, solution.penalty = Choices(lambdas, sharp_edges=is_sharp), float(penalties.sum()) ** 0.5
     return solution
 
 
