@@ -5,7 +5,7 @@ CONERAD := $(BIN)/conerad
 # Chromium starts as root only without its sandbox.
 AS_ROOT = $(if $(filter 0,$(shell id -u)),--no-sandbox)
 
-.PHONY: install demo demo-3d test test-lowest lint paper pictures sample-data accuracy bench
+.PHONY: install demo demo-3d test test-lowest lint paper studies pictures sample-data accuracy bench
 .DELETE_ON_ERROR:
 
 install: .venv/installed
@@ -63,6 +63,10 @@ sample-data: install
 paper: install
 	PATH="$(BIN):$$PATH" sh -ec "$$(sed -n '/^mkdir/,/^```/p' docs/paper.md | sed '$$d')"
 	cp out/paper.png docs/images/
+
+studies: install
+	PATH="$(BIN):$$PATH" sh -ec "$$(sed -n '/^```sh/,/^```$$/{/^```/!p}' docs/studies.md)"
+	for name in convergence error l-curve response; do cp out/$$name.png docs/images/study-$$name.png; done
 
 pictures: demo demo-3d
 	$(CONERAD) invert sample_data/data.npy --lambda 0.015 -o out/paper.npy --plot docs/images/demo-paper.png

@@ -249,6 +249,24 @@ def whole_commands(folder: Path) -> list[list[str]]:
     return rows
 
 
+def sweeps(folder: Path) -> list[list[str]]:
+    """Sweeps over a stack, beside one command for each lambda."""
+    np.save(source := folder / "draws.npy", draws := forward(phantom="smiley", noise=0.04, seed=0, draws=20))
+    line, stack_gigabytes = ("invert", source, "--stack", "-o", os.devnull, "--lambda"), 8e-9 * len(draws) * 301**2
+    rows, seconds, extra = [], {}, {}
+    for count in (3, 12, 48):
+        seconds[count], peak = command_cost(*line, f"1e-3:1:{count}")
+        singly = sum(command_cost(*line, lam, repeats=2)[0] for lam in np.geomspace(1e-3, 1, count))
+        ratio, extra[count] = seconds[count] / singly, peak - count * stack_gigabytes
+        rows.append(
+            [str(count), f"{seconds[count]:.2f} s", f"{singly:.2f} s", f"{ratio:.2f}", f"{extra[count]:.2f} GB"]
+        )
+        if count == 12:
+            check("12 lambdas on 20 draws: at most two thirds of the time of 12 commands", ratio <= 2 / 3)
+    check("a sweep's memory beyond its output does not grow", max(extra.values()) <= 1.1 * extra[3])
+    return rows
+
+
 def main() -> None:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-image", "astra-toolbox"))
     machine = f"{os.cpu_count()} cores, {platform.machine()} {platform.system()}, Python {platform.python_version()}"
@@ -257,8 +275,10 @@ def main() -> None:
     publish("performance.md", "ratios", table(headings, ratios()))
     publish("performance.md", "costs", table(["Task", "Time", "Baseline", "Baseline's time", "Ratio"], costs()))
     with TemporaryDirectory() as folder:
-        rows = whole_commands(Path(folder))
+        rows, swept = whole_commands(Path(folder)), sweeps(Path(folder))
     publish("performance.md", "commands", table(["Command", "Time", "Peak memory", "Error"], rows))
+    headings = ["Lambdas", "The sweep", "One command for each", "Ratio", "Memory beyond the output"]
+    publish("performance.md", "sweeps", table(headings, swept))
 
 
 if __name__ == "__main__":

@@ -45,10 +45,10 @@ def examples_of(page):
 
 
 def commands_in(code):
-    """The lines of a shell block, with those that end in a pipe or a backslash joined to the next."""
+    """The lines of a shell block, with those that end in a pipe or a backslash joined to the next, and loops whole."""
     if "#SBATCH" in code:  # a job array's script runs whole, as its first task
         return [f"SLURM_ARRAY_TASK_ID=0\n{code}"]
-    return re.split(r"(?<![|\\])\n+", code.strip())
+    return re.split(r"(?<![|\\])\n+(?!\s|done\b)", code.strip())
 
 
 @pytest.fixture
@@ -105,11 +105,31 @@ def check_commands(run, conerad):
 
 
 def check_paper(run, conerad):
-    rows = list(csv.DictReader(run.out["conerad compare out/sweep.npy out/smiley.npy --csv"].splitlines()))
-    best = min(rows, key=lambda row: float(row["relative_error"]))
-    assert len(rows) == 20 and 0.005 < float(best["lambda"]) < 0.1 and Path("out/paper.png").exists()
+    assert Path("out/paper.png").exists()
     tests = (ROOT / "tests/core/radon/test_paper.py").read_text()
     assert all(f"def {name}(" in tests for name in re.findall(r"`(test_\w+)`", (ROOT / "docs/paper.md").read_text()))
+
+
+def check_studies(run, conerad):
+    def rows(command):
+        return list(csv.DictReader(conerad(command).out.splitlines()))
+
+    errors = [float(row["relative_error"]) for row in rows("compare out/images out/truths --csv")]
+    assert len(errors) == 4 and (np.diff(errors) < 0).all()
+    (curve,) = (out for command, out in run.out.items() if "out/error.png" in command)
+    means = np.array(re.findall(r"(?m)^ [\d.]+ +20 +([\d.]+)", curve)[:12], float)
+    assert 0 < means.argmin() < 11 and means.min() < 0.17
+    spots = json.loads(conerad("measure out/response.npy --at 0.6,0.3 --at -0.2,0.1 --json").out)["spots"]
+    inner, outer = sorted(spots, key=lambda spot: spot["centre"][0])
+    assert [*inner["centre"], *outer["centre"]] == pytest.approx([-0.2, 0.1, 0.6, 0.3], abs=0.01)
+    assert 0.04 < max(inner["fwhm"]) < max(outer["fwhm"]) < 0.12
+    bias = float(rows("compare out/mean.npy out/smiley.npy --csv")[0]["rmse"])
+    spread, total = (
+        float(rows(f"compare out/draws.npy out/{name}.npy --summary --csv")[0]["rmse_mean"])
+        for name in ("mean", "smiley")
+    )
+    assert np.hypot(bias, spread) == pytest.approx(total, rel=0.02)
+    assert all(Path(f"out/{name}.png").exists() for name in ("convergence", "error", "l-curve", "response"))
 
 
 def check_measured_data(run, conerad):
@@ -144,6 +164,7 @@ CHECKS = {
     "tutorial.md": check_tutorial,
     "commands.md": check_commands,
     "paper.md": check_paper,
+    "studies.md": check_studies,
     "measured-data.md": check_measured_data,
     "calibration.md": check_calibration,
     "surveys.md": check_surveys,
