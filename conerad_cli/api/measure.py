@@ -19,7 +19,7 @@ def measure(
     radius: float | None = None,
     line: str | Sequence[Point] | None = None,
 ) -> Measurement:
-    """Give each spot's centre, FWHM, peak, sum and share.
+    """Give each spot's centre, FWHM, peak, local background, sum and share.
 
     Parameters
     ----------
@@ -27,9 +27,9 @@ def measure(
         What `invert` or `events.image` returns, an array, or a file. Coordinates are in mm where those
         are known, in degrees on the sky, and otherwise in radii of the camera.
     at : point or sequence of points, optional
-        Take only the spots nearest to these.
+        Take only the spots nearest to these, which may be faint or cold. It warns if no spot lies at a point.
     radius : float, optional
-        Sum a ball about each point of `at`, or else about each spot.
+        Sum a ball about each point of `at`, or else about each spot, with no background subtracted.
     line : pair of points, optional
         Also give the profile between these, as `.profile`.
 

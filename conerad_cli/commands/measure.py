@@ -9,7 +9,7 @@ from ..options.images import MeasureOptions
 from ..shell import console, options, tables
 
 if TYPE_CHECKING:
-    from ..core.images.measurement import Measurement
+    from ..core.images.measurement import Measurement, Spot
 
 
 def measure(
@@ -19,7 +19,7 @@ def measure(
     key: options.Key = None,
     plot: options.Plot = None,
 ) -> None:
-    """Give each spot's centre, width (FWHM), peak, sum and share, in mm if the file has coordinates.
+    """Give each spot's centre, width (FWHM), peak, background, sum and share, in mm if the file has coordinates.
 
     Examples:
 
@@ -61,12 +61,18 @@ def _print(found: "Measurement", voxel: float, radius: float | None, unit: str |
     def listed(values: Sequence[float | None]) -> str:
         return ", ".join("-" if value is None else f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values)
 
+    def label(number: int, spot: "Spot") -> str:
+        marks = {"cold": spot.background != 0 and spot.peak < spot.background, "cut": spot.cut}
+        return " ".join([str(number), *(mark for mark, applies in marks.items() if applies)])
+
+    has_background = any(spot.background for spot in found.spots)
     rows = [
         [
-            f"{number} cut" if spot.cut else str(number),
+            label(number, spot),
             listed(spot.centre),
             listed(spot.fwhm),
             f"{spot.peak:.4g}",
+            *([f"{spot.background:.4g}"] if has_background else []),
             f"{spot.sum:.5g}",
             "-" if spot.share is None else f"{spot.share:.1%}",
         ]
@@ -75,4 +81,9 @@ def _print(found: "Measurement", voxel: float, radius: float | None, unit: str |
     caption = f"Along {', '.join(found.axes)}, in {found.unit or 'radii of the camera'}."
     if radius:
         caption += f" Sums are in balls of radius {radius:g}."
-    tables.print_table(["spot", "centre", "FWHM", "peak", f"sum ({unit})" if unit else "sum", "share"], rows, caption)
+    headings = ["spot", "centre", "FWHM", "peak", f"sum ({unit})" if unit else "sum", "share"]
+    if has_background:
+        headings.insert(4, "bkg")
+        subtracted_from = "neither the peak nor the sum" if radius else "the sum but not the peak"
+        caption += f" bkg is the local background, which is subtracted from {subtracted_from}."
+    tables.print_table(headings, rows, caption)

@@ -14,6 +14,8 @@ class PeakShape(NamedTuple):
     """The FWHM along each axis. If the edge cuts off one half, the other is doubled. If it cuts off both, NaN."""
     peak: float
     cut: bool
+    cell: tuple[int, ...] = ()
+    """The index at which it was found."""
 
 
 def find_peaks(
@@ -70,7 +72,8 @@ def peak_shape(
         profiles = [_profile(values, centre, axis) for axis in range(values.ndim)]
     peak = max(float(own.max()), middle)
     sides = np.array([_half_widths(*profile, at, peak / 2) for profile, at in zip(profiles, centre, strict=True)])
-    return PeakShape(centre, np.where(np.isnan(sides), sides[:, ::-1], sides).sum(1), peak, bool(np.isnan(sides).any()))
+    widths = np.where(np.isnan(sides), sides[:, ::-1], sides).sum(1)
+    return PeakShape(centre, widths, peak, bool(np.isnan(sides).any()), index)
 
 
 def _profile(values: Array, centre: Array, axis: int, *, oversampling: int = 8, margin: int = 4) -> tuple[Array, Array]:

@@ -1,11 +1,25 @@
 """Spots, aperture sums and profiles in an image's own coordinates, in space or on the sky."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import map_coordinates
 
 from ..arrays import Array
+from .background import Aperture
+from .blobs import blob_shape, find_blobs
 from .peaks import PeakShape, find_peaks, peak_shape
 from .picture import Picture
+
+
+class Detection(NamedTuple):
+    """A spot's shape, and its aperture if it stands on a background. Its peak includes that background."""
+
+    shape: PeakShape
+    aperture: Aperture | None = None
+    background: float = 0.0
+    net_sum: float = 0.0
+    """The sum above the background, within the aperture."""
 
 
 class Photometry:
@@ -35,12 +49,51 @@ class Photometry:
 
     def find_shapes(self, min_share: float) -> list[PeakShape]:
         """The peaks above this share of the highest, the highest first."""
-        peaks, found = find_peaks(self.values, min_share), []
-        for index, peak in enumerate(peaks):
-            shape = peak_shape(self.values, peak, np.delete(peaks, index, 0))
-            centre = np.array([axis.at(at) for axis, at in zip(self.axes, shape.centre, strict=True)])
-            found.append(shape._replace(centre=centre, widths=shape.widths * self.step))
+        peaks = find_peaks(self.values, min_share)
+        return [self._placed(peak_shape(self.values, peak, np.delete(peaks, n, 0))) for n, peak in enumerate(peaks)]
+
+    def find_on_background(
+        self, min_share: float, points: list[Array], peaks: list[PeakShape], cold: bool = False
+    ) -> list[Detection]:
+        """The spots that rise above a background by this share of the range, or the `cold` ones that sink below it.
+
+        The search is most thorough near the `points` and at the `peaks`. Cold spots are sought only there.
+        """
+        sign = -1.0 if cold else 1.0
+        values, cells, found = sign * self.values, [np.array(self._indices(point)) for point in points], []
+        least = min_share * float(np.ptp(values))
+        apertures = find_blobs(values, least, cells, [peak.cell for peak in peaks], everywhere=not cold)
+        for aperture in sorted(apertures, key=lambda aperture: aperture.half_width):
+            cutout = aperture.cut_out(values)
+            if shape := blob_shape(aperture, cutout):
+                values[cutout.box] -= cutout.values  # so that a wider spot under it is measured without it
+                background = sign * float(aperture.background[0])
+                shape = self._placed(shape._replace(peak=background + sign * shape.peak))
+                found.append(Detection(shape, aperture, background, sign * float(cutout.values.sum())))
         return found
+
+    def reaches(self, spot: Detection, point: Array, *, radius_fwhm: float = 1.5, margin_cells: float = 4) -> bool:
+        """Whether a point is in the spot's aperture, or else within `radius_fwhm`, or `margin_cells` from its flank."""
+        width, distance = np.nan_to_num(spot.shape.widths, nan=np.inf).max(), self.distance(spot.shape.centre, point)
+        is_inside = self.in_aperture(spot, point) if spot.aperture else distance <= radius_fwhm * width
+        return bool(is_inside or distance <= width / 2 + margin_cells * self.step)
+
+    def in_aperture(self, spot: Detection, point: Array) -> bool:
+        return spot.aperture is not None and spot.aperture.holds(np.array(self._indices(point)))
+
+    def surroundings(self, shape: PeakShape, inner_fwhm: float, outer_fwhm: float) -> Array:
+        """The values between two radii about a spot, or a zero if no cell lies there."""
+        radii = self.cell_distances(shape.centre) / max(float(shape.widths.mean()), 2 * self.step)
+        around = self.values[(radii > inner_fwhm) & (radii < outer_fwhm)]
+        return around if around.size else np.zeros(1)
+
+    def is_body(self, shape: PeakShape, *, min_share: float = 0.4) -> bool:
+        """Whether it is the whole object and no spot in it: on average, its widths span `min_share` of the image."""
+        return not np.mean(shape.widths / [axis.high - axis.low for axis in self.axes]) < min_share
+
+    def _placed(self, shape: PeakShape) -> PeakShape:
+        centre = np.array([axis.at(at) for axis, at in zip(self.axes, shape.centre, strict=True)])
+        return shape._replace(centre=centre, widths=shape.widths * self.step)
 
     def profile(self, start: Array, end: Array, shares: Array) -> tuple[Array, Array]:
         """The points at these shares of the way from start to end, and the linearly interpolated values there."""
@@ -96,6 +149,11 @@ class SkyPhotometry(Photometry):
 
     def is_near_edge(self, centre: Array, margin: Array | float) -> bool:
         return False
+
+    def find_on_background(
+        self, min_share: float, points: list[Array], peaks: list[PeakShape], cold: bool = False
+    ) -> list[Detection]:
+        return []
 
     def find_shapes(self, min_share: float, *, patch_degrees: float = 75) -> list[PeakShape]:
         """Each peak is measured in a projected patch that reaches `patch_degrees` from it, at twice the resolution."""
