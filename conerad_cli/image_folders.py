@@ -48,10 +48,10 @@ class FolderComparison:
         raise InputError(f"{counts}. They are paired in order, so give each image one reference.")
 
     def errors(self, pairing: Pairing, *, pool: bool, with_folder: bool = False) -> Errors:
-        """A row for each file, or for each frame of a file that is a stack. Only one pair is in memory at a time.
+        """A row for each file, or for each frame of a file that is a stack. The pairs are read one at a time.
 
-        With `pool`, the folders are also compared as two volumes, if they can be. A row has its file's name, or
-        `with_folder` its path.
+        With `pool`, the folders are also read whole and compared as two volumes, if they can be. A row has its
+        file's name, or `with_folder` its path.
         """
         rows: list[Row] = []
         notices: dict[str, list[Path]] = {}

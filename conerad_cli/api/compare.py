@@ -1,5 +1,7 @@
+import math
 import os
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from ..core.images.comparison import compare_inputs
@@ -98,10 +100,10 @@ def _with_settings(given: Input, result: Any) -> Input:
     if not (is_result(result) and hasattr(result, "lambda_per_mode")):
         return given
     settings: dict[str, Any] = {"method": result.method}
-    if (lambdas := getattr(result, "lambdas", None)) is not None:
-        lambdas = [float(lam) for lam in lambdas]
-        settings |= {"lambdas": lambdas, "input_frames": lambdas.count(lambdas[0])}
-    else:
-        used = {lam for part in result.slices or [result] for lam in part.lambda_per_mode or [part.lam]}
-        settings["lam"] = result.lam if len(used) == 1 else None
+    if result.lambdas is not None:
+        # Each lambda has one frame for each frame of the input, and a list may repeat a lambda.
+        input_frames = math.gcd(*(len(list(run)) for _, run in groupby(result.lambdas)))
+        settings |= {"lambdas": result.lambdas, "input_frames": input_frames}
+    elif result.lambda_rule == "given":
+        settings["lam"] = result.lam
     return replace(given, record=Record("image", settings, stack=given.stack))

@@ -37,7 +37,7 @@ def compare(
         conerad compare images/ truths/ --csv
         conerad invert data.npy -o - | conerad compare - smiley.npy --json --max-error 0.1
     """
-    from ..core.images.error_table import summary_warnings
+    from ..core.images.error_table import summary_notices, summary_warnings
     from ..shell.error_tables import check_max_error
     from ..shell.inputs import input_files
     from ..shell.targets import STDOUT, check_targets, figure_target
@@ -55,7 +55,7 @@ def compare(
     rows = [row for errors in inputs for row in errors.rows]
     _hint_at_scale(inputs)
     if args.summary:
-        console.remark(None, warnings=summary_warnings(rows))
+        console.remark(None, summary_notices(rows), summary_warnings(rows))
     if figure and pair and len(rows) == 1:
         from ..figures.measurement import comparison_figure
 

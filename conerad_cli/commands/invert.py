@@ -180,7 +180,7 @@ def _sweep_summary(results: "list[list[Reconstruction]]") -> str:
     """The results are (slice, lambda). Of a stack, the medians over the slices are given."""
     from statistics import median
 
-    steps = list(zip(*results, strict=True))
+    steps = sorted(zip(*results, strict=True), key=lambda step: step[0].lam or 0)
     first, last = steps[0][0], steps[-1][0]
     start, end = (100 * median(part.residual for part in steps[step]) for step in (0, -1))
     slices = f" on {len(results)} slices" if len(results) > 1 else ""

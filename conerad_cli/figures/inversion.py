@@ -60,19 +60,21 @@ def l_curve_figure(frames: Sequence[Reconstruction], place: Place | None, title:
     shown = np.unique(np.rint(np.linspace(0, len(frames) - 1, 3)).astype(int)).tolist()
     figure, ((curve, *plots),) = grid(1, 1 + len(shown), title)
     points = np.array([(frame.residual, frame.penalty or 0) for frame in frames])
+    is_logarithmic = points.all(1).any()
+    if is_logarithmic:  # a truncated SVD that keeps nothing has no place on these axes
+        points[~points.all(1)] = np.nan
     curve.plot(*points.T, ".-", color="0.4")
-    if points.all():
+    if is_logarithmic:
         curve.set(xscale="log", yscale="log")
         label_log_axis(curve.xaxis)
         label_log_axis(curve.yaxis)
     method = frames[0].method
     curve.set(title=f"L-curve of {method}", xlabel="relative residual", ylabel=METHODS[method].penalty)
-    middle = Picture(frames[len(frames) // 2].image, place)
-    limits, at = parse_range(None, middle.array), middle.brightest()
+    at = Picture(frames[len(frames) // 2].image, place).brightest()
     for plot, index, marker in zip(plots, shown, "os^", strict=False):
         name = f"lambda {frames[index].lam:.3g}"
         curve.plot(*points[index], marker, label=name)
-        drawn = draw_picture([plot], Picture(frames[index].image, place), at, limits, name=name)
+        image = frames[index].image
+        add_bar([plot], draw_picture([plot], Picture(image, place), at, parse_range(None, image), name=name))
     curve.legend(fontsize="small")
-    add_bar(plots, drawn)
     return figure

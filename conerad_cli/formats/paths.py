@@ -102,6 +102,9 @@ def _read_slices(paths: list[Path], request: Request) -> Content:
         with about(path.name):
             part = read_path(str(path), request._replace(stack_axis=None))
             slices.append(values := part.array.squeeze())
+            if values.ndim > 2 and not slices[1:]:
+                pattern = path.parent / f"*{path.suffix}"
+                raise InputError(f"it is {describe(values.shape)}, and so no slice. Name the files, as in {pattern}.")
             if values.ndim != 2 or values.shape != slices[0].shape:
                 wanted = f"{paths[0].name} is {describe(slices[0].shape)}" if slices[1:] else "a slice has 2 axes"
                 raise InputError(f"it is {describe(values.shape)}, and {wanted}. Move it out of the folder.")

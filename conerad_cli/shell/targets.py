@@ -120,6 +120,8 @@ class Target:
             console.warn(f"{self}: this file keeps no record. Give invert these flags: {record.flags}")
         if record.kind == "image" and record.stack and not keeps_record:
             console.remark(self, ["this file cannot say that it is a stack. Give --stack to commands that read it."])
+        if record.settings.get("lambdas") and not keeps_record:
+            console.remark(self, ["this file cannot keep the sweep's lambdas. For compare, write .npy, .npz or .tif."])
         if record.sky and not keeps_record:
             console.warn(
                 f"{self}: this file cannot say that its axes are angles. Write .npy, .npz or .tif to keep that."

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from conerad_cli import ConeradWarning, InputError, forward, invert
+from conerad_cli.core.radon.layout import Layout
 from tests import truth
 from tests.truth import error
 
@@ -68,6 +69,20 @@ def test_a_point_response_from_the_shell(conerad):
     assert "also an input" in conerad("invert point.npy --like first.json --report first.json", status=2).err
 
 
+def test_a_frame_of_a_sweep_can_be_followed():
+    frame = invert(NOISY, method="smooth", lam=[0.01, 0.1]).slices[1]
+    assert error(invert(NOISY, like=frame).image, frame.image) < 1e-5
+
+
+def test_a_layout_and_its_gaps_carry_over():
+    layout = Layout.ring((24,)).rows() * [1.5, 1.1, 1, 1]
+    data = forward(phantom="smiley", size=25, layout=layout, max_angle=70, noise=0.02, seed=0)
+    first = invert(data, layout=layout, missing=np.nan)
+    assert np.array_equal(invert(data, layout=layout, missing=np.nan, like=as_read(first)).image, first.image)
+    with pytest.raises(InputError, match="vertices or axes differ"):
+        invert(data, layout=1.01 * layout, missing=np.nan, like=first)
+
+
 def test_a_stack_follows_one_report_or_each_of_its_slices():
     stack = np.array([NOISY, forward(phantom="spots", noise=0.2, seed=1, **SAMPLING)])
     first = invert(stack, stack=True)
@@ -90,6 +105,7 @@ def test_an_object_beyond_the_support_draws_a_warning_and_other_noise_does_not()
     ("flags", "cause"),
     [
         ("small.npy", "small.npy: it is 16 x 17, but first.json is for 32 x 33 data"),
+        ("data.npy --transpose", "If its axes are in reverse order"),
         ("data.npy --attenuation 0.5", "has --attenuation 0.5, but first.json is for --attenuation 0"),
         ("data.npy --tilt 5", "vertices or axes differ"),
         ("data.npy --missing 0", "gaps differ"),
@@ -114,6 +130,7 @@ def test_a_report_that_cannot_be_followed_is_refused(conerad):
         (json.dumps([report, report]), "reports on 2 inputs"),
         (json.dumps(invert(np.load("data.npy"), lam=[1, 2]).report()), "a sweep"),
         (json.dumps({name: value for name, value in report.items() if name != "choices"}), "before conerad 0.5"),
+        (json.dumps(invert(np.zeros((32, 33))).report()), "all zeros"),
         (json.dumps(report | {"lambda_per_mode": [1]}), '"lambda_per_mode" is missing or not valid'),
     ]:
         Path("a.json").write_text(text)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from conerad_cli import ConeradWarning, InputError, forward, invert
+from conerad_cli import ConeradWarning, InputError, compare, forward, invert
 from conerad_cli.core.radon import paper
 from conerad_cli.core.radon.inversion import factorisation, reconstruction
 from conerad_cli.figures.inversion import l_curve_figure
@@ -81,6 +81,7 @@ def test_in_space_each_lambda_has_its_own_file(conerad):
     for name, lam, volume in zip(names, [0.05, 1e-3], invert(data, lam=[0.05, 1e-3]).image, strict=True):
         assert record_of(name).settings["lam"] == lam and not record_of(name).stack
         assert np.array_equal(np.load(name), volume) and error(volume, invert(data, lam=lam).image) < 1e-3
+    assert "as in out/*.npy" in conerad("compare out image.npy", status=2).err
     assert "skipped" in conerad(f"{line} --out-dir out --skip-existing").err
 
 
@@ -96,12 +97,38 @@ def test_in_space_each_lambda_has_its_own_file(conerad):
         ("0,015", "Give 0.015"),
         ("1e-4:1:9000 --size 9000", "a sweep of 9,000 images needs"),
         ("discrepancy --method tv", "has no use for --lambda discrepancy"),
-        ("discrepancy --tilt 10", "chose rays, which has no use for --lambda discrepancy"),
+        ("discrepancy --tilt 10", "--lambda discrepancy needs the paper's whole ring. Drop it"),
         ("discrepancy --noise-level 100%", "every lambda leaves a residual between"),
     ],
 )
 def test_a_bad_lambda_is_refused(conerad, given, cause):
     assert cause in conerad(f"invert data.npy --lambda {given}", status=2).err and not Path("data.recon.npy").exists()
+
+
+def test_python_takes_any_sequence_of_numbers():
+    assert invert(DATA, lam=range(1, 3)).lambdas == [1, 2]
+    for bad in ([1, [2, 3]], [1, None], []):
+        with pytest.raises(InputError, match="must be a finite number"):
+            invert(DATA, lam=bad)
+
+
+def test_a_summary_groups_by_the_lambdas_that_were_given(conerad):
+    image = truth.disc_image(33)
+    rows = compare(invert(DRAWS, stack=True, lam=[0.01, 0.01, 0.1]), [image] * 3, summary=True)
+    assert [(row["lambda"], row["count"]) for row in rows] == [(0.01, 6), (0.1, 3)]
+    for lam, stated in [(0.02, 0.02), ("discrepancy", None)]:
+        (row,) = compare([invert(draw, lam=lam) for draw in DRAWS], image, summary=True)
+        assert (row["lambda"], row["count"]) == (stated, 3)
+    for name in ("1.npy", "2.npy", "1.npz", "2.npz"):
+        conerad(f"invert data.npy --lambda 0.0{name[0]} -o {name}")
+    assert "2 files have no record of their lambda" in conerad("compare 1.npy 2.npy image.npy --summary").err
+    assert not conerad("compare 1.npz 2.npz image.npy --summary").err
+    assert "cannot keep the sweep's lambdas" in conerad("invert data.npy --lambda 1,2 -o a.mat").err
+
+
+def test_an_empty_image_leaves_the_l_curve_logarithmic():
+    frames = invert(DRAWS[0], method="tsvd", lam="1e-3:1e3:4").slices
+    assert frames[-1].penalty == 0 and l_curve_figure(frames, None, "a").axes[0].get_yscale() == "log"
 
 
 def test_the_penalty_of_tikhonov_is_the_norm_of_the_papers_solution():

@@ -145,6 +145,8 @@ def _match(pair: Comparison, recorded_side: int | None, may_resample: bool) -> C
         advice = "Give the image first, and make both the same size with --size."
         if image.ndim > reference.ndim:
             advice = "If its first axis lists separate images, add --stack."
+        elif image.ndim < reference.ndim:
+            advice = "To pair many images with their references, give two stacks or two folders."
         raise InputError(
             f"the image is {describe(image.shape)} but the reference is {describe(reference.shape)}. {advice}"
         )

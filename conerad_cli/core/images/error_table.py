@@ -98,6 +98,17 @@ def summary_report(rows: Sequence[Row]) -> list[dict[str, Any]]:
     return [{key: None if value == math.inf else value for key, value in entry.items()} for entry in summarise(rows)]
 
 
+def summary_notices(rows: Sequence[Row]) -> list[str]:
+    """A notice if images of one object, from files that do not say how they were made, share the row with no lambda."""
+    files = {row.file for row in rows if row.lam is None and row.method is None and row.reference is None}
+    if len(files) < 2:
+        return []
+    return [
+        f"{len(files)} files have no record of their lambda, so they share one row. "
+        "If their lambdas differ, write them as .npz or .tif, or drop --summary."
+    ]
+
+
 def summary_warnings(rows: Sequence[Row]) -> list[str]:
     """A warning if the summary's row with no lambda mixes methods."""
     methods = dict.fromkeys(row.method for row in rows if row.lam is None and row.method)

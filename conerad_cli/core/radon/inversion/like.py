@@ -57,18 +57,24 @@ class Run:
 
     def stored(self) -> dict[str, Any]:
         """The report's `choices`. The method, lambdas, size and geometry are among its other fields."""
-        stated = {**vars(self.sampling), **vars(self), **vars(self.choices)}
-        for name in ("sampling", "choices", "geometry", "method", "size", "lambdas"):
-            del stated[name]
+        stated = {name: getattr(self.sampling, name) for name in ("data_shape", "layout", "gaps")}
+        stated |= {name: getattr(self, name) for name in ("endpoint", "support", "angle_weights")}
+        for name in ("cells", "iterations", "allow_negative", "sharp_edges", "noise_variance"):
+            stated[name] = getattr(self.choices, name)
         return {name: np.asarray(value).tolist() for name, value in stated.items()}
 
     def require_sampling(self, own: Sampling, report: str) -> None:
         """Refuse data that was measured otherwise than this run's, whose report has the name `report`."""
         theirs = self.sampling
         if own.data_shape != theirs.data_shape:
+            *rings, vertices, angles = theirs.data_shape
+            hints = {
+                theirs.data_shape[::-1]: "If its axes are in reverse order, add or drop --transpose. ",
+                (*rings, vertices + 1, angles): "If its last vertex lies at 360 degrees, add --endpoint. ",
+            }
             raise InputError(
                 f"it is {describe(own.data_shape)}, but {report} is for {describe(theirs.data_shape)} data. "
-                "Give data of that shape, or a report for this one."
+                f"{hints.get(own.data_shape, '')}Give data of that shape, or a report for this one."
             )
         wanted, given = asdict(theirs.geometry), asdict(own.geometry)
         if differing := [name for name in wanted if wanted[name] != given[name]]:
@@ -80,12 +86,12 @@ class Run:
         if own.layout != theirs.layout:
             raise InputError(
                 f"its vertices or axes differ from those for which {report} was written. "
-                "Give the same --layout or --tilt, or a report for these."
+                "If it was measured with that --layout or --tilt, give it. Otherwise give a report for this data."
             )
         if own.gaps != theirs.gaps:
             raise InputError(
                 f"its gaps differ from those for which {report} was written. "
-                "Leave out the same values, with --mask or --missing, or give a report for these."
+                "Leave out the same values, with --mask or --missing, or give a report for this data."
             )
 
 
@@ -105,7 +111,7 @@ class Like:
         if not isinstance(report, Mapping) or "method" not in report or "geometry" not in report:
             raise InputError(f"it is not a report of invert. {WRITE_AGAIN}")
         if report.get("lambdas"):
-            raise InputError("it reports on a sweep, which makes no choice of lambda. Write a report for one lambda.")
+            raise InputError("it reports on a sweep, which has many lambdas. Write a report for one of them.")
         parts = _field(report, "slices", lambda value: value is None or (isinstance(value, list) and len(value) > 0))
         return cls(name, [_parsed_run(part) for part in parts or [report]])
 
@@ -121,10 +127,10 @@ class Like:
 
 def _parsed_run(report: Any, min_cells: int = 8) -> Run:
     """The inverse of `Run.stored`. No coarse radial grid has fewer than `min_cells`."""
-    if isinstance(report, Mapping) and report.get("choices") is None:
-        raise InputError(
-            f"it holds no choices, as it is from before conerad 0.5, or its data was all zeros. {WRITE_AGAIN}"
-        )
+    if isinstance(report, Mapping) and "choices" not in report:
+        raise InputError(f"it is from before conerad 0.5, and holds no choices. {WRITE_AGAIN}")
+    if isinstance(report, Mapping) and report["choices"] is None:
+        raise InputError("its data, or a frame of it, was all zeros, so nothing was chosen. Use another report.")
     stored = _field(report, "choices", lambda value: isinstance(value, Mapping))
     method = _field(report, "method", lambda value: isinstance(value, str) and value in METHODS)
     shape = _field(stored, "data_shape", lambda value: _are_numbers(value, (2, 3), 1, 2**30, int))

@@ -69,7 +69,7 @@ def _problem_of(scans: list[Scan], settings: Inversion) -> Problem:
         uncertainty=settings.uncertainty,
         **{option: getattr(settings, option) for option in METHOD_OPTIONS},
     )
-    return problem.following(first.like.choices) if first.like else problem
+    return problem.following(first.earlier.choices) if first.earlier else problem
 
 
 def _solutions(
@@ -179,8 +179,9 @@ def _result(
         degrees_above_noise=above_noise,
         degrees=degrees,
         reason=scan.reason,
+        lambda_rule=settings.lambda_rule if lam or choices.lam else None,
         penalty=penalty if penalty is not None and math.isfinite(penalty) else None,
-        choices=_run_of(scan, choices).stored() if found.scale and not settings.sweep else None,
+        choices=_run_of(scan, choices).stored() if found.scale else None,
     )
 
 

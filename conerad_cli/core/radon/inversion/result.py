@@ -46,6 +46,8 @@ class Reconstruction:
         that the vertices measure. If they are equal, more vertices would sharpen the image. If not, less noise would.
     reason : str or None
         Why ``auto`` chose ``rays`` or ``zernike``.
+    lambda_rule : {"given", "discrepancy", "like", "auto"} or None
+        Where lambda came from.
     penalty : float or None
         The seminorm of the image that the method penalises, which is the vertical axis of the L-curve.
     lambdas : list of float or None
@@ -77,6 +79,7 @@ class Reconstruction:
     degrees_above_noise: int | None = None
     degrees: int | None = None
     reason: str | None = None
+    lambda_rule: str | None = None
     penalty: float | None = None
     lambdas: list[float] | None = field(default=None, repr=False)
     choices: dict[str, Any] | None = field(default=None, repr=False)

@@ -42,7 +42,7 @@ class Scan:
     """The weights that the method gives the opening angles."""
     support: float
     """The radius to which the method crops the image."""
-    like: Run | None
+    earlier: Run | None
     """The run whose choices it follows."""
     warnings: list[str]
     notices: list[str]
@@ -54,7 +54,7 @@ class Scan:
     def kind(self) -> tuple[object, ...]:
         found, weights = self.diagnosis, None if self.angle_weights is None else self.angle_weights.tobytes()
         sizes = found.data.shape, found.size, found.geometry, found.layout
-        return *sizes, self.method, weights, self.support, found.noise.is_reliable, self.like, bool(found.scale)
+        return *sizes, self.method, weights, self.support, found.noise.is_reliable, self.earlier, bool(found.scale)
 
     @property
     def memory(self) -> float:
@@ -131,11 +131,11 @@ def _problems_of(data: Input, settings: Inversion) -> Array:
     return np.where(not_measured(raw, mask, settings.missing), np.nan, parts)
 
 
-def _with_method(diagnosis: Diagnosis, settings: Inversion, like: Run | None, frames: Frames, index: int) -> Scan:
+def _with_method(diagnosis: Diagnosis, settings: Inversion, earlier: Run | None, frames: Frames, index: int) -> Scan:
     warnings, notices = [*diagnosis.warnings], [*diagnosis.notices]
-    if like and settings.like:
-        like.require_sampling(Sampling.of(diagnosis.data, diagnosis.geometry, diagnosis.layout), settings.like.name)
-        name, reason, weights, support = like.method, None, like.angle_weights, like.support
+    if earlier and settings.like:
+        earlier.require_sampling(Sampling.of(diagnosis.data, diagnosis.geometry, diagnosis.layout), settings.like.name)
+        name, reason, weights, support = earlier.method, None, earlier.angle_weights, earlier.support
         warnings += _cropping_warnings(diagnosis, support, settings.like.name)
     else:
         name, reason = choose_method(settings, diagnosis)
@@ -158,7 +158,7 @@ def _with_method(diagnosis: Diagnosis, settings: Inversion, like: Run | None, fr
         reason=reason,
         angle_weights=weights,
         support=support,
-        like=like,
+        earlier=earlier,
         warnings=warnings,
         notices=notices,
         frames=frames,
@@ -179,6 +179,11 @@ def _cropping_warnings(diagnosis: Diagnosis, support: float, report: str) -> lis
 def _check_data(name: str, diagnosis: Diagnosis, settings: Inversion) -> None:
     """Refuse data that the method cannot take, or for which there is too little memory."""
     method, shape, pixels = METHODS[name], diagnosis.data.shape, diagnosis.size**diagnosis.geometry.dim
+    if settings.discrepancy and diagnosis.irregularity:
+        raise InputError(
+            f"{diagnosis.irregularity}, and --lambda discrepancy needs the paper's whole ring. "
+            "Drop it: --method rays sets its own lambda from the noise."
+        )
     if method.needs_ring and diagnosis.irregularity:
         other = ", or fill them with conerad repair" if diagnosis.layout is None else ""
         raise InputError(

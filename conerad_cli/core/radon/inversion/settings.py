@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -65,6 +66,11 @@ class Inversion:
         return bool(self.lam or self.discrepancy)
 
     @property
+    def lambda_rule(self) -> str:
+        """Where lambda comes from."""
+        return "given" if self.lam else "discrepancy" if self.discrepancy else "like" if self.like else "auto"
+
+    @property
     def has_gaps(self) -> bool:
         """Whether the options mark values that were not measured."""
         return self.mask is not None or self.missing is not None
@@ -107,9 +113,10 @@ def parse_lambda(given: Any) -> dict[str, Any]:
         if (word := given.strip().lower()) in ("auto", "discrepancy"):
             return {"lam": None, "discrepancy": word == "discrepancy"}
         given = _geometric_steps(given) if ":" in given else _numbers(given)
-    if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) == 1 and len(given):
+    if (isinstance(given, Sequence) or np.ndim(given) == 1) and len(given):
+        given = list(given)
         for lam in given:
-            require_positive("--lambda", lam)
+            require_positive("--lambda", "None" if lam is None else lam)
         return {"lam": given[0], "sweep": tuple(map(float, given))}
     return {"lam": given}
 
