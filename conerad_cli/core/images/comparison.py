@@ -33,27 +33,16 @@ def compare_inputs(
 
     With `pool`, two stacks of equal length are also compared as two volumes. The rows get `name` as their file.
     """
-    for role, part in [("image", given), ("reference", truth)]:
-        if np.isnan(part.array).any():  # data whose record declares gaps
-            raise InputError(f"the {role} has unmeasured values (NaN). Fill them with conerad repair, or invert it.")
-    # An array with no record is taken for a stack if its reference is one.
-    is_stack = given.stack or (truth.stack and given.array.ndim == 3 and given.record is None)
-    images = given.array if is_stack else given.array[None]
-    reference = truth.oriented_like(given)
+    is_stack, images, references = _as_frames(given, truth)
     settings = given.record.settings if given.record else {}
-    has_frames = reference.ndim > images[0].ndim and (is_stack or truth.stack)
-    references = reference if has_frames else reference[None]
     _require_pairing(len(images), len(references), settings.get("input_frames"))
-    shape, side = settings.get("padded_from"), settings.get("padded_to")
-    is_padded = (
-        shape == list(references.shape[1:]) and isinstance(side, int) and max(shape) <= side <= MAX_SIDE[len(shape)]
-    )
-    may_resample, lambdas = _may_have_same_extent(given, truth), _lambdas(settings, len(images))
+    padded_to, may_resample = _recorded_side(settings, references.shape[1:]), _may_have_same_extent(given, truth)
+    lambdas = _lambdas(settings, len(images))
     method = settings["method"] if isinstance(settings.get("method"), str) else None
 
     def matched(frame: int) -> Comparison:
         pair = Comparison(images[frame], references[frame % len(references)], [])
-        return _match(pair, side if is_padded else None, may_resample)
+        return _match(pair, padded_to, may_resample)
 
     def measured(frame: int) -> tuple[Row, Comparison]:
         pair, metrics = _measure(matched(frame), disc, rescale)
@@ -82,6 +71,30 @@ def compare_inputs(
     if rescale and pooled and _exceeds_every_frame(pooled, rows):
         notices.append("the frames need different factors, and the pooled figures use one. Use --summary for theirs.")
     return Errors(name, rows, pooled, notices), None
+
+
+def _as_frames(given: Input, truth: Input) -> tuple[bool, Array, Array]:
+    """Whether the image is a stack; and the images and the references, each listed along a first axis."""
+    for role, part in [("image", given), ("reference", truth)]:
+        if np.isnan(part.array).any():  # data whose record declares gaps
+            raise InputError(f"the {role} has unmeasured values (NaN). Fill them with conerad repair, or invert it.")
+    # An array with no record is taken for a stack if its reference is one.
+    is_stack = given.stack or (truth.stack and given.array.ndim == 3 and given.record is None)
+    images, reference = given.array if is_stack else given.array[None], truth.oriented_like(given)
+    has_frames = reference.ndim > images[0].ndim and (is_stack or truth.stack)
+    return is_stack, images, reference if has_frames else reference[None]
+
+
+def _recorded_side(settings: dict[str, object], shape: tuple[int, ...]) -> int | None:
+    """The side to which `forward` padded an image of this shape, if a record's settings say that it did."""
+    side = settings.get("padded_to")
+    if (
+        settings.get("padded_from") == list(shape)
+        and isinstance(side, int)
+        and max(shape) <= side <= MAX_SIDE[len(shape)]
+    ):
+        return side
+    return None
 
 
 def _exceeds_every_frame(pooled: Metrics, rows: list[Row], margin: float = 1.01) -> bool:

@@ -50,6 +50,8 @@ class Inversion:
         check_fields(self, InvertOptions)
         if (level := self.noise_level) and level > 1:
             raise InputError(f"--noise-level is a share of the data, up to 1. For {level:g}%, give {level / 100:g}.")
+        if self.discrepancy and level == 1:
+            raise InputError("--noise-level is 100%, and every lambda leaves a smaller residual. Give a lower level.")
         require_missing_value(self.missing)
         Geometry(**self.camera)
         for name in ("lam", "noise_level"):  # plain Python numbers go into JSON; NumPy's do not
