@@ -2,6 +2,7 @@
 
 import datetime
 import sys
+import warnings
 from decimal import Decimal
 
 import h5py
@@ -99,7 +100,8 @@ def test_a_missing_energy_spoils_its_event(read):
 @pytest.mark.parametrize("layout", ["fixed", "table"])
 def test_pandas_hdf5(tmp_path, layout):
     frame = PAIRS[sorted(PAIRS)].assign(run=1, note="a", time=pd.date_range("2024-01-01", periods=50, freq="2s"))
-    frame.to_hdf(tmp_path / "a.h5", key="run/pairs", format=layout)
+    with warnings.catch_warnings(action="ignore"):  # PyTables 3.12 warns of the pickles that pandas has it write
+        frame.to_hdf(tmp_path / "a.h5", key="run/pairs", format=layout)
     listed = events.read(tmp_path / "a.h5")
     assert np.array_equal(listed, PAIRS) and events.info(listed)["duration"] == 98
 
