@@ -4,6 +4,7 @@ import math
 import shlex
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -89,5 +90,16 @@ def as_flags(options: Mapping[str, object]) -> str:
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         else:
-            words += [f"--{flag}", value if isinstance(value, str) else str(value).removesuffix(".0")]
+            words += [f"--{flag}", _as_text(value)]
     return shlex.join(words)
+
+
+def _as_text(value: object) -> str:
+    """A value as it would be typed. More than three numbers in even steps are given as FIRST:LAST:COUNT."""
+    if not isinstance(value, list | tuple):
+        return value if isinstance(value, str) else str(value).removesuffix(".0")
+    if len(value) > 3 and all(isinstance(number, Real) for number in value):
+        steps = [after - before for before, after in pairwise(value)]
+        if max(steps) - min(steps) < 1e-9:
+            return ":".join(map(_as_text, (value[0], value[-1], len(value))))
+    return ",".join(map(_as_text, value))

@@ -1,17 +1,76 @@
-"""The values of --layout and --phantom, which may name files or be arrays, as the core's objects."""
+"""The options that describe the cones and the object, which may name files or be arrays, as the core's objects."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import fields
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from .core.arrays import Array, numeric
+from .core.arrays import Array, as_numbers, numeric
 from .core.images.phantoms import SHAPE_COLUMNS, Phantom, phantom_from_table
 from .core.images.random_shapes import is_random_name
+from .core.intake import checked_input
+from .core.radon.attenuation import AttenuationImage
+from .core.radon.geometry import Geometry
 from .core.radon.layout import COLUMNS, Layout
 from .errors import InputError, about
-from .limits import describe
+from .limits import MAX_SIDE, describe
+
+
+def camera_from(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of `Geometry`, apart from the dimension, that these flags or keywords give."""
+    camera = {field.name: options[field.name] for field in fields(Geometry)[1:] if options.get(field.name) is not None}
+    if options.get("layout") is not None and camera.get("tilt"):
+        raise InputError("--layout gives every axis, so it leaves none for --tilt to turn. Give one of them.")
+    if "opening_angles" in camera:
+        for name in ("angles", "angle_spacing"):
+            if options.get(name) is not None:
+                raise InputError(f"--opening-angles lists every angle. Drop --{name.replace('_', '-')}.")
+        camera["opening_angles"] = _angles_from(camera["opening_angles"])
+    if "attenuation_map" in camera:
+        camera["attenuation_map"] = _map_from(camera["attenuation_map"])
+    return camera
+
+
+def files_among(options: Mapping[str, Any]) -> list[str | None]:
+    """The flags of the cones that may name files, which no output may overwrite."""
+    return [options.get(name) for name in ("layout", "attenuation_map", "opening_angles")]
+
+
+def _angles_from(given: Any) -> Any:
+    """The degrees in A,B,C, in FIRST:LAST:COUNT or in a file. `Geometry` checks their values."""
+    if not isinstance(given, str | os.PathLike):
+        return given
+    if (listed := as_numbers(text := os.fsdecode(given))).size:
+        return listed
+    if not os.path.lexists(text):
+        first, last, count = parts if len(parts := as_numbers(text.split(":"))) == 3 else (np.nan,) * 3
+        if not (np.isfinite(first + last) and count.is_integer() and 2 <= count <= MAX_SIDE[2]):
+            raise InputError(
+                f"--opening-angles must be A,B,C, or FIRST:LAST:COUNT with a count of 2 to {MAX_SIDE[2]:,}, "
+                f"or a file that exists, not {text!r}."
+            )
+        return np.linspace(first, last, int(count))
+    from .formats.content import Request
+    from .formats.paths import read_path
+
+    with about(text):
+        return np.squeeze(read_path(text, Request()).array)
+
+
+def _map_from(given: Any) -> AttenuationImage:
+    if not isinstance(given, str | os.PathLike):
+        with about("attenuation_map"):
+            return AttenuationImage("attenuation_map", checked_input(given, "image").array)
+    from .formats.content import Request
+    from .formats.paths import read_path
+
+    with about(name := os.fsdecode(given)):
+        content = read_path(name, Request(kind="image"))
+        values = checked_input(content.array, "image", spatial=content.spatial).array
+        return AttenuationImage(name, values, content.place_of(values.shape, None))
 
 
 def layout_from(given: Any) -> Layout | None:
@@ -64,8 +123,8 @@ def _shape_columns(table: Any) -> dict[str, Array]:
     """The `SHAPE_COLUMNS` of rows, or of a structured array, a data frame or a dict, whose columns have names."""
     from .formats.text.named_table import match_columns
 
-    fields = getattr(getattr(table, "dtype", None), "names", None)
-    labels = list(table.keys() if hasattr(table, "keys") else fields or getattr(table, "columns", []))
+    names = getattr(getattr(table, "dtype", None), "names", None)
+    labels = list(table.keys() if hasattr(table, "keys") else names or getattr(table, "columns", []))
     if not any(isinstance(label, str) for label in labels):
         rows, forms = numeric(table), {len(form): form for form in SHAPE_COLUMNS}
         if rows.ndim not in (1, 2) or rows.shape[-1] not in forms:

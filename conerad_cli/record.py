@@ -12,11 +12,13 @@ from .errors import InputError, as_flags
 from .place import DEFAULT_AXES, Place, as_axes
 from .version import __version__
 
-VERSION = 2
+VERSION = 3
 """Raised only for a change that an earlier reader would misread. Readers ignore keys that they do not know.
 
-Version 2 added `layout`. A record without one is still written as version 1, so that earlier releases read it.
+Version 2 added `layout`, and version 3 the keys of `geometry` beyond `FIRST_GEOMETRY_KEYS`. A record is written with
+the lowest version that holds it, so that earlier releases read it if they can.
 """
+FIRST_GEOMETRY_KEYS = ("dim", "weight", "attenuation", "blur", "angle_spacing")
 KEY = "conerad"
 DAMAGED = "its conerad record is damaged ({}). Make the file again, or save its array as .npy."
 
@@ -97,6 +99,8 @@ class Record:
     def flags(self) -> str:
         """The flags that `invert` needs if the values come without this record."""
         options = dict(self.camera)
+        if "attenuation_map" in options:
+            options["attenuation_map"] = "FILE"
         if self.layout:
             options |= {"tilt": self.layout["tilt"]} if "tilt" in self.layout else {"layout": "FILE"}
         if self.gaps:
@@ -111,7 +115,8 @@ class Record:
 
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}
-        return json.dumps({KEY: __version__, "version": VERSION if self.layout else 1, **stated}, allow_nan=False)
+        version = 3 if self.camera.keys() - FIRST_GEOMETRY_KEYS else 2 if self.layout else 1
+        return json.dumps({KEY: __version__, "version": version, **stated}, allow_nan=False)
 
 
 def parse(text: str | bytes) -> Record:

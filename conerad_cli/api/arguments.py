@@ -22,6 +22,14 @@ def array_argument(
     return found
 
 
+def camera_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
+    """`camera_from` for a function's keywords, in which angle_spacing="sine" is only the default."""
+    from ..geometry_files import camera_from
+
+    is_default = isinstance(keywords["angle_spacing"], str) and keywords["angle_spacing"] == "sine"
+    return camera_from(keywords | ({"angle_spacing": None} if is_default else {}))
+
+
 def is_result(given: Any) -> bool:
     """Whether it is one of conerad's result objects."""
     return type(given).__module__.startswith("conerad_cli") and hasattr(given, "report")

@@ -9,9 +9,8 @@ from ..core.radon import simulation
 from ..core.radon.layout import Arrangement
 from ..errors import about, parse_fraction
 from ..geometry_files import layout_from, phantom_from
-from ..options import fill, values_of
-from ..options.radon import CameraOptions
-from .arguments import array_argument
+from ..options import fill
+from .arguments import array_argument, camera_keywords
 from .messages import keyword_errors, warn
 
 
@@ -40,6 +39,11 @@ def forward(
     arc: str | Sequence[float] | None = None,
     max_angle: float | None = None,
     draws: int | None = None,
+    opening_angles: ArrayLike | str | os.PathLike[str] | None = None,
+    arms: Sequence[float] | str | None = None,
+    attenuation_map: ArrayLike | str | os.PathLike[str] | None = None,
+    radius_mm: float | None = None,
+    attenuation_unit: str | None = None,
 ) -> Array:
     """Integrate an image over the cones whose vertices lie on the unit circle or sphere.
 
@@ -77,12 +81,23 @@ def forward(
         Leave NaN at the vertices beyond this pair of degrees, and at the opening angles beyond this one.
     draws : int, optional
         Return a stack of this many realisations of the noise.
+    opening_angles : array_like, str or path, optional
+        The half angles in degrees, from 0 to 180, in place of `angles` and `angle_spacing`. "FIRST:LAST:COUNT" gives
+        even steps.
+    arms : (float, float), optional
+        In the plane, the weights of the half lines at axis + psi and at axis - psi, with angles anticlockwise.
+    attenuation_map : array_like or path, optional
+        The attenuation over the image's square or cube, with any number of pixels. It adds to `attenuation`.
+    radius_mm : float, optional
+        The radius of the object's disc or ball. The `layout` and the integrals are then in mm.
+    attenuation_unit : {"1/cm", "1/mm"}, optional
+        The unit of `attenuation` and of the map, which needs `radius_mm`. By default they are per radius.
 
     Returns
     -------
     ndarray
         (M, N + 1) or (M / 2, M, N + 1), with vertices at phi = 2 pi k / M anticlockwise from +x and at
-        theta = (p + 1/2) pi / P from +z. Lengths are in units of the detector's radius.
+        theta = (p + 1/2) pi / P from +z. Lengths are in radii, or with `radius_mm` in mm.
 
     Examples
     --------
@@ -90,7 +105,7 @@ def forward(
     >>> conerad_cli.forward(phantom="smiley", vertices=32, angles=33, noise="4%", seed=0).shape
     (32, 33)
     """
-    camera, noise = values_of(CameraOptions, locals()), parse_fraction("--noise", noise)
+    camera, noise = camera_keywords(locals()), parse_fraction("--noise", noise)
     arrangement = fill(Arrangement, locals(), layout=layout_from(layout))
     settings = fill(simulation.Simulation, locals(), camera=camera, arrangement=arrangement)
     simulation.require_one_source(image is not None, phantom, size, fit or stack or stack_axis is not None)

@@ -1,3 +1,4 @@
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -5,15 +6,14 @@ from numpy.typing import ArrayLike
 
 from ..core.radon.inversion import reconstruction, scans
 from ..core.radon.inversion.result import Reconstruction, joined
-from ..core.radon.inversion.settings import Inversion, parse_lambda
+from ..core.radon.inversion.settings import Inversion, parse_camera, parse_lambda
 from ..core.radon.layout import Arrangement
 from ..core.radon.missing import AuxiliaryArray
 from ..errors import about, parse_fraction
 from ..geometry_files import layout_from
-from ..options import fill, values_of
-from ..options.radon import CameraOptions
+from ..options import fill
 from ..report_files import like_from
-from .arguments import array_argument
+from .arguments import array_argument, camera_keywords
 from .messages import keyword_errors, warn
 
 
@@ -38,10 +38,15 @@ def invert(
     stack_axis: int | None = None,
     uncertainty: bool = False,
     layout: Any = None,
-    tilt: float | None = None,
+    tilt: float | str | None = None,
     mask: ArrayLike | None = None,
     missing: float | None = None,
     like: Any = None,
+    opening_angles: ArrayLike | str | os.PathLike[str] | None = None,
+    arms: Sequence[float] | str | None = None,
+    attenuation_map: ArrayLike | str | os.PathLike[str] | None = None,
+    radius_mm: float | None = None,
+    attenuation_unit: str | None = None,
 ) -> Reconstruction:
     """Reconstruct an image from its integrals over cones.
 
@@ -76,8 +81,10 @@ def invert(
         The axis that lists the problems of a stack. The result has them first.
     uncertainty : bool
         Also give each pixel's standard deviation under the noise, as `.uncertainty`.
-    layout, tilt
+    layout, opening_angles, arms, attenuation_map, radius_mm, attenuation_unit
         As for `forward`.
+    tilt : float or "auto", optional
+        As for `forward`. "auto" fits it, and the result has it as `.tilt`.
     mask, missing
         As for `repair`, but the values are left out and not filled. `missing` may be NaN.
     like : Reconstruction, dict or path, optional
@@ -106,8 +113,8 @@ def invert(
         **parse_lambda(lam),
         like=like_from(like),
         noise_level=parse_fraction("--noise-level", noise_level),
-        camera=values_of(CameraOptions, keywords),
-        arrangement=Arrangement(layout=layout_from(layout), tilt=tilt),
+        **parse_camera(camera_keywords(keywords)),
+        arrangement=Arrangement(layout=layout_from(layout)),
         mask=None if mask is None else AuxiliaryArray("mask", mask),
     )
     found = array_argument("data", data, "damaged" if settings.has_gaps else "data", stack, stack_axis)

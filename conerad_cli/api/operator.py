@@ -1,3 +1,4 @@
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,8 +14,8 @@ from ..core.radon.simulation import Simulation
 from ..errors import InputError, require_choice, require_whole
 from ..geometry_files import layout_from
 from ..limits import MAX_SIDE
-from ..options import fill, values_of
-from ..options.radon import CameraOptions
+from ..options import fill
+from .arguments import camera_keywords
 from .messages import keyword_errors, warn
 
 
@@ -36,6 +37,11 @@ def operator(
     mask: ArrayLike | None = None,
     projector: str = "auto",
     dtype: DTypeLike = np.float64,
+    opening_angles: ArrayLike | str | os.PathLike[str] | None = None,
+    arms: Sequence[float] | str | None = None,
+    attenuation_map: ArrayLike | str | os.PathLike[str] | None = None,
+    radius_mm: float | None = None,
+    attenuation_unit: str | None = None,
 ) -> ConeTransform:
     """The transform of `forward`, with its exact adjoint, for your own solvers. Its matrices are set up once, here.
 
@@ -46,6 +52,8 @@ def operator(
     dim : {2, 3}
         A `layout` in space makes it 3.
     vertices, angles, weight, attenuation, blur, angle_spacing, layout, tilt
+        As for `forward`.
+    opening_angles, arms, attenuation_map, radius_mm, attenuation_unit
         As for `forward`.
     arc, max_angle : optional
         As for `forward`. The operator has no rows for the values that `forward` makes NaN.
@@ -80,7 +88,7 @@ def operator(
     arrangement = fill(Arrangement, locals(), layout=layout_from(layout))
     dim = dim if arrangement.layout is None else max(dim, arrangement.layout.dim)
     require_whole("--size", size, 2, MAX_SIDE[dim])
-    camera = values_of(CameraOptions, locals())
+    camera = camera_keywords(locals())
     settings = Simulation(vertices=vertices, angles=angles, dim=dim, camera=camera, arrangement=arrangement)
     geometry = settings.geometry()
     warn(geometry.warnings())

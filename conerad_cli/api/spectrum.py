@@ -1,14 +1,17 @@
 """`kernel` and `spectrum`: the matrix of the transform for one harmonic degree, and its singular values."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ..core.arrays import Array
-from ..core.images.grid import default_size
 from ..core.radon.geometry import Geometry
 from ..core.radon.transform.kernels import GAUSS, MIDPOINT, kernels
 from ..core.radon.transform.singular_values import camera_spectrum, require_buildable
 from ..errors import require_choice
+from .arguments import camera_keywords
 from .messages import keyword_errors, warn
 
 
@@ -23,6 +26,9 @@ def kernel(
     attenuation: float = 0,
     blur: float = 0,
     angle_spacing: str = "sine",
+    tilt: float = 0,
+    arms: Sequence[float] | str | None = None,
+    opening_angles: ArrayLike | str | os.PathLike[str] | None = None,
 ) -> Array:
     """Build K_l, for which g_l = |S^(dim-2)| K_l f_l when f_l is constant on N equal radial cells.
 
@@ -36,7 +42,7 @@ def kernel(
         Any dimension from 2.
     rule : {"gauss", "midpoint"}
         Gauss-Legendre quadrature over each cell, or the paper's rule.
-    weight, attenuation, blur, angle_spacing
+    weight, attenuation, blur, angle_spacing, tilt, arms, opening_angles
         As for `forward`.
 
     Returns
@@ -52,7 +58,8 @@ def kernel(
     """
     rules = {"gauss": GAUSS, "midpoint": MIDPOINT}
     require_choice("rule", rule, rules)
-    geometry = Geometry(dim, weight, attenuation, blur, angle_spacing)
+    geometry = Geometry(dim, **camera_keywords(locals() | {"angles": None if angles == 301 else angles}))
+    angles = len(geometry.opening_angles or ()) or angles
     require_buildable(geometry, angles, [degree], "degree")
     return next(kernels(geometry, angles, [degree], rules[rule]))
 
@@ -69,6 +76,9 @@ def spectrum(
     blur: float = 0,
     angle_spacing: str = "sine",
     threads: int | None = None,
+    tilt: float = 0,
+    arms: Sequence[float] | str | None = None,
+    opening_angles: ArrayLike | str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Find what a camera can resolve, from the singular values of `kernel` for each degree in `modes`.
 
@@ -81,7 +91,7 @@ def spectrum(
     modes : sequence of int
     noise : float
         A component counts as resolved if its singular value exceeds this fraction of degree 0's largest.
-    weight, attenuation, blur, angle_spacing, threads
+    weight, attenuation, blur, angle_spacing, tilt, arms, opening_angles, threads
         As for `forward`.
 
     Returns
@@ -95,7 +105,7 @@ def spectrum(
     >>> conerad_cli.spectrum(angles=9, modes=[0])["modes"][0]["rank"]
     8
     """
-    geometry = Geometry(dim, weight, attenuation, blur, angle_spacing)
-    result = camera_spectrum(geometry, default_size(dim) if angles is None else angles, modes, noise, threads)
+    geometry = Geometry(dim, **camera_keywords(locals()))
+    result = camera_spectrum(geometry, angles, modes, noise, threads)
     warn(geometry.warnings())
     return result

@@ -1,4 +1,4 @@
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
@@ -34,7 +34,7 @@ def forward(
     from ..core.images.phantoms import stack_of
     from ..core.radon import simulation
     from ..core.radon.layout import Arrangement
-    from ..geometry_files import layout_from, phantom_from, phantom_stem
+    from ..geometry_files import camera_from, files_among, layout_from, phantom_from, phantom_stem
     from ..record import Record
     from ..shell.batch import Batch, Task, plan_outputs
     from ..shell.inputs import InputFile
@@ -44,7 +44,7 @@ def forward(
         simulation.Simulation,
         vars(args),
         noise=parse_fraction("--noise", args.noise),
-        camera=args.stated_camera(),
+        camera=camera_from(vars(args)),
         arrangement=fill(Arrangement, vars(args), layout=layout_from(args.layout)),
     )
     phantom, size, draws = args.phantom, args.size, args.draws
@@ -59,6 +59,7 @@ def forward(
     def save(name: object, target: Target, result: "SimulatedData", record: Record) -> None:
         console.remark(name, result.notices, result.warnings)
         record = replace(record, counts_per_unit=result.counts_per_unit, stack=record.stack or bool(draws))
+        record = replace(record, radius_mm=args.radius_mm or record.radius_mm)
         target.save(result.data, record := settings.arrangement.into(record))
         if figure:
             figure.save_picture(result.data, record, InputFile(str(name)).title)
@@ -68,12 +69,12 @@ def forward(
         shapes = phantom_from(phantom)
         settings = simulation.for_phantom(shapes, settings)
         shape = simulation.phantom_shape(shapes, size, settings)
-        record = Record("data", recorded, asdict(settings.geometry()), stack=bool(stack_of(shapes)))
+        record = Record("data", recorded, settings.geometry().stated(), stack=bool(stack_of(shapes)))
         is_file = not isinstance(shapes, str)
         source = InputFile(phantom if is_file else phantom_stem(phantom))
         for target in plan_outputs([source], "data", batch_args).values():
             target.require_fit((draws, *shape) if draws else shape, "data")
-            check_targets([target, figure], [args.layout, phantom if is_file else None])
+            check_targets([target, figure], [*files_among(vars(args)), phantom if is_file else None])
             save(phantom, target, simulation.simulate_phantom(shapes, size, settings), record)
         return
 
@@ -85,7 +86,7 @@ def forward(
         target.require_fit(shape, "data")
         image_shape, side = loaded.parts.shape[1:], len(scenes[0].image)
         padding = {} if set(image_shape) == {side} else {"padded_from": list(image_shape), "padded_to": side}
-        record = Record("data", recorded | padding, asdict(scenes[0].geometry), loaded.stack)
+        record = Record("data", recorded | padding, scenes[0].geometry.stated(), loaded.stack)
         return Task(source, target, record.at(loaded.place and loaded.place.padded(image_shape, side), side), scenes)
 
     def deliver(task: "Task[Scene]", data: "list[Array]") -> None:
@@ -93,5 +94,5 @@ def forward(
             result = simulation.add_noise_and_gaps(task.parts, data, settings, task.record.stack)
         save(task.source, task.target, result, task.record)
 
-    batch = Batch(images or [], "data", batch_args, plot, also_read=[args.layout])
+    batch = Batch(images or [], "data", batch_args, plot, also_read=files_among(vars(args)))
     batch.run(prepare, lambda scenes: simulation.simulate(scenes, settings), deliver)

@@ -1,4 +1,4 @@
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
@@ -6,7 +6,8 @@ from typer import Argument
 from ..core.radon.inversion.methods import METHODS
 from ..core.radon.inversion.options import InvertOptions
 from ..errors import InputError, about, parse_fraction
-from ..options import Option, fill
+from ..options import Option, fill, values_of
+from ..options.radon import CameraOptions
 from ..shell import console, options
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def invert(
     """
     from ..core.radon.inversion import reconstruction, scans
     from ..core.radon.inversion.result import joined
+    from ..geometry_files import files_among
     from ..shell.batch import Batch, Task
     from ..shell.inputs import InputFile
     from ..shell.targets import Target, array_target
@@ -53,10 +55,11 @@ def invert(
     deviations = [] if uncertainty is None else [array_target(uncertainty, None, bare=batch_args.no_record)]
     if deviations and len(data) > 1:
         raise InputError("--uncertainty is for one input. Run it for each.")
-    read = [args.layout, args.mask, args.like]
+    read = [*files_among(vars(args)), args.mask, args.like]
     batch = Batch(data, "recon", batch_args, plot, report, also_read=read, also_written=deviations)
     # These flags go into any command line that a warning suggests.
-    flags = batch_args.storage_flags(args.transpose, args.endpoint) | settings.camera
+    camera_flags = options.stated(**values_of(CameraOptions, vars(args)))
+    flags = batch_args.storage_flags(args.transpose, args.endpoint) | camera_flags
     kind = "damaged" if settings.has_gaps else "data"
 
     def prepare(source: InputFile, target: Target) -> "Task[Scan] | None":
@@ -107,9 +110,9 @@ def invert(
 
 
 def _settings(args: InvertOptions, uncertainty: bool) -> "Inversion":
-    from ..core.radon.inversion.settings import Inversion, parse_lambda
+    from ..core.radon.inversion.settings import Inversion, parse_camera, parse_lambda
     from ..core.radon.layout import Arrangement
-    from ..geometry_files import layout_from
+    from ..geometry_files import camera_from, layout_from
     from ..report_files import like_from
     from ..shell.inputs import InputFile
 
@@ -119,8 +122,8 @@ def _settings(args: InvertOptions, uncertainty: bool) -> "Inversion":
         **parse_lambda(args.lam),
         like=like_from(args.like),
         noise_level=parse_fraction("--noise-level", args.noise_level),
-        camera=args.stated_camera(),
-        arrangement=Arrangement(layout=layout_from(args.layout), tilt=args.tilt),
+        **parse_camera(camera_from(vars(args))),
+        arrangement=Arrangement(layout=layout_from(args.layout)),
         uncertainty=uncertainty,
         mask=None if args.mask is None else InputFile(args.mask).auxiliary("--mask"),
     )
@@ -158,8 +161,10 @@ def _record(data: "Input", scan: "Scan", settings: "Inversion") -> "Record":
     used["like"] = settings.like is not None
     source = data.record or Record("data")
     padding = {name: value for name, value in source.settings.items() if name.startswith("padded_")}
-    geometry, is_stack = asdict(scan.diagnosis.geometry), len(scan.frames.shape) == 3 > scan.diagnosis.geometry.dim
-    return Record("image", options.stated(**used) | padding, geometry, is_stack, **source.extent)
+    geometry = scan.diagnosis.geometry
+    extent = replace(source, radius_mm=geometry.radius_mm or source.radius_mm).extent
+    is_stack = len(scan.frames.shape) == 3 > geometry.dim
+    return Record("image", options.stated(**used) | padding, geometry.stated(), is_stack, **extent)
 
 
 def _figure(

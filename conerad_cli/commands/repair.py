@@ -30,6 +30,7 @@ def repair(
         conerad repair arc.npy --mask unused.csv --clockwise --start-angle 90
     """
     from ..core.radon.repair.pipeline import Repair, repair_data
+    from ..geometry_files import camera_from
     from ..record import Record
     from ..shell.batch import Batch
     from ..shell.inputs import InputFile, input_files
@@ -42,11 +43,11 @@ def repair(
     auxiliary = options.stated(mask=args.mask, dark=args.dark, flat=args.flat)
     files = input_files([*data, *auxiliary.values()])[len(data) :]
     arrays = {flag: file.auxiliary(f"--{flag}") for flag, file in zip(auxiliary, files, strict=True)}
-    settings = fill(Repair, vars(args) | arrays, background=background, camera=args.stated_camera())
+    settings = fill(Repair, vars(args) | arrays, background=background, camera=camera_from(vars(args)))
     batch = Batch(data, "repaired", batch_args, plot, report, also_read=list(auxiliary.values()))
     # These flags go into the record, and into any command line that a warning suggests.
     flags = batch_args.storage_flags(args.transpose, args.endpoint)
-    flags |= args.stated_camera() | auxiliary | options.stated(**dict(vars(args), background=background, threads=None))
+    flags |= settings.camera | auxiliary | options.stated(**dict(vars(args), background=background, threads=None))
 
     def repair_file(source: InputFile, target: Target) -> None:
         loaded = source.load("damaged", batch_args.key, batch_args.stack, batch_args.stack_axis)

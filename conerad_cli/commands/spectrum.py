@@ -25,19 +25,18 @@ def spectrum(args: SpectrumOptions, as_json: options.Json = False, plot: options
         conerad spectrum --blur 4 --noise 0.04
         conerad spectrum --dim 3 --modes 0,4,32 --plot spectrum.png
     """
-    from ..core.images.grid import default_size
     from ..core.radon.geometry import Geometry
     from ..core.radon.transform.singular_values import camera_spectrum
+    from ..geometry_files import camera_from, files_among
     from ..shell.targets import STDOUT, check_targets, figure_target
 
     try:
         degrees = [int(part) for part in args.modes.replace(",", " ").split()]
     except ValueError:
         raise InputError(f"--modes must list whole numbers, as in 0,1,8,64, not {args.modes!r}.") from None
-    geometry, figure = fill(Geometry, args.stated_camera(), dim=args.dim), figure_target(plot)
-    check_targets([STDOUT, figure])
-    angles = default_size(args.dim) if args.angles is None else args.angles
-    result = camera_spectrum(geometry, angles, degrees, args.noise, args.threads)
+    geometry, figure = fill(Geometry, camera_from(vars(args)), dim=args.dim), figure_target(plot)
+    check_targets([STDOUT, figure], files_among(vars(args)))
+    result = camera_spectrum(geometry, args.angles, degrees, args.noise, args.threads)
     console.remark(None, warnings=geometry.warnings())
     if figure:
         from ..figures.radon import spectrum_figure

@@ -1,7 +1,7 @@
 """From the events of a spherical camera to sphere data, for the cones whose axes pass through its centre."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -149,6 +149,6 @@ def bin_events(selection: Selection, settings: Binning, warn_share: float = 0.2,
         warnings.append(
             f"{empty:.0%} of the vertices have no event. Lower --vertices, or fill gaps with conerad repair."
         )
-    geometry = asdict(Geometry(3, weight=-1, blur=blur, angle_spacing="uniform"))
+    geometry = Geometry(3, weight=-1, blur=blur, angle_spacing="uniform").stated()
     del geometry["dim"]
     return Binned(data, geometry, centre.tolist(), radius, binned, selection.counts(), warnings, notices)

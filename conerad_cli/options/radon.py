@@ -7,11 +7,14 @@ from math import inf
 from typing import Annotated
 
 from ..limits import MAX_SIDE
-from . import Option, Options, Threads, values_of
+from . import Option, Options, Threads
 
 Transpose = Annotated[bool, Option("Camera", "The data has the angles first.")]
 Endpoint = Annotated[
     bool | None, Option("Camera", "Whether the last vertex lies at 360 degrees.", shown="if it repeats the first")
+]
+Tilt = Annotated[
+    float | None, Option("Camera", "Rotate each axis anticlockwise from the centre.", "DEGREES", range=(-90, 90))
 ]
 Mask = Annotated[str | None, Option("Damage", "Non-zero at bad values, or at bad vertices.", "FILE")]
 Missing = Annotated[float | None, Option("Damage", "A value that marks missing ones, such as nan.", "VALUE")]
@@ -35,19 +38,36 @@ class CameraOptions(Options):
         str | None, Option("Camera", "Equal steps of sin(psi), or of psi.", shown="sine", choices=("sine", "uniform"))
     ] = None
 
-    def stated_camera(self) -> dict[str, float | str]:
-        """Those of these four options that the user gave."""
-        return {name: value for name, value in values_of(CameraOptions, vars(self)).items() if value is not None}
+
+class ConeOptions(CameraOptions):
+    """Cones other than the paper's, which keep the symmetry of its ring."""
+
+    opening_angles: Annotated[
+        str | None,
+        Option("Camera", "The half angles in degrees, from 0 to 180: A,B,C or FIRST:LAST:COUNT or a file.", "LIST"),
+    ] = None
+    arms: Annotated[
+        str | None,
+        Option("Camera", "Weights of a V-line's anticlockwise and clockwise arms.", "A,B", shown="1,1"),
+    ] = None
 
 
 class LayoutOptions(Options):
-    """Where the vertices lie and where their axes point, if not on a ring and towards its centre."""
+    """Where the vertices lie, what lies between them and the object, and the unit of length."""
 
     layout: Annotated[
         str | None, Option("Camera", "A table of the vertices: x,y,axis_x,axis_y, or the same with z.", "FILE")
     ] = None
-    tilt: Annotated[
-        float | None, Option("Camera", "Rotate each axis anticlockwise from the centre.", "DEGREES", range=(-90, 90))
+    attenuation_map: Annotated[
+        str | None, Option("Camera", "The attenuation over the image's square or cube.", "FILE")
+    ] = None
+    radius_mm: Annotated[
+        float | None,
+        Option("Camera", "The object's radius. Layouts and integrals are then in mm.", "R", range=(1e-6, 1e9)),
+    ] = None
+    attenuation_unit: Annotated[
+        str | None,
+        Option("Camera", "The unit of --attenuation and of the map.", shown="per radius", choices=("1/cm", "1/mm")),
     ] = None
 
 
@@ -63,7 +83,7 @@ class CoverageOptions(Options):
     ] = None
 
 
-class ForwardOptions(CameraOptions, LayoutOptions, CoverageOptions):
+class ForwardOptions(ConeOptions, LayoutOptions, CoverageOptions):
     phantom: Annotated[
         str | None, Option("Object", "Integrate a phantom (phantom --list) or a table of shapes directly.", "NAME|FILE")
     ] = None
@@ -77,6 +97,7 @@ class ForwardOptions(CameraOptions, LayoutOptions, CoverageOptions):
     angles: Annotated[
         int | None, Option("Camera", "Opening angles.", "N+1", shown="the side", range=(3, MAX_SIDE[2]))
     ] = None
+    tilt: Tilt = None
     noise: Annotated[
         str | None, Option("Noise", "Gaussian noise of this relative L2 norm: 0.04 or 4%.", "LEVEL", range=(0, 1e6))
     ] = None
@@ -115,11 +136,12 @@ class RepairOptions(CameraOptions):
     threads: Threads = None
 
 
-class SpectrumOptions(CameraOptions):
+class SpectrumOptions(ConeOptions):
     dim: Annotated[int, Option("Camera", "The dimension, from 2.", "N", range=(2, 100))] = 2
     angles: Annotated[
         int | None, Option("Camera", "Opening angles.", "N+1", shown="301; 65 above 2-D", range=(3, MAX_SIDE[2]))
     ] = None
+    tilt: Tilt = None
     modes: Annotated[str, Option("Method", "The degrees to examine.", "L,L,...")] = "0,1,8,64"
     noise: Annotated[
         float,

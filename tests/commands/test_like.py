@@ -107,7 +107,7 @@ def test_an_object_beyond_the_support_draws_a_warning_and_other_noise_does_not()
         ("small.npy", "small.npy: it is 16 x 17, but first.json is for 32 x 33 data"),
         ("data.npy --transpose", "If its axes are in reverse order"),
         ("data.npy --attenuation 0.5", "has --attenuation 0.5, but first.json is for --attenuation 0"),
-        ("data.npy --tilt 5", "vertices or axes differ"),
+        ("data.npy --tilt 5", "has --tilt 5, but first.json is for no --tilt"),
         ("data.npy --missing 0", "gaps differ"),
         ("data.npy --lambda 0.1", "Drop --lambda or --like"),
         ("data.npy --method tv", "first.json is for smooth, not tv"),

@@ -42,7 +42,7 @@ def test_unknown_keys_are_ignored():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "newer conerad.*Upgrade"),
+        ({"version": 4}, "newer conerad.*Upgrade"),
         ({"version": "1"}, "damaged.*no version"),
         ({"kind": 3}, "damaged.*kind"),
         ({"kind": "data"}, "damaged.*geometry"),

@@ -95,7 +95,7 @@ def _through_gaussian(
     exponent = -((r * cos - along) ** 2 + (r * sin - across) ** 2) / (2 * shape.width**2)
     coupling = r * sin * across / shape.width**2
     ring = 1 + np.exp(-2 * coupling) if geometry.dim == 2 else 2 * np.pi * sin * i0e(coupling)
-    integrand = ring * np.exp(exponent - geometry.attenuation * r + geometry.power * np.log(r))
+    integrand = ring * np.exp(exponent - geometry.mu * r + geometry.power * np.log(r))
     return np.asarray(shape.height * (integrand * (stop - start) / 2) @ weights)
 
 
@@ -114,10 +114,10 @@ def _axial_coordinates(layout: Layout, centre: Array) -> tuple[Array, Array, Arr
 
 def _ray_integral(r: Array, geometry: Geometry, max_r: float) -> Array:
     """An antiderivative of r^(m + n - 2) exp(-mu r), exact in the unweighted cases and otherwise from a table."""
-    if not geometry.attenuation and geometry.power in (0, 1):
+    if not geometry.mu and geometry.power in (0, 1):
         return r * r / 2 if geometry.power else r
     max_r = 2.0 ** np.ceil(np.log2(max_r) - 1e-9)
-    table = _ray_table(geometry.power, geometry.attenuation, max_r)
+    table = _ray_table(geometry.power, geometry.mu, max_r)
     position = np.clip(r, 0, max_r) * (len(table) - 2) / max_r
     index = position.astype(int)
     return np.asarray(table[index] + (position - index) * (table[index + 1] - table[index]))

@@ -1,17 +1,19 @@
 """The parameters of the transform, and the grids of vertices, opening angles and radii."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, as_flags
+from ...limits import MAX_SIDE
 from ...options import check_fields, declarations
-from ...options.radon import SpectrumOptions
-from ...record import DAMAGED
-from ..arrays import Array
+from ...options.radon import LayoutOptions, SpectrumOptions
+from ...record import DAMAGED, FIRST_GEOMETRY_KEYS, Record
+from ..arrays import Array, as_numbers
 from ..intake import Input
+from .attenuation import AttenuationImage
 
 SPACINGS = declarations(SpectrumOptions)["angle_spacing"].option.choices
 
@@ -25,17 +27,84 @@ class Geometry:
     weight: float = 0.0
     """m in the factor r^m of (2.1), where r is the distance from the vertex."""
     attenuation: float = 0.0
-    """mu in a further factor exp(-mu r), per radius of the detector."""
+    """mu in a further factor exp(-mu r), in the `attenuation_unit`."""
     blur: float = 0.0
     """The FWHM of a Gaussian in the opening angle, in degrees."""
     angle_spacing: str = "sine"
     """Whether sin(psi) takes equal steps, as in the paper, or psi itself."""
+    tilt: float = 0.0
+    """The degrees by which each axis of the ring is rotated anticlockwise from the centre."""
+    arms: tuple[float, float] = (1.0, 1.0)
+    """In the plane, the weights of the half lines at axis + psi and at axis - psi."""
+    opening_angles: tuple[float, ...] | None = None
+    """psi for each column of the data, in degrees, in place of the grid of `angle_spacing`."""
+    radius_mm: float | None = None
+    """The object's radius, if layouts and data are in mm. The core itself always works in radii."""
+    attenuation_unit: str | None = None
+    """That of `attenuation` and `attenuation_map`. None means per radius."""
+    attenuation_map: AttenuationImage | None = None
+    """Attenuation that varies over the object, in addition to `attenuation`."""
 
     def __post_init__(self) -> None:
         check_fields(self, SpectrumOptions)
+        check_fields(self, LayoutOptions)
         # Plain Python numbers go into JSON; NumPy's do not.
-        for name, kind in [("dim", int), ("weight", float), ("attenuation", float), ("blur", float)]:
-            object.__setattr__(self, name, kind(getattr(self, name)))
+        converters: dict[str, Any] = {"dim": int, "arms": _checked_arms, "opening_angles": _checked_angles}
+        converters |= dict.fromkeys(("weight", "attenuation", "blur", "tilt", "radius_mm"), float)
+        for name, convert in converters.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, convert(getattr(self, name)))
+        if self.dim > 2 and self.arms != (1, 1):
+            raise InputError(f"--arms is for V-lines in the plane, and a cone in {self.dim}-D has no arms. Drop it.")
+        if self.attenuation_unit and not self.radius_mm:
+            raise InputError(
+                f"--attenuation-unit {self.attenuation_unit} needs the object's size. Give --radius-mm, "
+                "or drop the unit for an attenuation per radius."
+            )
+
+    def stated(self) -> dict[str, Any]:
+        """The fields for a record or a report, without those of the later ones that have their defaults."""
+        stated = {}
+        for field in fields(self):
+            if (value := getattr(self, field.name)) != field.default or field.name in FIRST_GEOMETRY_KEYS:
+                stated[field.name] = list(value) if isinstance(value, tuple) else value
+        return stated | ({"attenuation_map": self.attenuation_map.checksum} if self.attenuation_map else {})
+
+    @property
+    def attenuation_factor(self) -> float:
+        """What turns an attenuation in the `attenuation_unit` into one per radius."""
+        return (self.radius_mm or 1) / {"1/mm": 1, "1/cm": 10}[self.attenuation_unit] if self.attenuation_unit else 1
+
+    @property
+    def mu(self) -> float:
+        """The uniform attenuation, per radius."""
+        return self.attenuation * self.attenuation_factor
+
+    @property
+    def data_unit(self) -> float:
+        """What turns integrals over lengths in radii into the user's data."""
+        return float((self.radius_mm or 1) ** (self.power + 1))
+
+    @property
+    def departure(self) -> str | None:
+        """A phrase that says how the cones differ from the paper's, if they do. The asymmetric ways come first."""
+        phrases = {
+            "it has an attenuation map": self.attenuation_map,
+            "its axes are tilted": self.tilt,
+            "its arms are weighted": self.arms != (1, 1),
+            "its opening angles are listed": self.opening_angles,
+        }
+        return next((phrase for phrase, applies in phrases.items() if applies), None)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the cones of a ring or sphere look the same from every vertex, so that harmonics do not mix."""
+        return not self.attenuation_map and (self.dim == 2 or not self.tilt)
+
+    @property
+    def is_chiral(self) -> bool:
+        """Whether the ring differs from its mirror image, which makes the matrices K_l complex."""
+        return bool(self.tilt) or self.arms[0] != self.arms[1]
 
     @property
     def ring_area(self) -> float:
@@ -50,20 +119,31 @@ class Geometry:
 
     @property
     def is_radon(self) -> bool:
-        """Whether a cone is just two lines of the classical Radon transform."""
-        return (self.dim, self.weight, self.attenuation) == (2, 0, 0)
+        """Whether a cone is just the paper's two lines of the classical Radon transform."""
+        return (self.dim, self.weight, self.attenuation) == (2, 0, 0) and not self.departure
 
     @property
     def is_triangular(self) -> bool:
         """Whether K_l is triangular: each cone touches the edge of one radial cell, and meets no cell inside it."""
-        return self.angle_spacing == "sine" and not self.blur
+        return self.angle_spacing == "sine" and not self.blur and not self.departure
+
+    def psi(self, angles: int) -> Array:
+        """The half opening angle, in radians, of each of the data's `angles` columns."""
+        if self.opening_angles:
+            return np.radians(self.opening_angles)
+        return self.angles_at(np.arange(angles) / (angles - 1))
+
+    def arm_directions(self, psi: Array) -> tuple[Array, Array]:
+        """The weights of a ring's arms that have one, and their angles beta from the inward radius, as (arm, psi)."""
+        used = np.flatnonzero(self.arms)
+        return np.take(self.arms, used), np.radians(self.tilt) + np.outer(1 - 2 * used, psi)
 
     def sines(self, angles: int) -> Array:
-        """sin(psi) for each of `angles` opening angles from 0 to pi/2."""
-        return self.sines_at(np.arange(angles) / (angles - 1))
+        """sin(psi) for each column."""
+        return np.sin(self.psi(angles)) if self.opening_angles else self.sines_at(np.arange(angles) / (angles - 1))
 
     def sines_at(self, positions: Array) -> Array:
-        """sin(psi) at positions along the grid of opening angles, which run from 0 to 1."""
+        """sin(psi) at positions along the grid of `angle_spacing`, which run from 0 to 1."""
         return positions if self.angle_spacing == "sine" else np.sin(self.angles_at(positions))
 
     def angles_at(self, positions: Array) -> Array:
@@ -80,6 +160,26 @@ class Geometry:
         if self.weight > bound:
             return []
         return [f"uniqueness is not proved for --weight at or below {bound:g} in {self.dim}-D."]
+
+
+def _checked_arms(given: Any) -> tuple[float, ...]:
+    arms = as_numbers(given)
+    if arms.shape != (2,) or not np.isfinite(arms).all():
+        raise InputError(f"--arms must be two weights, such as 1.3,0.7 or 1,0, not {given!r}.")
+    if not arms.any():
+        raise InputError("--arms are both zero, so nothing is measured. Give at least one a weight.")
+    if not 1e-6 <= np.abs(arms).max() <= 1e6:
+        raise InputError(f"--arms must have a larger weight of 1e-6 to 1e6, not {given!r}. Scale the data instead.")
+    return tuple(arms.tolist())
+
+
+def _checked_angles(given: Any) -> tuple[float, ...]:
+    degrees = np.atleast_1d(as_numbers(given))
+    if degrees.ndim != 1 or not 0 < len(degrees) <= MAX_SIDE[2]:
+        raise InputError(f"--opening-angles must list 1 to {MAX_SIDE[2]:,} half angles in degrees, such as 15,30,45.")
+    if (wrong := ~((degrees >= 0) & (degrees <= 180))).any():
+        raise InputError(f"--opening-angles must be half angles from 0 to 180 degrees, not {degrees[wrong][0]:g}.")
+    return tuple(degrees.tolist())
 
 
 def cell_centres(cells: int) -> Array:
@@ -99,18 +199,36 @@ def vertex_grid(dim: int, side: int, vertices: int | None = None) -> tuple[int, 
     return (vertices,) if dim == 2 else (vertices // 2, vertices)
 
 
-def geometry_of(data: Input, camera: dict[str, Any]) -> tuple[Geometry, list[str]]:
+def geometry_of(data: Input, camera: dict[str, Any], dim: int | None = None) -> tuple[Geometry, list[str]]:
     """The record's geometry, or else the default, overridden by the flags; and a warning for each conflict."""
-    geometry = Geometry(data.parts.ndim - 1)
+    geometry = Geometry(dim or data.parts.ndim - 1)
     if data.record is None:
         return replace(geometry, **camera), []
+    geometry = _recorded_geometry(data.record, geometry.dim)
+    recorded = geometry.stated()
+    if "angle_spacing" in camera or "opening_angles" in camera:  # either one replaces both
+        geometry = replace(geometry, angle_spacing="sine", opening_angles=None)
+    geometry = replace(geometry, **camera)
+    given, warnings = vars(geometry) | geometry.stated(), []
+    for name in camera:
+        old = "opening_angles" if name == "angle_spacing" and "opening_angles" in recorded else name
+        if old in recorded and given[old] != recorded[old]:
+            flags, old_flags = as_flags({name: given[name]}), as_flags({old: recorded[old]})
+            warnings.append(f"{flags} overrides its record, which has {old_flags}.")
+    if "attenuation_map" in (data.record.geometry or {}) and not geometry.attenuation_map:
+        warnings.append(
+            "its record says that it was made with an attenuation map, so without that the image is too faint "
+            "and distorted. Give --attenuation-map."
+        )
+    return geometry, warnings
+
+
+def _recorded_geometry(record: Record, dim: int) -> Geometry:
+    """The geometry that a record of data states, but for any map, of which it holds only a checksum."""
+    stated = record.geometry or {}
+    later = [field.name for field in fields(Geometry) if field.name in stated and field.name != "attenuation_map"]
     try:
-        recorded = {name: (data.record.geometry or {})[name] for name in asdict(geometry) if name != "dim"}
-        geometry = replace(geometry, **recorded)
+        values = {name: stated[name] for name in (*FIRST_GEOMETRY_KEYS[1:], *later) if name != "dim"}
+        return replace(Geometry(dim, **values), tilt=(record.layout or {}).get("tilt", 0))
     except (KeyError, TypeError, InputError):
         raise InputError(DAMAGED.format("its geometry is not valid")) from None
-    return replace(geometry, **camera), [
-        f"{as_flags({name: value})} overrides its record, which has {as_flags({name: recorded[name]})}."
-        for name, value in camera.items()
-        if value != recorded[name]
-    ]

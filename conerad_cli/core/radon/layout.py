@@ -1,4 +1,4 @@
-"""The vertices and axes of the cones: on the paper's ring or sphere, tilted, or anywhere outside the object."""
+"""The vertices and axes of the cones: on the paper's ring or sphere, tilted, or anywhere."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +20,7 @@ COLUMNS = {2: ("x", "y", "axis_x", "axis_y"), 3: ("x", "y", "z", "axis_x", "axis
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The vertices and axes, each as (vertex, dim), in radii of the object."""
+    """The vertices and axes, each as (vertex, dim). The core takes positions in radii of the object."""
 
     vertices: Array
     axes: Array
@@ -38,8 +38,8 @@ class Layout:
         return cls(vertices, -np.cos(np.radians(tilt)) * vertices - np.sin(np.radians(tilt)) * east)
 
     @classmethod
-    def of(cls, table: Any, *, min_radius: float = 0.99, max_radius: float = 1e3) -> "Layout":
-        """Check rows of `COLUMNS`. A vertex may lie slightly inside the unit circle, since tables are rounded."""
+    def of(cls, table: Any) -> "Layout":
+        """Check rows of `COLUMNS`."""
         rows = numeric(table).astype(float)
         if rows.ndim != 2 or rows.shape[1] not in (4, 6):
             wanted = " or ".join(",".join(names) for names in COLUMNS.values())
@@ -47,17 +47,23 @@ class Layout:
         vertices, axes = np.hsplit(rows, 2)
         with np.errstate(all="ignore"):
             radii, lengths = np.linalg.norm(vertices, axis=1), np.linalg.norm(axes, axis=1)
-        ball = "disc" if vertices.shape[1] == 2 else "ball"
-        advice = f"Give positions in radii of a {ball} that holds the object and no vertex"
         for wrong, fault in [
             (~np.isfinite(radii + lengths), "has a value that is no finite number. Correct it"),
             (lengths == 0, "has an axis of length zero. Give the direction in which its cones open"),
-            (radii < min_radius, f"lies inside the object's unit {ball}. {advice}"),
-            (radii > max_radius, f"lies over {max_radius:g} radii away. {advice}"),
         ]:
             if wrong.any():
                 raise InputError(f"its vertex in row {wrong.argmax() + 1} {fault}.")
         return cls(vertices, axes / lengths[:, None])
+
+    def in_radii(self, radius_mm: float | None, max_radii: float = 1e3) -> "Layout":
+        """The layout of a table whose positions are in mm, if a radius is given."""
+        vertices = self.vertices / (radius_mm or 1)
+        if (is_far := np.linalg.norm(vertices, axis=1) > max_radii).any():
+            advice = "Give positions in mm, as --radius-mm is" if radius_mm else "If it is in mm, give --radius-mm"
+            raise InputError(
+                f"the vertex in row {is_far.argmax() + 1} of --layout lies over {max_radii:g} radii away. {advice}."
+            )
+        return Layout(vertices, self.axes)
 
     def __len__(self) -> int:
         return len(self.vertices)
@@ -90,18 +96,16 @@ class Layout:
 
 @dataclass(frozen=True, kw_only=True)
 class Arrangement:
-    """How a camera differs from the paper's whole ring. By default it does not."""
+    """Where the vertices lie, and which values are measured. By default, all those of the paper's ring or sphere."""
 
     layout: Layout | None = None
-    tilt: float | None = None
+    """In the user's unit of length."""
     arc: Any = None
     """The measured vertices, (start, stop) in degrees. The text START:STOP is converted."""
     max_angle: float | None = None
 
     def __post_init__(self) -> None:
         check_fields(self, ForwardOptions)
-        if self.layout is not None and self.tilt:
-            raise InputError("--layout gives every axis, so it leaves none for --tilt to turn. Give one of them.")
         if self.arc is not None:
             object.__setattr__(self, "arc", _parsed_arc(self.arc))
 
@@ -112,44 +116,44 @@ class Arrangement:
             return cls()
         try:
             stated = (record.layout or {}) | (record.gaps or {})
-            rows = stated.pop("vertices", None)
+            rows, _ = stated.pop("vertices", None), stated.pop("tilt", None)
             return cls(layout=None if rows is None else Layout.of(rows), **stated)
         except (TypeError, InputError):
             raise InputError(DAMAGED.format("its layout is not valid")) from None
 
     def into(self, record: Record) -> Record:
-        """The record, with this arrangement written into it."""
-        layout: dict[str, Any] | None = {"tilt": float(self.tilt)} if self.tilt else None
+        """The record, with this arrangement written into it. The format keeps a tilt under `layout`."""
+        geometry = dict(record.geometry or {})
+        layout: dict[str, Any] | None = {"tilt": geometry.pop("tilt")} if "tilt" in geometry else None
         if self.layout is not None:
             layout = {"vertices": self.layout.rows().tolist()}
         gaps = {name: value for name in ("arc", "max_angle") if (value := getattr(self, name)) is not None}
-        return replace(record, layout=layout, gaps=gaps or None)
+        return replace(record, geometry=geometry, layout=layout, gaps=gaps or None)
 
-    @property
-    def is_ring(self) -> bool:
-        """Whether the cones are the paper's, so that the transform acts on each harmonic separately."""
-        return self.layout is None and not self.tilt
+    def departure(self, geometry: Geometry) -> str | None:
+        """A phrase that says how the cones differ from the paper's, if they do."""
+        return geometry.departure if self.layout is None else "it has a layout"
 
-    def cones(self, grid: tuple[int, ...]) -> Layout:
-        """The layout for data with these vertex axes, in the order of its rows."""
+    def cones(self, grid: tuple[int, ...], geometry: Geometry) -> Layout:
+        """The layout, in radii, for data with these vertex axes, in the order of its rows."""
         if self.layout is None:
-            return Layout.ring(grid, self.tilt or 0)
+            return Layout.ring(grid, geometry.tilt)
         if grid != (len(self.layout),):
             raise InputError(
                 f"it has {describe(grid)} vertices, but --layout has {len(self.layout)} rows. "
                 "Give a row for each vertex, with the data as (vertex, angle)."
             )
-        return self.layout
+        return self.layout.in_radii(geometry.radius_mm)
 
     def unmeasured(self, shape: tuple[int, ...], geometry: Geometry) -> Array:
         """A mask of the values that lie beyond the arc or the widest angle."""
         beyond = np.zeros(shape, bool)
         if self.arc is not None:
-            x, y = self.cones(shape[:-1]).vertices.T[:2]
+            x, y = self.cones(shape[:-1], geometry).vertices.T[:2]
             along = (np.degrees(np.arctan2(y, x)) - self.arc[0] + 1e-6) % 360
             beyond[(along > self.arc[1] - self.arc[0] + 2e-6).reshape(shape[:-1])] = True
         if self.max_angle is not None:
-            beyond[..., np.degrees(np.arcsin(geometry.sines(shape[-1]))) > self.max_angle + 1e-6] = True
+            beyond[..., np.degrees(geometry.psi(shape[-1])) > self.max_angle + 1e-6] = True
         return beyond
 
 

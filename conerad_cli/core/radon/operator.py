@@ -64,7 +64,8 @@ class ConeTransform(LinearOperator):
     ) -> None:
         self._parameters = size, geometry, data_shape, arrangement, mask, non_negative, dtype
         self.image_shape, self.data_shape = (size,) * geometry.dim, data_shape
-        by_rays, pixels, values = non_negative or not arrangement.is_ring, size**geometry.dim, math.prod(data_shape)
+        by_rays = non_negative or bool(arrangement.departure(geometry))
+        pixels, values = size**geometry.dim, math.prod(data_shape)
         needed = 100 * pixels + 30 * values if by_rays else BYTES_PER_PIXEL[geometry.dim] * max(pixels, values)
         require_memory(needed, f"an operator of side {size}", "Lower the side, --vertices or --angles")
         self.measured = _measured(data_shape, geometry, arrangement, mask)
@@ -74,7 +75,8 @@ class ConeTransform(LinearOperator):
         if by_rays:
             from .rays import projector as rays
 
-            layout, footprint = arrangement.cones(data_shape[:-1]), rays.NON_NEGATIVE if non_negative else rays.SHARP
+            layout = arrangement.cones(data_shape[:-1], geometry)
+            footprint = rays.NON_NEGATIVE if non_negative else rays.SHARP
             self._projector = rays.Projector(layout, geometry, data_shape[-1], size, footprint=footprint)
             self._maps = [
                 LinearMap(self._projector.project, self._projector.backproject),

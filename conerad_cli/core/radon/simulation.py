@@ -12,7 +12,7 @@ from ...errors import InputError, require_whole
 from ...limits import MAX_SIDE, describe, require_memory
 from ...options import check_fields
 from ...options.radon import ForwardOptions
-from ..arrays import Array, require_in_range, rms
+from ..arrays import Array, require_in_range, rms, scaled
 from ..batching import map_batches, merge_messages, require_stack_memory
 from ..images.grid import default_size, pad_centred, padded_side, share_beyond
 from ..images.phantoms import Phantom, map_phantoms, stack_of, stacked_shape
@@ -71,6 +71,8 @@ class Simulation:
     def data_shape(self, geometry: Geometry, side: int) -> tuple[int, ...]:
         """The shape of the data for an image of this side, if such data can be made."""
         shape = (*vertex_grid(geometry.dim, side, self.vertices), self.angles or max(side, 3))
+        if geometry.opening_angles:
+            shape = *shape[:-1], len(geometry.opening_angles)
         require_whole("--vertices", shape[-2], 4 if geometry.dim == 3 else 3, MAX_SIDE[geometry.dim])
         if self.arrangement.layout is not None:
             shape = len(self.arrangement.layout), shape[-1]
@@ -78,7 +80,7 @@ class Simulation:
             raise InputError("--draws writes a stack, which holds 2-D problems only. In 3-D, run it for each --seed.")
         if self.draws:
             require_memory(24 * self.draws * math.prod(shape), f"a stack of {self.draws:,} draws", "Lower --draws")
-        require_whole("--angles", shape[-1], 3, MAX_SIDE[geometry.dim])
+        require_whole("--angles", shape[-1], 1 if geometry.opening_angles else 3, MAX_SIDE[geometry.dim])
         require_representable(geometry, max(side, shape[-1]))
         return shape
 
@@ -166,11 +168,11 @@ def simulate(scenes: Sequence[Scene], settings: Simulation) -> list[Array]:
 def _project(scenes: list[Scene], settings: Simulation) -> list[Array]:
     images, geometry, shape = [scene.image for scene in scenes], scenes[0].geometry, scenes[0].shape
     with workers(settings.threads, scenes[0].memory * len(scenes)):
-        if settings.arrangement.is_ring:
+        if not settings.arrangement.departure(geometry):
             return transform(images, geometry, shape[:-1], shape[-1])
         from .rays.projector import Projector
 
-        layout = settings.arrangement.cones(shape[:-1])
+        layout = settings.arrangement.cones(shape[:-1], geometry)
         projector = Projector(layout, geometry, shape[-1], len(images[0]), store=len(images) > 1)
         return [projector.project(np.asarray(image, float)).reshape(shape) for image in images]
 
@@ -210,7 +212,10 @@ def simulate_phantom(given: "str | Phantom", size: int | None, settings: Simulat
     whole_shape = phantom_shape(given, size, settings)
     shape = whole_shape[1:] if is_stack else whole_shape
     require_memory(_memory(geometry, 0, shape), f"making {describe(shape)} data", "Lower --vertices and --angles")
-    layout, blurring = settings.arrangement.cones(shape[:-1]), blur_matrix(geometry, shape[-1], max(shape[-1], 64))
+    layout, blurring = (
+        settings.arrangement.cones(shape[:-1], geometry),
+        blur_matrix(geometry, shape[-1], max(shape[-1], 64)),
+    )
 
     def integrate(phantom: Phantom) -> Array:
         data = phantom_data(phantom.shapes, layout, geometry, *blurring).reshape(shape)
@@ -231,12 +236,14 @@ def _acquire(data: Sequence[Array], geometry: Geometry, settings: Simulation, st
     if not known.any():
         raise InputError("no vertex lies within --arc. Widen it, or give more --vertices.")
     warnings, notices = [], []
-    if not (arrangement.is_ring and known.all()):
+    if arrangement.departure(geometry) or not known.all():
         from .rays.visibility import blind_spots
 
-        notices.append(blind_spots(arrangement.cones(shape[:-1]), geometry, known.reshape(-1, shape[-1])))
+        notices.append(blind_spots(arrangement.cones(shape[:-1], geometry), geometry, known.reshape(-1, shape[-1])))
     if (level := settings.noise or 0) > 1:
         warnings.append(f"--noise {level:g} means {100 * level:g}% of the data. For {level:g}%, give {level / 100:g}.")
+    if geometry.radius_mm:
+        data = [scaled(part, geometry.data_unit) for part in data]
     draws = [_add_noise(part, known, settings, random) for _ in range(settings.draws or 1) for part in data]
     noisy, scales = zip(*draws, strict=True)
     if stack or settings.draws:

@@ -159,7 +159,6 @@ def test_a_wrong_tilt_is_doubted():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"layout": [[0.5, 0, -1, 0]] * 12}, "row 1 lies inside"),
         ({"layout": [[1, 0, -1, 0]] * 11 + [[0, 1, 0, 0]]}, "row 12 has an axis of length zero"),
         ({"layout": SQUARE}, "12 vertices, but `layout` has 32 rows"),
         ({"mask": np.ones(12)}, "nothing is left"),

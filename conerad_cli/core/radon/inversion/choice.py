@@ -48,7 +48,7 @@ class Diagnosis:
     irregularity: str | None = None
     """A phrase that says how it differs from the paper's whole ring, if it does."""
     layout: Layout | None = None
-    """The vertices and axes, if they are not those of the paper."""
+    """The vertices and axes, if they are not on a ring."""
     undersampling: str | None = None
     """A phrase that says that the vertices or the angles are too few for its detail, if they are."""
     endpoint: bool = False
@@ -70,7 +70,7 @@ def diagnose(data: Array, source: Input, geometry: Geometry, cones: Arrangement,
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
     require_representable(geometry, data.shape[-1])
     require_memory(80 * data.size, f"checking {describe(data.shape)} data", "Bin the data")
-    if cones.is_ring and np.isfinite(data).all():
+    if not cones.departure(geometry) and np.isfinite(data).all():
         found = _diagnose_ring(data, source, geometry, size, settings)
     else:
         found = _diagnose_irregular(data, source, geometry, size, cones, settings)
@@ -112,7 +112,7 @@ def _diagnose_irregular(
     if cones.layout is None:
         vertices, stated, notices = ring_sampling(np.nan_to_num(data), source, settings.transpose, settings.endpoint)
         data, warnings = data[..., :vertices, :], stated.warnings(geometry)
-    layout, known = cones.cones(data.shape[:-1]), np.isfinite(data)
+    layout, known = cones.cones(data.shape[:-1], geometry), np.isfinite(data)
     if not known.any():
         raise InputError(
             "nothing is left of it: every value is masked, missing or not finite. Check --mask and --missing."
@@ -127,8 +127,8 @@ def _diagnose_irregular(
         geometry=geometry,
         size=size,
         noise=measure_irregular_noise(data, cones.layout is None),
-        irregularity="it has gaps" if cones.is_ring else "its axes are tilted" if cones.tilt else "it has a layout",
-        layout=None if cones.is_ring else layout,
+        irregularity=cones.departure(geometry) or "it has gaps",
+        layout=None if cones.layout is None else layout,
         warnings=warnings,
         notices=[*notices, blind_spots(layout, geometry, known.reshape(len(layout), -1))],
     )

@@ -5,7 +5,7 @@ With those choices fixed, every method but `tv`, `rays` and `mlem` is a linear m
 
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,9 +27,9 @@ class Sampling:
     """Where a data set was measured. Choices carry over only between data sets that agree in all of this."""
 
     data_shape: tuple[int, ...]
-    geometry: Geometry
+    geometry: dict[str, Any]
     layout: str | None
-    """A checksum of the vertices and axes, if they are not the paper's."""
+    """A checksum of the vertices and axes, if they are not on a ring."""
     gaps: str | None
     """A checksum of the places that were not measured, if there are any."""
 
@@ -39,7 +39,7 @@ class Sampling:
             return f"{zlib.crc32(values.tobytes()):08x}"
 
         cones = None if layout is None else checksum(np.rint(layout.rows() * 1e6).astype("<i8"))
-        return cls(data.shape, geometry, cones, checksum(gaps) if (gaps := np.isnan(data)).any() else None)
+        return cls(data.shape, geometry.stated(), cones, checksum(gaps) if (gaps := np.isnan(data)).any() else None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,9 +76,18 @@ class Run:
                 f"it is {describe(own.data_shape)}, but {report} is for {describe(theirs.data_shape)} data. "
                 f"{hints.get(own.data_shape, '')}Give data of that shape, or a report for this one."
             )
-        wanted, given = asdict(theirs.geometry), asdict(own.geometry)
-        if differing := [name for name in wanted if wanted[name] != given[name]]:
-            here, there = (as_flags({name: values[name] for name in differing}) for values in (given, wanted))
+        wanted, given = theirs.geometry, own.geometry
+        if wanted.get("attenuation_map") != given.get("attenuation_map"):
+            raise InputError(
+                f"its --attenuation-map is not that for which {report} was written. "
+                "If the data was measured with that map, or with none, say so. Otherwise give a report for this data."
+            )
+        if differing := [name for name in wanted | given if wanted.get(name) != given.get(name)]:
+            here, there = (
+                as_flags({name: values[name] for name in differing if name in values})
+                or " and ".join(f"no --{name.replace('_', '-')}" for name in differing)
+                for values in (given, wanted)
+            )
             raise InputError(
                 f"its geometry has {here}, but {report} is for {there}. If the data has that geometry, give it. "
                 "Otherwise give a report for this one."
@@ -86,7 +95,7 @@ class Run:
         if own.layout != theirs.layout:
             raise InputError(
                 f"its vertices or axes differ from those for which {report} was written. "
-                "If it was measured with that --layout or --tilt, give it. Otherwise give a report for this data."
+                "If it was measured with that --layout, give it. Otherwise give a report for this data."
             )
         if own.gaps != theirs.gaps:
             raise InputError(
@@ -135,7 +144,7 @@ def _parsed_run(report: Any, min_cells: int = 8) -> Run:
     method = _field(report, "method", lambda value: isinstance(value, str) and value in METHODS)
     shape = _field(stored, "data_shape", lambda value: _are_numbers(value, (2, 3), 1, 2**30, int))
     try:
-        geometry = Geometry(**report["geometry"])
+        geometry = Geometry(**report["geometry"] | {"attenuation_map": None})
         max_side = MAX_SIDE[geometry.dim]
     except (KeyError, TypeError, InputError):
         raise _damaged("geometry") from None
@@ -170,7 +179,7 @@ def _parsed_run(report: Any, min_cells: int = 8) -> Run:
     variance = optional("noise_variance", lambda value: _are_numbers(value, (2,), 0, 1e6))
     layout, gaps = (optional(name, lambda value: isinstance(value, str)) for name in ("layout", "gaps"))
     return Run(
-        sampling=Sampling(tuple(shape), geometry, layout, gaps),
+        sampling=Sampling(tuple(shape), report["geometry"], layout, gaps),
         endpoint=switch("endpoint"),
         method=method,
         size=image_shape[0],

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from ....limits import MAX_SIDE
 from ....options import Option, Threads
-from ....options.radon import CameraOptions, Endpoint, LayoutOptions, Mask, Missing, Transpose
+from ....options.radon import ConeOptions, Endpoint, LayoutOptions, Mask, Missing, Transpose
 from .methods import METHODS
 
 
-class InvertOptions(CameraOptions, LayoutOptions):
+class InvertOptions(ConeOptions, LayoutOptions):
     method: Annotated[str, Option("Method", f"auto, {', '.join(METHODS)}.", "NAME", choices=("auto", *METHODS))] = (
         "auto"
     )
@@ -43,6 +43,10 @@ class InvertOptions(CameraOptions, LayoutOptions):
         ),
     ] = None
     allow_negative: Annotated[bool, Option("Method", "Let the image of tv or rays go below zero.")] = False
+    tilt: Annotated[
+        str | None,
+        Option("Camera", "Each axis is rotated anticlockwise from the centre. auto fits that.", "DEGREES|auto"),
+    ] = None
     transpose: Transpose = False
     endpoint: Endpoint = None
     mask: Mask = None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 
@@ -172,7 +172,7 @@ def _result(
         residual=solution.residual,
         residuals=solution.history,
         converged=solution.converged,
-        geometry=asdict(found.geometry),
+        geometry=found.geometry.stated(),
         warnings=warnings,
         notices=notices,
         uncertainty=deviation,

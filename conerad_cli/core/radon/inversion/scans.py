@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...batching import require_stack_memory
 from ...intake import Input
 from ...parallel import parallel_map, workers
-from ..geometry import geometry_of
+from ..geometry import Geometry, geometry_of
 from ..layout import Arrangement
 from ..missing import not_measured
 from ..support import is_signal_beyond
@@ -65,13 +65,14 @@ class Scan:
 
 def prepare(data: Input, settings: Inversion) -> list[Scan]:
     """One scan for each problem of an input."""
-    geometry, record_warnings = geometry_of(data, settings.camera)
-    cones, layout_warnings = _arrangement_of(data, settings.arrangement)
+    cones, layout_warnings = _arrangement_of(data, settings)
+    geometry, record_warnings = geometry_of(data, settings.camera, cones.layout.dim if cones.layout else None)
     if cones.layout is not None:
-        geometry = replace(geometry, dim=cones.layout.dim)
+        geometry = replace(geometry, tilt=0)
     if data.stack and geometry.dim > 2:
         raise InputError("it is a stack, which holds 2-D problems only, and its layout is 3-D. Give each its own file.")
-    parts = _problems_of(data, settings)
+    parts, geometry = _sorted_by_angle(_problems_of(data, settings), geometry)
+    parts = parts / geometry.data_unit if geometry.radius_mm else parts
     runs = settings.like.for_slices(len(parts)) if settings.like else []
     if runs:  # the size and the endpoint are choices too
         has_endpoint = runs[0].endpoint and parts.shape[-2] == runs[0].sampling.data_shape[-2] + 1
@@ -111,14 +112,28 @@ def _require_room(first: Diagnosis, problems: int, settings: Inversion) -> None:
     require_memory(8 * (count * pixels + problems * first.data.size), f"a sweep of {count:,} images", advice)
 
 
-def _arrangement_of(data: Input, given: Arrangement) -> tuple[Arrangement, list[str]]:
-    """The layout or tilt of the options or else of the record, and a warning if the two differ."""
-    recorded = Arrangement.recorded(data.record)
-    if given.layout is None and given.tilt is None:
+def _arrangement_of(data: Input, settings: Inversion) -> tuple[Arrangement, list[str]]:
+    """The layout or ring of the options or else of the record, and a warning if the two differ."""
+    recorded, given = Arrangement.recorded(data.record), settings.arrangement
+    if given.layout is None and "tilt" not in settings.camera and not settings.fits_tilt:
         return recorded, []
-    differs = not recorded.is_ring and (given.layout, given.tilt) != (recorded.layout, recorded.tilt)
+    is_tilted = bool(data.record and data.record.layout) and recorded.layout is None
+    differs = given.layout != recorded.layout and (recorded.layout is not None or is_tilted)
     flag = "--tilt" if given.layout is None else "--layout"
     return given, [f"{flag} overrides its record, which places the cones otherwise."] if differs else []
+
+
+def _sorted_by_angle(parts: Array, geometry: Geometry) -> tuple[Array, Geometry]:
+    """The problems and their geometry with any listed angles in ascending order, which the noise's estimate needs."""
+    if not (listed := geometry.opening_angles):
+        return parts, geometry
+    if len(listed) != parts.shape[-1]:
+        hint = "Its angles may be its first axis: add or drop --transpose. " if len(listed) == parts.shape[1] else ""
+        raise InputError(
+            f"it has {parts.shape[-1]} columns, but --opening-angles lists {len(listed)}. "
+            f"{hint}Give one angle for each column."
+        )
+    return parts.take(np.argsort(listed, kind="stable"), -1), replace(geometry, opening_angles=tuple(sorted(listed)))
 
 
 def _problems_of(data: Input, settings: Inversion) -> Array:
@@ -185,7 +200,7 @@ def _check_data(name: str, diagnosis: Diagnosis, settings: Inversion) -> None:
             "Drop it: --method rays sets its own lambda from the noise."
         )
     if method.needs_ring and diagnosis.irregularity:
-        other = ", or fill them with conerad repair" if diagnosis.layout is None else ""
+        other = ", or fill them with conerad repair" if diagnosis.irregularity == "it has gaps" else ""
         raise InputError(
             f"{diagnosis.irregularity}, and --method {name} needs the paper's whole ring. Use --method rays{other}."
         )

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class Inversion:
     threads: int | None = None
     camera: dict[str, Any] = field(default_factory=dict)
     """The fields of `Geometry` that were given. They override the data's record, as `arrangement` does."""
+    fits_tilt: bool = False
     arrangement: Arrangement = field(default_factory=Arrangement)
     uncertainty: bool = False
     mask: AuxiliaryArray | None = None
@@ -53,7 +54,7 @@ class Inversion:
         if self.discrepancy and level == 1:
             raise InputError("--noise-level is 100%, and every lambda leaves a smaller residual. Give a lower level.")
         require_missing_value(self.missing)
-        Geometry(**self.camera)
+        replace(Geometry(radius_mm=1), **self.camera)  # a record may give the radius that a unit needs
         for name in ("lam", "noise_level"):  # plain Python numbers go into JSON; NumPy's do not
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
@@ -107,6 +108,18 @@ class Inversion:
                     f"{like.name} is for {run.method} with a side of {run.size} pixels, on which its lambda depends. "
                     "Drop --size or --like."
                 )
+
+
+def parse_camera(camera: dict[str, Any]) -> dict[str, Any]:
+    """The fields for the camera, whose tilt may be text: a number, or auto."""
+    if not isinstance(tilt := camera.get("tilt"), str):
+        return {"camera": camera}
+    if tilt.strip().lower() == "auto":
+        return {"camera": {name: value for name, value in camera.items() if name != "tilt"}, "fits_tilt": True}
+    try:
+        return {"camera": camera | {"tilt": float(tilt)}}
+    except ValueError:
+        raise InputError(f"--tilt must be a number of degrees, or auto, not {tilt!r}.") from None
 
 
 def parse_lambda(given: Any) -> dict[str, Any]:

@@ -216,7 +216,7 @@ def _shells(
         matrices.append(_footprints(psi, deltas, width, geometry.dim, footprint))
         first += count + 1
     with np.errstate(over="ignore"):
-        logs = geometry.weight * np.log(distances) - geometry.attenuation * distances
+        logs = geometry.weight * np.log(distances) - geometry.mu * distances
         table[:, 4] = pixel**geometry.dim * np.exp(logs)
     if not np.finfo(f32).tiny < (table[:, 4] / distances).max() < np.finfo(f32).max:
         raise InputError(

@@ -107,11 +107,10 @@ class Repaired:
 
 def repair_data(data: Input, settings: Repair) -> Repaired:
     """Repair each problem of an input."""
-    if not Arrangement.recorded(data.record).is_ring:
-        raise InputError(
-            "its record has a tilt or a layout, and repair needs the paper's ring. Use conerad invert --mask."
-        )
     geometry, conflicts = geometry_of(data, settings.camera)
+    has_map = data.record and "attenuation_map" in data.record.camera
+    if departure := "it has an attenuation map" if has_map else Arrangement.recorded(data.record).departure(geometry):
+        raise InputError(f"by its record, {departure}, and repair needs the paper's ring. Use conerad invert --mask.")
     values = data.parts.transpose(0, *range(geometry.dim, 0, -1)) if settings.transpose else data.parts
     require_memory(_memory(values), f"repairing {describe(values.shape[1:])} data", "Bin it")
     require_representable(geometry, values.shape[-1])
@@ -209,7 +208,7 @@ def _repair_problem(
         background=level or None,
         vertex_gains=gains["vertices"].tolist() if "vertices" in gains else None,
         angle_gains=gains["angles"].tolist() if "angles" in gains else None,
-        geometry=vars(geometry).copy(),
+        geometry=geometry.stated(),
         warnings=warnings + _coverage_warnings(grid.data, grid.missing),
         notices=notices + _filling_notices(unmeasured, damage, gains),
     )

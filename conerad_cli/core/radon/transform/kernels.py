@@ -7,6 +7,10 @@ r = t + cos psi from its vertex, and at the angle alpha from the vertex as seen 
                r^m exp(-mu r) (r s)^(n-2) C_l(cos alpha) f_l(rho) dr,    cos alpha = (1 - r cos psi) / rho.
 
 With f_l listing the means of equal radial cells, g_l = |S^(n-2)| K_l f_l.
+
+In the plane, that is the sum of two arms. One alone, which leaves the vertex at the angle beta = tilt +- psi from the
+inward radius, has s = |sin beta| and exp(i l alpha) in place of C_l(cos alpha), with the sign of alpha that of -beta.
+So with a tilt or unequal arms K_l is complex, and acts on the coefficients of exp(i l phi).
 """
 
 from collections.abc import Iterator, Sequence
@@ -36,35 +40,81 @@ GAUSS = QuadratureRule(4)
 SLOPED = QuadratureRule(2, sloped=True)
 
 
+class RadialQuadrature(NamedTuple):
+    """The nodes along a set of cones, and the sums over them for each pair of a cone and a radial cell."""
+
+    cos_alpha: Array
+    integrate: "csr_array"
+    """From values at the nodes to each cell's integral."""
+    moment: "csr_array | None"
+    """To half of the integral's first moment about the cell's middle, for a sloped rule."""
+    cells: int
+
+    def matrix(self, values: Array, degree: int) -> Array:
+        """The matrix (cone, cell) for a harmonic of this degree that has these values at the nodes."""
+        matrix = self.integrate @ values
+        if self.moment is not None:
+            # The slope is (f[j+1] - f[j-1]) / 2, with f[-1] the cell across the centre and none in the last cell.
+            half = self.moment @ values
+            matrix[1:] += half[:-1]
+            matrix[:: self.cells] -= (-1) ** degree * half[:: self.cells]
+            half[:: self.cells] = 0
+            matrix[:-1] -= half[1:]
+        return np.asarray(matrix.reshape(-1, self.cells))
+
+
 def kernels(
-    geometry: Geometry, angles: int, degrees: Sequence[int], rule: QuadratureRule, shape: tuple[int, int] | None = None
+    geometry: Geometry,
+    angles: int,
+    degrees: Sequence[int],
+    rule: QuadratureRule,
+    shape: tuple[int, int] | None = None,
+    cells: int | None = None,
 ) -> Iterator[Array]:
-    """Yield the camera's K_l, with blur, for the ascending `degrees`: (angles, angles - 1), or its first `shape`."""
-    rows, kept = shape or (angles, angles - 1)
-    sines, blur = blur_matrix(geometry, angles, angles - 1)
-    for matrix in unblurred_kernels(geometry, sines[:rows] if blur is None else sines, angles - 1, degrees, rule, kept):
+    """Yield the camera's K_l, with blur, for the ascending `degrees`: (angles, cells), or its first `shape`."""
+    cells = cells or angles - 1
+    rows, kept = shape or (angles, cells)
+    if geometry.departure:
+        psi, blur = angular_blur(geometry, angles, cells)
+        matrices = _by_arms(geometry, psi[:rows] if blur is None else psi, cells, degrees, rule, kept)
+    else:
+        sines, blur = blur_matrix(geometry, angles, cells)
+        matrices = unblurred_kernels(geometry, sines[:rows] if blur is None else sines, cells, degrees, rule, kept)
+    for matrix in matrices:
         yield matrix if blur is None else blur[:rows] @ matrix
 
 
 def unblurred_kernels(
     geometry: Geometry, sines: Array, cells: int, degrees: Sequence[int], rule: QuadratureRule, kept: int | None = None
 ) -> Iterator[Array]:
-    """Yield K_l without blur for the ascending `degrees`, as (sine, `kept` cell)."""
-    kept = kept or cells
-    cos_alpha, integrate, moment = _quadrature(geometry, sines, cells, kept, degrees[-1], rule)
-    wanted = set(degrees)
-    for degree, values in zip(range(degrees[-1] + 1), gegenbauer(geometry.dim, cos_alpha), strict=False):
-        if degree not in wanted:
-            continue
-        matrix = integrate @ values
-        if moment is not None:
-            # The slope is (f[j+1] - f[j-1]) / 2, with f[-1] the cell across the centre and none in the last cell.
-            half = moment @ values
-            matrix[1:] += half[:-1]
-            matrix[::kept] -= (-1) ** degree * half[::kept]
-            half[::kept] = 0
-            matrix[:-1] -= half[1:]
-        yield matrix.reshape(len(sines), kept)
+    """Yield the paper's K_l, without blur, for the ascending `degrees`, as (sine, `kept` cell)."""
+    nodes, wanted = _quadrature(geometry, sines, cells, kept or cells, degrees[-1], rule), set(degrees)
+    for degree, values in zip(range(degrees[-1] + 1), gegenbauer(geometry.dim, nodes.cos_alpha), strict=False):
+        if degree in wanted:
+            yield nodes.matrix(values, degree)
+
+
+def _by_arms(
+    geometry: Geometry, psi: Array, cells: int, degrees: Sequence[int], rule: QuadratureRule, kept: int
+) -> Iterator[Array]:
+    """Yield K_l, without blur, for any half angles. With a tilt or unequal arms, it is complex."""
+    if not geometry.is_chiral:
+        sines = np.where(psi < np.pi / 2, np.sin(psi), 1)
+        matrices = unblurred_kernels(geometry, sines, cells, degrees, rule, kept)
+        yield from (geometry.arms[0] * matrix for matrix in matrices)
+        return
+    weights, beta = geometry.arm_directions(psi)
+    sines = np.where(np.cos(beta) > 0, np.abs(np.sin(beta)), 1)
+    nodes, wanted = _quadrature(geometry, sines.ravel(), cells, kept, degrees[-1], rule), set(degrees)
+    # The nodes of an arm on the anticlockwise side of the inward radius lie at negative polar angles.
+    sides = -np.sign(np.sin(beta))
+    turn = nodes.cos_alpha + 1j * np.sqrt(1 - nodes.cos_alpha**2)
+    values = np.ones_like(turn)
+    for degree in range(degrees[-1] + 1):
+        if degree in wanted:
+            even, odd = (nodes.matrix(part, degree).reshape(*beta.shape, kept) for part in (values.real, values.imag))
+            yield np.tensordot(weights / 2, even + 1j * sides[..., None] * odd, 1)
+        values *= turn
 
 
 def gegenbauer(dim: int, x: Array) -> Iterator[Array]:
@@ -84,32 +134,38 @@ def gegenbauer(dim: int, x: Array) -> Iterator[Array]:
 
 
 def blur_matrix(geometry: Geometry, angles: int, cells: int) -> tuple[Array, Array | None]:
-    """The sines at which to compute sharp data, and the matrix that blurs it onto the camera's angles.
+    """`angular_blur` on the paper's ring, where cones beyond pi/2 point away. It gives the sines of the angles."""
+    psi, blur = angular_blur(geometry, angles, cells, np.pi / 2)
+    return geometry.sines(angles) if blur is None else np.sin(psi), blur
 
-    The sharp data is taken as piecewise linear in psi, even about 0 (the same cone) and zero beyond pi/2
-    (cones that point away). Its grid is the camera's, with gaps wider than a radial cell filled in.
+
+def angular_blur(geometry: Geometry, angles: int, cells: int, widest: float = np.pi) -> tuple[Array, Array | None]:
+    """The half angles psi at which to compute sharp data, and the matrix that blurs it onto the camera's angles.
+
+    The sharp data is taken as piecewise linear in psi, even about 0 and about pi (the same cones), and zero beyond
+    `widest`. Its grid is the camera's, continued over the Gaussian's tails, with gaps wider than 1 / `cells` filled in.
     """
+    psi, width = geometry.psi(angles), np.radians(geometry.blur) / FWHM_PER_SIGMA
     if not geometry.blur:
-        return geometry.sines(angles), None
+        return psi, None
     from scipy.special import ndtr
 
-    psi = np.arcsin(geometry.sines(angles))
-    parts = np.maximum(np.rint(np.diff(psi) * cells), 1)
-    knots = np.r_[0, np.cumsum(parts)]
-    fine = np.interp(np.arange(knots[-1] + 1), knots, psi)
+    coarse = np.unique(np.r_[psi, psi.min() - 5 * width, psi.max() + 5 * width].clip(0, widest).round(14))
+    knots = np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(coarse) * cells), 1))]
+    fine = np.interp(np.arange(knots[-1] + 1), knots, coarse)
     # Linear interpolation across a gap already blurs, with the variance gap^2 / 6.
     gaps = np.interp(psi, fine, np.gradient(fine))
-    sigma = np.sqrt(np.maximum((np.radians(geometry.blur) / FWHM_PER_SIGMA) ** 2 - gaps**2 / 6, 1e-16))[:, None]
+    sigma = np.sqrt(np.maximum(width**2 - gaps**2 / 6, 1e-16))[:, None]
 
     matrix = np.zeros((angles, len(fine)))
-    for centre in (psi, -psi):
+    for centre in (psi, -psi, 2 * np.pi - psi):
         z = (fine - centre[:, None]) / sigma
         below = ndtr(z)
         # The Gaussian's distribution function, averaged over each gap; its differences weight the hat functions.
         mean_below = np.diff(z * below + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)) / np.diff(z)
         matrix += np.diff(np.hstack([below[:, :1], mean_below, below[:, -1:]]))
     matrix[matrix < 1e-12] = 0  # rounding noise, and subnormal numbers that slow every product
-    return np.sin(fine), matrix
+    return fine, matrix
 
 
 def require_representable(
@@ -117,8 +173,9 @@ def require_representable(
 ) -> None:
     """Refuse a weight or attenuation that scales the integrand by over `max_factor`, since its square must fit too."""
     r = np.geomspace(0.05 / cells, 2, 64)
-    peak = np.max(geometry.power * np.log(r) - geometry.attenuation * r)
-    if not abs(peak) < np.log(max_factor):
+    peak = np.max(geometry.power * np.log(r) - geometry.mu * r)
+    unit = (geometry.power + 1) * np.log(geometry.radius_mm or 1)
+    if not max(abs(peak), abs(unit)) < np.log(max_factor):
         raise InputError(
             f"--weight {geometry.weight:g} with --attenuation {geometry.attenuation:g} takes the integrals "
             f"beyond the range of {precision}. Use values nearer 0."
@@ -127,8 +184,7 @@ def require_representable(
 
 def _quadrature(
     geometry: Geometry, sines: Array, cells: int, kept: int, top_degree: int, rule: QuadratureRule
-) -> "tuple[Array, csr_array, csr_array | None]":
-    """cos alpha at every node, and the matrices that sum values there into each cell's integral and half its moment."""
+) -> RadialQuadrature:
     from scipy.sparse import csr_array
 
     entry, t, weight = _nodes(sines, cells, kept, top_degree, rule)
@@ -142,8 +198,8 @@ def _quadrature(
         weight *= r**geometry.power
     if rule != MIDPOINT and -1 < geometry.power < 0 and kept == cells:
         _integrate_vertex_exactly(weight[:, : rule.nodes], r[:, : rule.nodes], outermost, geometry.power)
-    if geometry.attenuation:
-        weight *= np.exp(-geometry.attenuation * r)
+    if geometry.mu:
+        weight *= np.exp(-geometry.mu * r)
     weight *= s ** (geometry.dim - 2)
     index = np.int32 if t.size < 2**31 else np.int64
     starts = np.zeros(len(sines) * kept + 1, index)
@@ -151,9 +207,10 @@ def _quadrature(
     layout, shape = (np.arange(t.size, dtype=index), starts), (len(starts) - 1, t.size)
     integrate = csr_array((weight.ravel(), *layout), shape=shape)
     if not rule.sloped:
-        return cos_alpha, integrate, None
+        return RadialQuadrature(cos_alpha, integrate, None, kept)
     offset = np.where(outermost[:, None], 0, radius * cells - (entry % kept + 0.5)[:, None])
-    return cos_alpha, integrate, csr_array(((weight * offset / 2).ravel(), *layout), shape=shape)
+    moment = csr_array(((weight * offset / 2).ravel(), *layout), shape=shape)
+    return RadialQuadrature(cos_alpha, integrate, moment, kept)
 
 
 def _nodes(

@@ -1,7 +1,6 @@
 """The singular values of the matrices K_l, which show how many components a camera can resolve."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ....limits import MAX_SIDE, require_memory
 from ....options import check_values
 from ....options.radon import SpectrumOptions
 from ...arrays import Array
+from ...images.grid import default_size
 from ...parallel import parallel_map, with_progress, workers
 from ..geometry import Geometry
 from .kernels import GAUSS, kernels, require_representable
@@ -30,11 +30,13 @@ def require_buildable(
 
 
 def camera_spectrum(
-    geometry: Geometry, angles: int, degrees: Sequence[int], noise: float, threads: int | None
+    geometry: Geometry, angles: int | None, degrees: Sequence[int], noise: float, threads: int | None
 ) -> dict[str, Any]:
     """The report of `conerad spectrum`. A component is resolved above `noise` times the norm of K_0."""
     if not len(degrees):
         raise InputError("--modes lists no degree. Give some, as in 0,1,8,64.")
+    if angles is None:
+        angles = len(geometry.opening_angles or ()) or default_size(geometry.dim)
     require_buildable(geometry, angles, degrees, "--modes")
     check_values(SpectrumOptions, noise=noise)
     built = sorted({0, *degrees})
@@ -43,7 +45,13 @@ def camera_spectrum(
         values = dict(zip(built, parallel_map(np.linalg.svdvals, matrices), strict=True))
     noise, threshold = float(noise), float(noise * values[0][0])
     modes = [_describe(int(degree), values[degree], threshold, geometry.dim) for degree in dict.fromkeys(degrees)]
-    return {"geometry": asdict(geometry), "angles": int(angles), "noise": noise, "threshold": threshold, "modes": modes}
+    return {
+        "geometry": geometry.stated(),
+        "angles": int(angles),
+        "noise": noise,
+        "threshold": threshold,
+        "modes": modes,
+    }
 
 
 def _describe(degree: int, values: Array, threshold: float, dim: int, rtol: float = 1e-13) -> dict[str, Any]:

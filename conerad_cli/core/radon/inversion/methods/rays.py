@@ -69,7 +69,7 @@ class RayData:
 
 def solve(problem: Problem, min_size: int = 48) -> list[Solution]:
     """Each coarser grid has half the side of the next, down to `min_size` pixels."""
-    layout = problem.layout or Layout.ring(problem.data[0].shape[:-1])
+    layout = problem.layout or Layout.ring(problem.data[0].shape[:-1], problem.geometry.tilt)
     sizes = [problem.size]
     while sizes[0] >= 2 * min_size:
         sizes.insert(0, (sizes[0] + 1) // 2)
