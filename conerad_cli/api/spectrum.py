@@ -48,7 +48,9 @@ def kernel(
     Returns
     -------
     ndarray
-        (N + 1, N). With sine spacing and no blur, the last row is zero and the rest is upper triangular.
+        (N + 1, N). With sine spacing and no blur, the last row is zero and the rest is upper triangular. With a tilt
+        or unequal arms it is complex, and acts on the coefficients of exp(i l phi). With `opening_angles` it has a row
+        for each, and N is at least 32.
 
     Examples
     --------
@@ -90,7 +92,8 @@ def spectrum(
         N + 1: 301 in 2-D and 65 above by default.
     modes : sequence of int
     noise : float
-        A component counts as resolved if its singular value exceeds this fraction of degree 0's largest.
+        A component counts as resolved if its singular value exceeds this fraction of degree 0's largest, or
+        of degree 1's if the arms have opposite signs.
     weight, attenuation, blur, angle_spacing, tilt, arms, opening_angles, threads
         As for `forward`.
 

@@ -37,9 +37,14 @@ def repair_figure(before: Array, result: "Repaired", title: str, *, max_circled:
     return figure
 
 
+def _setting(item: tuple[str, Any]) -> str:
+    name, value = item
+    return f"{len(value)} opening angles" if name == "opening_angles" else f"{name} {value}"
+
+
 def spectrum_figure(spectrum: dict[str, Any]) -> Figure:
     """The singular values of each degree, and the angles at which its diagonal is zero."""
-    figure, axes = grid(1, 2, ", ".join(f"{name} {value}" for name, value in spectrum["geometry"].items()))
+    figure, axes = grid(1, 2, ", ".join(map(_setting, spectrum["geometry"].items())))
     values, zeros = axes[0]
     for row, mode in enumerate(spectrum["modes"]):
         values.plot(mode["singular_values"][: mode["rank"]], label=f"degree {mode['degree']}")

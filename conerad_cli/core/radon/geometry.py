@@ -107,6 +107,11 @@ class Geometry:
         return bool(self.tilt) or self.arms[0] != self.arms[1]
 
     @property
+    def leading_degree(self) -> int:
+        """The degree whose matrix sets the scale of the others. Arms of opposite signs cancel in degree 0."""
+        return int(self.arms[0] * self.arms[1] < 0)
+
+    @property
     def ring_area(self) -> float:
         """|S^(n-2)| in (3.5): 2 in the plane and 2 pi in space. The matrices leave it out, as the paper's do."""
         half = (self.dim - 1) / 2
@@ -137,6 +142,17 @@ class Geometry:
         """The weights of a ring's arms that have one, and their angles beta from the inward radius, as (arm, psi)."""
         used = np.flatnonzero(self.arms)
         return np.take(self.arms, used), np.radians(self.tilt) + np.outer(1 - 2 * used, psi)
+
+    def radial_cells(self, angles: int, min_if_listed: int = 32) -> int:
+        """The number of radial cells that the matrices K_l have for this many opening angles."""
+        return max(angles - 1, min_if_listed) if self.opening_angles else angles - 1
+
+    def closest_approach(self, angles: int) -> Array:
+        """For each column, the least distance of its cones from the centre of a ring, or 1 if they point away."""
+        if not self.departure:
+            return self.sines(angles)
+        _, beta = self.arm_directions(self.psi(angles))
+        return np.asarray(line_distances(beta).min(0))
 
     def sines(self, angles: int) -> Array:
         """sin(psi) for each column."""
@@ -180,6 +196,11 @@ def _checked_angles(given: Any) -> tuple[float, ...]:
     if (wrong := ~((degrees >= 0) & (degrees <= 180))).any():
         raise InputError(f"--opening-angles must be half angles from 0 to 180 degrees, not {degrees[wrong][0]:g}.")
     return tuple(degrees.tolist())
+
+
+def line_distances(beta: Array) -> Array:
+    """The least distance from the centre of a half line that leaves the ring at the angle beta to the inward radius."""
+    return np.where(np.cos(beta) > 0, np.abs(np.sin(beta)), 1)
 
 
 def cell_centres(cells: int) -> Array:

@@ -1,4 +1,4 @@
-"""The support of an object: the radius within which it lies. Cones with a greater sin psi hold only noise."""
+"""The support of an object: the radius within which it lies. Cones that pass outside it hold only noise."""
 
 import math
 
@@ -17,7 +17,8 @@ def support_radius(
     The margins allow for a rim that fades below the noise. The result is rounded up to a multiple of `step`, so that
     similar inputs share their matrices.
     """
-    sines = geometry.sines(data.shape[-1])
+    sines = geometry.closest_approach(data.shape[-1])
+    order = np.argsort(sines, kind="stable")
     rings = data.reshape(-1, *data.shape[-2:])
     areas = np.sin(polar_angles(len(rings)))
     variances = noise.variances / rings.shape[1] + 1e-24
@@ -27,8 +28,10 @@ def support_radius(
     means = series[:, 0].real.sum(0) / math.sqrt(len(rings))
     powers = (np.square(np.abs(series[:, 1:])).mean((0, 1)) - 1) * math.sqrt(series[:, 1:, 0].size / (geometry.dim - 1))
 
-    last = _last_significant(means, powers * noise.is_uniform)  # other noise is too uncertain for a test of power
-    radius = sines[last] * (1 + margin) + margin_cells / (len(sines) - 1)
+    powers *= noise.is_uniform  # other noise is too uncertain for a test of power
+    sines, last = np.r_[sines[order], 1], _last_significant(means[order], powers[order])
+    # The object may reach as far as the next cone that misses it.
+    radius = max(sines[last] * (1 + margin) + margin_cells / len(order[1:]), sines[last + 1])
     return min(math.ceil(radius / step) * step, 1.0) if last else 1.0
 
 
@@ -39,7 +42,7 @@ def is_signal_beyond(
 
     Their sum must be `min_sigma` standard errors from zero, and the share `min_share` of the sum of all magnitudes.
     """
-    outside = np.arcsin(geometry.sines(data.shape[-1])) > math.asin(radius) + math.radians(geometry.blur)
+    outside = np.arcsin(geometry.closest_approach(data.shape[-1])) > math.asin(radius) + math.radians(geometry.blur)
     values = data[..., outside]
     return bool(abs(values.sum()) > max(min_sigma * np.linalg.norm(values), min_share * np.abs(data).sum()))
 

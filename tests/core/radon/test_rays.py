@@ -162,7 +162,7 @@ def test_a_wrong_tilt_is_doubted():
         ({"layout": [[1, 0, -1, 0]] * 11 + [[0, 1, 0, 0]]}, "row 12 has an axis of length zero"),
         ({"layout": SQUARE}, "12 vertices, but `layout` has 32 rows"),
         ({"mask": np.ones(12)}, "nothing is left"),
-        ({"tilt": 5, "method": "tv"}, 'tilted.*method="rays"'),
+        ({"layout": Layout.ring((12,)).rows(), "method": "tv"}, 'a layout.*method="rays"'),
     ],
 )
 def test_bad_input(keywords, message):

@@ -19,7 +19,8 @@ from ..transform.kernels import SLOPED
 from .factorisation import Factorisation
 from .filters import gradient_penalty, tikhonov_filter
 from .parameter_choice import CANDIDATES, choose_lambdas, score_candidates
-from .problem import Problem, times_by_degree
+from .problem import Problem
+from .products import times_by_degree
 
 # These two affect the speed of convergence and not its limit. The first is the weight of the bound's splitting over
 # that of the gradient's. The second is the threshold of the soft shrinkage, relative to the image's root mean square.
@@ -43,7 +44,7 @@ class QuadraticStep(Factorisation):
     """The update of f, factored with the penalty B once for all data sets and every lambda."""
 
     def __init__(self, problem: Problem) -> None:
-        self.multiplicities = problem.multiplicities
+        self.multiplicities, self.null_rows = problem.multiplicities, problem.null_rows
         # Edges need more degrees than the vertices measure. The penalty fills in as many again.
         self.harmonics = problem.harmonics.quadrature_grid(2 * problem.harmonics.degrees - 1)
         dim, cells = problem.geometry.dim, problem.support_cells
@@ -60,7 +61,7 @@ class QuadraticStep(Factorisation):
 
     def predict(self, right_side: Array) -> Array:
         """U'K B^-1 r: the data of the image that the update would give without the data term."""
-        return times_by_degree(right_side, self._profiles.swapaxes(1, 2), self.measured) * self._scales
+        return times_by_degree(right_side, self._profiles, self.measured, adjoint=True) * self._scales
 
     def correction(self, misfit: Array, kappa: float | Array) -> Array:
         """B^-1 K'U (w + kappa)^-1 misfit: what the data term adds to that image."""
@@ -76,17 +77,20 @@ class QuadraticStep(Factorisation):
 
     def pilot(self, problem: Problem, index: int) -> Pilot:
         """The pilot solution of one data set, with lambda chosen for each degree as `smooth` does."""
-        components, candidates, scores = self.components[index], CANDIDATES * (self.values[0].max() or 1), []
+        components, scores = self.components[index], []
+        candidates = CANDIDATES * (self.values[problem.geometry.leading_degree].max() or 1)
         for degree, slots in enumerate(self.multiplicities):
             values, parts, basis = self.values[degree, 0], components[degree], self._bases[degree]
-            variances = problem.variances[[index]] @ np.square(basis).T if problem.knows_noise else None
-            scores.append(score_candidates(values, parts[None, :slots], candidates, variances, np.zeros(1), 0))
+            variances = problem.variances[[index]] @ np.abs(basis).T ** 2 if problem.knows_noise else None
+            scores.append(
+                score_candidates(values, parts[None, :slots], candidates, variances, np.zeros(1), 0, problem.null_rows)
+            )
         powers = problem.noise_power[[index]], problem.aliasing_power[[index]]
         lambdas = choose_lambdas(candidates, np.array(scores), *powers)[..., None]
         shares = tikhonov_filter(self.values, lambdas)
         power = np.square(components).sum(1, keepdims=True) / self.multiplicities[:, None, None]
         variance = self.mean(power * shares**2) / self.mean(shares)
-        return Pilot(self.correction(components, lambdas), variance**0.5, 1 - self.mean(shares))
+        return Pilot(self.correction(components, lambdas), variance**0.5, 1 - self.mean(shares[..., self.null_rows :]))
 
 
 class Admm:

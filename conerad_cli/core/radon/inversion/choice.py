@@ -46,7 +46,7 @@ class Diagnosis:
     support: float = 1
     """The radius within which the object lies."""
     irregularity: str | None = None
-    """A phrase that says how it differs from the paper's whole ring, if it does."""
+    """A phrase that says why it has no system for each harmonic, if it has none."""
     layout: Layout | None = None
     """The vertices and axes, if they are not on a ring."""
     undersampling: str | None = None
@@ -70,7 +70,8 @@ def diagnose(data: Array, source: Input, geometry: Geometry, cones: Arrangement,
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
     require_representable(geometry, data.shape[-1])
     require_memory(80 * data.size, f"checking {describe(data.shape)} data", "Bin the data")
-    if not cones.departure(geometry) and np.isfinite(data).all():
+    has_angles = data.shape[-1] > 2 or not geometry.opening_angles
+    if cones.layout is None and geometry.is_symmetric and has_angles and np.isfinite(data).all():
         found = _diagnose_ring(data, source, geometry, size, settings)
     else:
         found = _diagnose_irregular(data, source, geometry, size, cones, settings)
@@ -81,7 +82,12 @@ def _diagnose_ring(data: Array, source: Input, geometry: Geometry, size: int, se
     vertices, stated, notices = ring_sampling(data, source, settings.transpose, settings.endpoint)
     data = data[..., :vertices, :]
     scale, damage = rms(data), find_damage(data, geometry)
-    warnings = ring_warnings(data, damage, stated, geometry)
+    warnings = stated.warnings(geometry) if geometry.departure else ring_warnings(data, damage, stated, geometry)
+    if geometry.departure:
+        from ..rays.visibility import blind_spots
+
+        cones = Layout.ring(data.shape[:-1], geometry.tilt)
+        notices.append(blind_spots(cones, geometry, np.ones((len(cones), data.shape[-1]), bool)))
     is_damaged = damage.missing.any() or vertex_gains(damage.roughness.rings).likely  # even if too little for a warning
     data = data / (scale or 1)
     noise = measure_noise(data) if damage.missing.any() else damage.roughness.noise((scale or 1) / damage.scale)
@@ -140,6 +146,8 @@ def choose_method(settings: Inversion, diagnosis: Diagnosis) -> tuple[str, str |
         return settings.method, None
     if diagnosis.irregularity:
         return "rays", diagnosis.irregularity
+    if diagnosis.geometry.departure and _prefers_rays(settings, diagnosis):
+        return "rays", diagnosis.geometry.departure
     if settings.has_one_lambda:
         return "tikhonov", None
     if diagnosis.undersampling and rays_seconds(diagnosis) <= MAX_SECONDS:
@@ -151,6 +159,17 @@ def choose_method(settings: Inversion, diagnosis: Diagnosis) -> tuple[str, str |
         if not _smooth_takes_under(MAX_SECONDS, diagnosis):
             return "zernike", "it is too large for smooth"
     return "smooth", None
+
+
+def _prefers_rays(settings: Inversion, diagnosis: Diagnosis) -> bool:
+    """On a symmetric ring other than the paper's, rays is the more accurate, so it is taken if it is quick enough.
+
+    It is also taken for an option that the others lack. With a tilt, a given lambda is that of rays, as in version 0.4.
+    """
+    if settings.has_one_lambda:
+        return bool(settings.lam and diagnosis.geometry.tilt)
+    has_options = settings.iterations or settings.allow_negative or (settings.noise_level and not settings.uncertainty)
+    return bool(has_options) or rays_seconds(diagnosis) <= MAX_SECONDS
 
 
 def rays_seconds(diagnosis: Diagnosis, seconds_per_pair: float = 3e-6) -> float:

@@ -15,7 +15,8 @@ from ...parallel import map_data_sets
 from ..transform.kernels import QuadratureRule
 from .filters import Decomposition, Filter, penalty_norms
 from .parameter_choice import CANDIDATES, least_lambda
-from .problem import Problem, Solution, times_by_degree
+from .problem import Problem, Solution
+from .products import times_by_degree
 
 
 class Factorisation:
@@ -31,14 +32,14 @@ class Factorisation:
         self.components = np.zeros_like(problem.coefficients)
         """U'g for each data set."""
         # H^-1 K'U is stored at unit scale for each degree, since some --weight would overflow single precision.
-        self._profiles = np.empty((degrees, problem.rows, problem.support_cells), np.float32)
+        self._profiles: Array = np.empty((degrees, problem.rows, problem.support_cells), problem.single_precision)
         self._scales = np.empty((degrees, 1, 1))
-        self._bases = np.empty((degrees, problem.rows, problem.rows), np.float32)
+        self._bases: Array = np.empty((degrees, problem.rows, problem.rows), problem.single_precision)
 
         def decompose(degree: int, kernel: Array, sides: Array) -> None:
             mode = Decomposition(kernel, penalty(degree))
             self.values[degree], self._scales[degree] = mode.values, np.sqrt(mode.values[-1]) or 1
-            self._bases[degree] = basis = mode.synthesise(np.eye(problem.rows))
+            self._bases[degree] = basis = mode.eigen.synthesise(np.eye(problem.rows))
             self._profiles[degree] = mode.pull_back(basis) / self._scales[degree]
             self.components[:, degree, : sides.shape[1]] = mode.analyse(sides)
 
@@ -46,7 +47,7 @@ class Factorisation:
 
     def to_components(self, coefficients: Array) -> Array:
         """U'g."""
-        return times_by_degree(coefficients.astype(np.float32), self._bases.swapaxes(1, 2), self.measured)
+        return times_by_degree(coefficients.astype(np.float32), self._bases, self.measured, adjoint=True)
 
     def from_components(self, components: Array) -> Array:
         """U c."""
@@ -89,7 +90,8 @@ class FilterSolver:
         """Morozov's discrepancy principle: the lambda at which the residual equals the given or the estimated noise."""
         lambdas = np.array(map_data_sets(self._discrepancy_lambda, len(self._problem.data)))
         solutions = self(lambdas)
-        for index in np.flatnonzero(lambdas < least_lambda(np.median(self._factors.values[0], axis=-1))):
+        leading = self._factors.values[self._problem.geometry.leading_degree, :, self._problem.null_rows :]
+        for index in np.flatnonzero(lambdas < least_lambda(np.median(leading, axis=-1))):
             solutions[index].warnings.append(
                 "its noise is less than the error of the method's matrices, so the discrepancy principle fits that "
                 "error, and the image may be far off. Give a higher --noise-level, or drop --lambda."

@@ -2,6 +2,7 @@
 
 For the penalty f' H f, let K H^-1 K' = U diag(w) U'. A filter leaves the share q(w, lambda) of each component of the
 data in the residual, and gives f = H^-1 K' U diag((1 - q) / w) U' g. The usual filter factors are 1 - q.
+For a complex K, the prime is the conjugate transpose.
 """
 
 import math
@@ -18,7 +19,8 @@ from ..geometry import cell_centres
 from ..transform.kernels import QuadratureRule
 from .lapack import Eigensystem, solve_bidiagonal
 from .parameter_choice import CANDIDATES, choose_lambdas, empty_scores, score_candidates
-from .problem import Choices, Problem, Solution, times
+from .problem import Choices, Problem, Solution
+from .products import on_complex, times
 from .radial_grids import RadialGrid, grid_sizes
 
 Filter = Callable[[Array, float | Array], Array]
@@ -53,26 +55,42 @@ def gradient_penalty(dim: int, cells: int, laplacian: float | Array, support_cel
     return np.stack([diagonal, np.broadcast_to(np.r_[-faces[1:-1], 0], diagonal.shape)])
 
 
-class Decomposition(Eigensystem):
-    """K H^-1 K' = U diag(w) U' for one degree."""
+class Decomposition:
+    """K H^-1 K' = U diag(w) U' for one degree. Coefficients and components are real, as (data set, slot, row)."""
 
     def __init__(self, kernel: Array, penalty: Array | None) -> None:
         self._factor = None if penalty is None else cholesky_banded(penalty, lower=True, check_finite=False)
         self._whitened = self._divide(kernel, transposed=False)
-        super().__init__(self._whitened @ self._whitened.T)
+        self.eigen = Eigensystem(self._whitened @ self._whitened.conj().T)
+        self.values = self.eigen.values
         self.values[self.values < 1e-15 * self.values[-1]] = 0  # rounding error
 
+    def analyse(self, sides: Array) -> Array:
+        """U'g."""
+        return self._on_slots(self.eigen.analyse, sides)
+
+    def synthesise(self, components: Array) -> Array:
+        """U c."""
+        return self._on_slots(self.eigen.synthesise, components)
+
     def solve(self, components: Array, shares: Array) -> Array:
-        """f for the components U'g, as (data set, slot, row), and the filter's q, as (data set, row)."""
+        """f for the components U'g and the filter's q, as (data set, row)."""
         gains = np.divide(1 - shares, self.values, out=np.zeros_like(shares), where=self.values > 0)
-        return self.pull_back(self.synthesise(components * gains[:, None]))
+        return self._on_slots(self.pull_back, self.synthesise(components * gains[:, None]))
 
     def pull_back(self, rows: Array) -> Array:
-        """H^-1 K' b for each row b."""
-        return self._divide(times(rows, self._whitened), transposed=True)
+        """H^-1 K' b for each row b, which is complex if K is."""
+        return self._divide(times(rows, self._whitened.conj()), transposed=True)
+
+    def _on_slots(self, function: Callable[[Array], Array], values: Array) -> Array:
+        return on_complex(function, values) if np.iscomplexobj(self._whitened) else function(values)
 
     def _divide(self, rows: Array, transposed: bool) -> Array:
-        return rows if self._factor is None else solve_bidiagonal(self._factor, rows, transposed)
+        if self._factor is None:
+            return rows
+        if np.iscomplexobj(rows):
+            return self._divide(rows.real, transposed) + 1j * self._divide(rows.imag, transposed)
+        return solve_bidiagonal(self._factor, rows, transposed)
 
 
 class Mode(NamedTuple):
@@ -91,8 +109,9 @@ class Modes:
         self._problem, self._rule, self._penalty, self._cells = problem, rule, penalty, cells
         sizes = {*np.unique(cells).tolist(), int(grid_sizes(problem)[0])} - {0}
         self._grids = {count: RadialGrid(problem, count) for count in sizes}
-        coarsest = self._grids[min(sizes)]
-        first = Decomposition(coarsest.reduce_kernel(next(coarsest.kernels(rule, [0]))), penalty(coarsest, 0))
+        coarsest, degree = self._grids[min(sizes)], problem.geometry.leading_degree
+        kernel = coarsest.reduce_kernel(next(coarsest.kernels(rule, [degree])))
+        first = Decomposition(kernel, penalty(coarsest, degree))
         self.candidates = CANDIDATES * (first.values[-1] or 1)
 
     def groups(self, max_entries: int = 2**22) -> Iterator[list[Mode]]:
@@ -131,7 +150,7 @@ def _component_variances(mode: Mode, problem: Problem) -> Array | None:
     variances = problem.variances[mode.sets]
     if all(problem.noises[index].is_uniform for index in mode.sets):
         return np.repeat(variances[:, :1], len(mode.system.values), axis=1)
-    return variances @ np.square(mode.system.analyse(mode.grid.reduce(np.eye(problem.rows))))
+    return variances @ np.abs(mode.system.eigen.analyse(mode.grid.reduce(np.eye(problem.rows)))) ** 2
 
 
 def solve_filtered(
@@ -160,7 +179,7 @@ def solve_filtered(
         if given is None:
             variances, spare_rows = _component_variances(mode, problem), problem.rows - components.shape[2]
             scores[mode.degree, mode.sets] = score_candidates(
-                mode.system.values, components, modes.candidates, variances, rest, spare_rows
+                mode.system.values, components, modes.candidates, variances, rest, spare_rows, problem.null_rows
             )
         return components
 

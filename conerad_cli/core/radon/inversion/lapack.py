@@ -31,7 +31,7 @@ def _routine(name: str) -> tuple[Callable[..., None], type]:
 @cache
 def _has_pointers() -> bool:
     try:
-        for name in ("slauum", "dlauum", "sposv", "dposv", "dptsv", "dtbtrs", "dsytrd", "dstedc", "dormtr"):
+        for name in "slauum dlauum sposv dposv dptsv dtbtrs dsytrd zhetrd dstedc dormtr zunmtr".split():  # noqa: SIM905
             _routine(name)
     except (ImportError, AttributeError, KeyError, ValueError):
         return False
@@ -95,36 +95,38 @@ def solve_bidiagonal(bands: Array, rows: Array, transposed: bool) -> Array:
 
 
 class Eigensystem:
-    """A symmetric matrix as U diag(values) U', ascending. U is kept in two factors, which saves forming it."""
+    """A symmetric or Hermitian matrix as U diag(values) U', ascending. U is kept in two factors, and never formed."""
 
     def __init__(self, matrix: Array, panel: int = 8) -> None:
         """LAPACK reduces `panel` columns at a time. Small panels stay in the cache, and are fastest at usual sizes."""
-        size, self._panel = len(matrix), panel
+        size, self._panel, self._type = len(matrix), panel, matrix.dtype.type
         if not _has_pointers():
             self.values, vectors = linalg.eigh(matrix, driver="evd")
             self._rotation = vectors.T
             return
-        self._reflectors, self._rotation = _copy(matrix), np.empty((size, size))
-        self.values, beside, self._scalars = np.empty((3, size))
-        work, indices = np.empty(size**2 + panel * size + 1), np.empty(5 * size + 3, np.int64)
-        _call("dsytrd", "L", size, self._reflectors, size, self.values, beside, self._scalars, work, panel * size)
+        self._reflectors, self._rotation = _copy(matrix.conj(), self._type), np.empty((size, size))
+        (self.values, beside), self._scalars = np.empty((2, size)), np.empty(size, self._type)
+        work, indices = np.empty(size**2 + panel * size + 1, self._type), np.empty(5 * size + 3, np.int64)
+        reduction = "zhetrd" if np.iscomplexobj(matrix) else "dsytrd"
+        _call(reduction, "L", size, self._reflectors, size, self.values, beside, self._scalars, work, panel * size)
         _call("dstedc", "I", size, self.values, beside, self._rotation, size, work, work.size, indices, indices.size)
 
     def analyse(self, rows: Array) -> Array:
         """U'b for each row b."""
-        return (self._reflect(rows, "T") @ self._rotation.T).reshape(rows.shape)
+        return (self._reflect(rows, adjoint=True) @ self._rotation.conj().T).reshape(rows.shape)
 
     def synthesise(self, rows: Array) -> Array:
         """U c for each row c."""
-        return self._reflect(rows.reshape(-1, len(self.values)) @ self._rotation, "N").reshape(rows.shape)
+        return self._reflect(rows.reshape(-1, len(self.values)) @ self._rotation, adjoint=False).reshape(rows.shape)
 
-    def _reflect(self, rows: Array, transposed: str) -> Array:
+    def _reflect(self, rows: Array, adjoint: bool) -> Array:
         size = len(self.values)
-        result = _copy(rows).reshape(-1, size)
+        result = _copy(rows, self._type).reshape(-1, size)
         if not _has_pointers():
             return result
         # With little workspace LAPACK applies the reflectors one by one, which is faster for a few rows.
-        work = np.empty(len(result) if len(result) <= self._panel else 64 * (len(result) + 65))
+        work = np.empty(len(result) if len(result) <= self._panel else 64 * (len(result) + 65), self._type)
+        routine, transposed = ("zunmtr", "C") if np.iscomplexobj(result) else ("dormtr", "T")
         sides = size, len(result), self._reflectors, size, self._scalars, result, size
-        _call("dormtr", "L", "L", transposed, *sides, work, work.size)
+        _call(routine, "L", "L", transposed if adjoint else "N", *sides, work, work.size)
         return result

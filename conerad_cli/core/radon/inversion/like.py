@@ -150,6 +150,7 @@ def _parsed_run(report: Any, min_cells: int = 8) -> Run:
         raise _damaged("geometry") from None
     image_shape = _field(report, "shape", lambda value: _are_numbers(value, (geometry.dim,), 2, max_side, int))
     vertices, angles = shape[-2:]
+    full_cells = geometry.radial_cells(angles)
 
     def optional(name: str, is_valid: Callable[[Any], bool]) -> Any:
         return _field(stored, name, lambda value: name in stored and (value is None or is_valid(value)))
@@ -171,8 +172,9 @@ def _parsed_run(report: Any, min_cells: int = 8) -> Run:
         lambdas = float(_field(report, "lambda", lambda value: _are_numbers([value], (1,), tiny, huge)))
 
     def are_cells(value: Any) -> bool:
-        in_range = _are_numbers(value, (degrees,), 0, angles - 1, int)
-        return in_range and value[0] > 0 and min(filter(None, value)) >= min(min_cells, angles - 1)
+        in_range = _are_numbers(value, (degrees,), 0, full_cells, int)
+        least = full_cells if geometry.departure else min(min_cells, full_cells)
+        return in_range and value[0] > 0 and min(filter(None, value)) >= least
 
     cells = optional("cells", are_cells)
     weights = optional("angle_weights", lambda value: _are_numbers(value, (angles,), 1e-6, 1e6))
@@ -183,7 +185,7 @@ def _parsed_run(report: Any, min_cells: int = 8) -> Run:
         endpoint=switch("endpoint"),
         method=method,
         size=image_shape[0],
-        support=_field(stored, "support", lambda value: _are_numbers([value], (1,), 1 / angles, 1)),
+        support=_field(stored, "support", lambda value: _are_numbers([value], (1,), 1 / (full_cells + 1), 1)),
         angle_weights=None if weights is None else np.array(weights, float),
         choices=Choices(
             lambdas=lambdas,

@@ -61,13 +61,15 @@ def score_candidates(
     variances: Array | None,
     rest: Array,
     spare_rows: int,
+    null_rows: int = 0,
     coarse_exponent: float = 4.5,
 ) -> Array:
     """The `LambdaScores` of one degree, as (data set, field, candidate).
 
     `values` are w, ascending. `components` are c as (data set, slot, row), and `variances` are v as (data set, row).
     On a coarse grid, `spare_rows` more rows lie outside the matrix's range, and have the summed squares `rest`. The
-    weaker half of such a grid holds only noise, so its floor rises as its coarseness to the `coarse_exponent`.
+    weaker half of such a grid holds only noise, so its floor rises as its coarseness to the `coarse_exponent`. The
+    first `null_rows` of w are zero for every degree, and are left out of the median.
     """
     shares, slots, rows = candidates / (values[:, None] + candidates), components.shape[1], len(values) + spare_rows
     power, rest = np.square(components).mean(1), rest[:, None] / slots + np.finfo(float).tiny ** 0.5
@@ -78,7 +80,7 @@ def score_candidates(
     else:
         prediction = slots * (misfit - 2 * FREEDOM_WEIGHT * variances @ shares) / variances.max(1, keepdims=True)
         likelihood = np.zeros(1)
-    median = values[len(values) // 2]
+    median = values[(null_rows + len(values)) // 2]
     floor = min(LAMBDA_FLOOR * (rows / len(values)) ** coarse_exponent, 1) * median
     scores = LambdaScores(prediction, likelihood, misfit / unused, shares.mean(0), floor, median)
     return np.stack(np.broadcast_arrays(*scores), 1)

@@ -13,13 +13,14 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, resized, rms
-from ...parallel import in_blocks, map_data_sets, parallel_map, with_progress
+from ...parallel import map_data_sets, parallel_map, with_progress
 from ..geometry import Geometry
 from ..harmonics import harmonics_on
 from ..harmonics.interface import Harmonics
 from ..layout import Layout
 from ..noise import Noise
 from ..transform.kernels import QuadratureRule, kernels
+from .products import times
 
 
 @dataclass
@@ -105,7 +106,7 @@ class Problem:
     @property
     def cells(self) -> int:
         """The number of radial cells from the centre to the ring."""
-        return self.angles - 1
+        return self.geometry.radial_cells(self.angles)
 
     @property
     def support_cells(self) -> int:
@@ -113,10 +114,22 @@ class Problem:
         return min(math.ceil(self.support * self.cells - 1e-9), self.cells)
 
     @cached_property
-    def rows(self) -> int:
-        """The number of opening angles whose cones, widened by any blur, meet the support."""
+    def _meeting_rows(self) -> Array:
+        """The opening angles whose cones, widened by any blur, meet the support."""
         edge = np.arcsin(self.support_cells / self.cells) + np.radians(self.geometry.blur) - 1e-9
-        return int(np.searchsorted(np.arcsin(self.geometry.sines(self.angles)), edge))
+        return np.flatnonzero(np.arcsin(self.geometry.closest_approach(self.angles)) < edge)
+
+    @cached_property
+    def rows(self) -> int:
+        """The number of opening angles, up to the last whose cones meet the support."""
+        return int(self._meeting_rows.max(initial=0)) + 1
+
+    @property
+    def null_rows(self) -> int:
+        """How many eigenvalues of K K' are zero because the cones miss the support, or outnumber its cells."""
+        if not self.geometry.departure:
+            return 0
+        return self.rows - max(min(len(self._meeting_rows), self.support_cells), 1)
 
     @cached_property
     def harmonics(self) -> Harmonics:
@@ -181,10 +194,17 @@ class Problem:
         is_above = excess > np.maximum(min_sigma * deviations, min_excess * expected)
         return int(np.flatnonzero(is_above).max(initial=-1)) + 1
 
+    @property
+    def single_precision(self) -> type:
+        """The type in which to store matrices for all degrees."""
+        return np.complex64 if self.geometry.is_chiral else np.float32
+
     def kernels(self, rule: QuadratureRule, degrees: Sequence[int] = ()) -> Iterator[Array]:
         """The weighted K_l, as (row, cell within the support), for each of these degrees or of all in turn."""
-        shape = self.rows, self.support_cells
-        for kernel in kernels(self.geometry, self.angles, degrees or range(self.harmonics.degrees), rule, shape):
+        shape, degrees = (self.rows, self.support_cells), degrees or range(self.harmonics.degrees)
+        matrices = kernels(self.geometry, self.angles, degrees, rule, shape)
+        for degree, matrix in zip(degrees, matrices, strict=True):
+            kernel = matrix.real if self.multiplicities[degree] == 1 else matrix  # no sine is measured
             yield kernel if self.angle_weights is None else kernel * self.row_weights[:, None]
 
     def for_each_degree(self, work: Callable[[int, Array, Array], None], rule: QuadratureRule, stage: str) -> None:
@@ -244,26 +264,3 @@ class Problem:
         difference = data.copy()
         difference[..., : self.rows] -= predicted
         return rms(difference)
-
-
-def times(vectors: Array, matrix: Array) -> Array:
-    """`vectors @ matrix` as one product, where NumPy would make one for each leading index."""
-    return (vectors.reshape(-1, vectors.shape[-1]) @ matrix).reshape(*vectors.shape[:-1], -1)
-
-
-def batched_product(rows: Array, matrices: Array) -> Array:
-    """`rows @ matrices` for stacks. Two rows are multiplied singly, since BLAS would copy each matrix for them."""
-    return (rows[:, :, None] @ matrices[:, None])[:, :, 0] if rows.shape[1] <= 2 else rows @ matrices
-
-
-def times_by_degree(coefficients: Array, matrices: Array, harmonics: Harmonics, task_entries: int = 2**21) -> Array:
-    """`coefficients[l] @ matrices[l]` for each degree l, in tasks for the threads, without the unused slots."""
-    degrees, rows, columns = matrices.shape
-    result = np.zeros((degrees, harmonics.slots, columns), matrices.dtype)
-
-    def fill(block: slice) -> None:
-        slots = max(map(harmonics.multiplicity, range(block.start, block.stop)))
-        result[block, :slots] = batched_product(coefficients[block, :slots], matrices[block])
-
-    in_blocks(fill, degrees, task_entries / (rows * columns * min(harmonics.slots, 8)))
-    return result

@@ -13,7 +13,8 @@ import numpy as np
 from ...arrays import Array
 from ...splines import lagrange_matrix
 from ..transform.kernels import QuadratureRule, kernels
-from .problem import Problem, times
+from .problem import Problem
+from .products import times
 
 # A band of frequencies counts as signal while its mean power is about this many times that of the noise.
 MIN_SIGNAL_TO_NOISE = 1.4
@@ -25,6 +26,8 @@ MAX_LOSS = 0.1
 
 def grid_sizes(problem: Problem, ratio: float = 1.4, min_cells: int = 20) -> Array:
     """The numbers of cells, across the whole radius, that a degree may have: an ascending geometric series."""
+    if problem.geometry.departure:  # a coarse grid's rows are interpolated along the paper's grid of angles
+        return np.array([problem.cells])
     steps = max(int(math.log(problem.support_cells / min_cells, ratio)), 0)
     return np.rint(problem.cells / ratio ** np.arange(steps, -1, -1)).astype(int)
 

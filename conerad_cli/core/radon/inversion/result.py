@@ -90,6 +90,11 @@ class Reconstruction:
         return None if self.residuals is None else len(self.residuals)
 
     @property
+    def tilt(self) -> float:
+        """The tilt of the ring's axes in degrees, as it was given or fitted."""
+        return float(self.geometry.get("tilt", 0))
+
+    @property
     def norm(self) -> float:
         """The image's root mean square."""
         return rms(np.array([part.norm for part in self.slices]) if self.slices else self.image)
@@ -99,7 +104,8 @@ class Reconstruction:
         fields = {"lambda" if name == "lam" else name: value for name, value in vars(self).items()}
         del fields["image"], fields["slices"], fields["uncertainty"]
         slices = {"slices": [part.report() for part in self.slices]} if self.slices else {}
-        return {**fields, "iterations": self.iterations, "norm": self.norm, "shape": list(self.image.shape), **slices}
+        derived = {"iterations": self.iterations, "tilt": self.tilt, "norm": self.norm, "shape": list(self.image.shape)}
+        return fields | derived | slices
 
 
 def joined(results: Sequence[Sequence[Reconstruction]], frames: Frames, is_sweep: bool) -> Reconstruction:

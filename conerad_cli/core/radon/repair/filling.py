@@ -20,7 +20,8 @@ from ..geometry import Geometry
 from ..inversion.filters import Mode, Modes, components_of
 from ..inversion.methods.smooth import penalty_for
 from ..inversion.parameter_choice import best_path
-from ..inversion.problem import Problem, batched_product
+from ..inversion.problem import Problem
+from ..inversion.products import batched_product
 from ..inversion.radial_grids import cells_needed, grid_sizes
 from ..missing import interpolate_missing
 from ..noise import Roughness, differences, measure_noise

@@ -20,7 +20,7 @@ import numpy as np
 
 from ....errors import InputError
 from ...arrays import FWHM_PER_SIGMA, Array
-from ..geometry import Geometry
+from ..geometry import Geometry, line_distances
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -72,7 +72,7 @@ def kernels(
     cells: int | None = None,
 ) -> Iterator[Array]:
     """Yield the camera's K_l, with blur, for the ascending `degrees`: (angles, cells), or its first `shape`."""
-    cells = cells or angles - 1
+    cells = cells or geometry.radial_cells(angles)
     rows, kept = shape or (angles, cells)
     if geometry.departure:
         psi, blur = angular_blur(geometry, angles, cells)
@@ -99,13 +99,11 @@ def _by_arms(
 ) -> Iterator[Array]:
     """Yield K_l, without blur, for any half angles. With a tilt or unequal arms, it is complex."""
     if not geometry.is_chiral:
-        sines = np.where(psi < np.pi / 2, np.sin(psi), 1)
-        matrices = unblurred_kernels(geometry, sines, cells, degrees, rule, kept)
+        matrices = unblurred_kernels(geometry, line_distances(psi), cells, degrees, rule, kept)
         yield from (geometry.arms[0] * matrix for matrix in matrices)
         return
     weights, beta = geometry.arm_directions(psi)
-    sines = np.where(np.cos(beta) > 0, np.abs(np.sin(beta)), 1)
-    nodes, wanted = _quadrature(geometry, sines.ravel(), cells, kept, degrees[-1], rule), set(degrees)
+    nodes, wanted = _quadrature(geometry, line_distances(beta).ravel(), cells, kept, degrees[-1], rule), set(degrees)
     # The nodes of an arm on the anticlockwise side of the inward radius lie at negative polar angles.
     sides = -np.sign(np.sin(beta))
     turn = nodes.cos_alpha + 1j * np.sqrt(1 - nodes.cos_alpha**2)

@@ -112,7 +112,7 @@ def test_the_degrees_describe_the_data_whatever_the_method():
     assert by_rays.degrees_above_noise and {other.degrees_above_noise for other in others} == {
         by_rays.degrees_above_noise
     }
-    assert invert(data, tilt=1).degrees is None
+    assert invert(data, missing=data.max()).degrees is None
 
 
 @pytest.mark.parametrize(

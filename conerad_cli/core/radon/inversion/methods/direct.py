@@ -12,6 +12,10 @@ from ..problem import Problem, Solution
 
 
 def check(data: Array, geometry: Geometry) -> None:
+    if geometry.departure:
+        raise InputError(
+            f"{geometry.departure}, so the system is not triangular, as direct needs. Use --method smooth."
+        )
     if not geometry.is_triangular:
         option = "--blur" if geometry.blur else "--angle-spacing uniform"
         raise InputError(f"with {option} the system is not triangular, so direct cannot solve it. Use --method smooth.")

@@ -13,7 +13,8 @@ from ....parallel import map_data_sets, with_progress
 from ...geometry import Geometry
 from ...noise import local_deviations, resampled_noise
 from ...transform.kernels import SLOPED
-from ..problem import Problem, Solution, times_by_degree
+from ..problem import Problem, Solution
+from ..products import times_by_degree
 
 
 class PolarOperator:
@@ -23,10 +24,10 @@ class PolarOperator:
         self.measured = problem.harmonics
         self.harmonics = self.measured.quadrature_grid(self.measured.degrees)
         self._weights = self.harmonics.weights.astype(np.float32)
-        self._kernels = np.empty((self.measured.degrees, problem.rows, problem.cells), np.float32)
+        self._kernels: Array = np.empty((self.measured.degrees, problem.rows, problem.cells), problem.single_precision)
         for degree, kernel in enumerate(problem.kernels(SLOPED)):
             if degree == 0:  # some --weight would overflow single precision
-                self.gain = float(kernel.max())
+                self.gain = float(kernel.real.max())
             self._kernels[degree] = kernel / self.gain
         self.gain *= problem.geometry.ring_area
         # In 3-D the cone through the centre has no area, so nothing measures the innermost cell. Left free, it would
@@ -47,7 +48,8 @@ class PolarOperator:
         return self.measured.synthesise(fitted)
 
     def adjoint(self, data: Array) -> Array:
-        coefficients = times_by_degree(self.measured.synthesise_adjoint(data), self._kernels, self.measured)
+        sides = self.measured.synthesise_adjoint(data)
+        coefficients = times_by_degree(sides, self._kernels.swapaxes(1, 2), self.measured, adjoint=True)
         padded = resized(coefficients, self.harmonics.degrees, self.harmonics.slots)
         return self.harmonics.synthesise(padded) * self._weights
 

@@ -14,7 +14,8 @@ from ....arrays import Array, rms
 from ....parallel import parallel_map, with_progress
 from ...geometry import cell_centres
 from ...transform.kernels import MIDPOINT
-from ..problem import Problem, Solution, times
+from ..problem import Problem, Solution
+from ..products import times
 
 if TYPE_CHECKING:
     from ..factorisation import FilterSolver
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 def solve(problem: Problem) -> list[Solution]:
     lam = problem.lam
-    if lam is None:
+    if lam is None or problem.geometry.is_chiral:
         from ..filters import tikhonov_filter
 
         return filter_midpoint(problem, tikhonov_filter)

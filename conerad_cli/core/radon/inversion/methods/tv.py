@@ -12,6 +12,8 @@ import numpy as np
 
 from ....arrays import Array, rms
 from ....parallel import map_data_sets, parallel_map, with_progress
+from ...geometry import Geometry
+from ...layout import Layout
 from ...noise import local_deviations, resampled_noise
 from ...transform.forward import transform
 from ..admm import Admm, Pilot, QuadraticStep
@@ -42,8 +44,9 @@ def noise_lambda(quadratic: QuadraticStep, pilot: Pilot) -> float:
     degrees of freedom that the pilot uses. Apart from p, this is about the noise in the dual variable of the gradient.
     An image with small p has few edges to lose, and takes a larger lambda.
     """
-    count = quadratic.multiplicities.sum() * quadratic.values.shape[-1]
-    dual_noise = pilot.deviation * quadratic.mean(quadratic.values**0.25) ** 2 * np.sqrt(count / quadratic.volume.sum())
+    values = quadratic.values[..., quadratic.null_rows :]
+    count = quadratic.multiplicities.sum() * values.shape[-1]
+    dual_noise = pilot.deviation * quadratic.mean(values**0.25) ** 2 * np.sqrt(count / quadratic.volume.sum())
     return float(NOISE_FACTOR * dual_noise / max(pilot.freedom, 1e-3) ** 0.5)
 
 
@@ -153,16 +156,27 @@ def _check_sign(solution: Solution, problem: Problem, index: int, margin: float 
     """Give the residual of the clipped image where it may differ from ADMM's, and warn if the data is negative.
 
     ADMM's residual is that of f, which equals the clipped image only at convergence. The integrals of a non-negative
-    image are not negative, so data that is so by `margin` more than its noise needs an image with both signs.
+    image are not negative, so data that is so by `margin` more than its noise needs an image with both signs, unless
+    an arm's weight is negative. So the residual must confirm it.
     """
     data = problem.data[index]
     is_negative = rms(np.minimum(data, 0)) >= problem.noises[index].deviation + margin
     if solution.converged and not is_negative:
         return
-    (predicted,) = transform([solution.image], problem.geometry, data.shape[:-1], data.shape[-1])
+    predicted = _data_of(solution.image, problem.geometry, data.shape)
     solution.residual, unclipped = rms(predicted - data), solution.residual
     if is_negative and solution.residual > 2 * unclipped + margin:
         solution.warnings.append(
             f"no image without negative values fits it, and tv's misses it by {solution.residual:.0%}. "
             "If the object has both signs, give --allow-negative."
         )
+
+
+def _data_of(image: Array, geometry: Geometry, shape: tuple[int, ...]) -> Array:
+    """What `forward` gives for this image."""
+    if not geometry.departure:
+        return transform([image], geometry, shape[:-1], shape[-1])[0]
+    from ...rays.projector import Projector
+
+    projector = Projector(Layout.ring(shape[:-1], geometry.tilt), geometry, shape[-1], len(image), store=False)
+    return projector.project(image).reshape(shape)

@@ -100,6 +100,8 @@ def _likelihood_terms_by_layers(degrees: Array, variance: Array, sides: Array) -
 
 
 def check(data: Array, geometry: Geometry) -> None:
+    if geometry.departure:
+        raise InputError(f"{geometry.departure}, and zernike needs the paper's V-lines. Use --method smooth.")
     if not geometry.is_radon or geometry.blur:
         raise InputError("zernike needs plane data with no --weight, --attenuation or --blur. Use --method smooth.")
 
