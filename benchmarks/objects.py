@@ -87,5 +87,5 @@ def image_and_data(name: str, size: int, dim: int, vertices: int | None = None) 
             if isinstance(shape, Polygon):
                 values += shape.cone_integrals(ring, geometry.sines(size), geometry)
             else:
-                values += cone_integrals(shape, Layout(ring, -ring), geometry.sines(size), geometry)
+                values += cone_integrals(shape, Layout(ring, -ring), geometry.psi(size), geometry)
     return image, data

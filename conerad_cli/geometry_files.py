@@ -11,12 +11,14 @@ import numpy as np
 from .core.arrays import Array, as_numbers, numeric
 from .core.images.phantoms import SHAPE_COLUMNS, Phantom, phantom_from_table
 from .core.images.random_shapes import is_random_name
-from .core.intake import checked_input
+from .core.intake import Input, checked_input
 from .core.radon.attenuation import AttenuationImage
 from .core.radon.geometry import Geometry
 from .core.radon.layout import COLUMNS, Layout
 from .errors import InputError, about
 from .limits import MAX_SIDE, describe
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
 def camera_from(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,24 +55,53 @@ def _angles_from(given: Any) -> Any:
                 f"or a file that exists, not {text!r}."
             )
         return np.linspace(first, last, int(count))
+    with about(text):
+        table = _angle_table(text)
+        if sum(side > 1 for side in table.shape) > 1:
+            raise InputError(f"it is {describe(table.shape)}. Give --opening-angles one column or one row of degrees.")
+        return Geometry(opening_angles=tuple(table.ravel().tolist())).opening_angles
+
+
+def _angle_table(name: str) -> Array:
+    """The numbers in an array file, or in text with or without a header."""
     from .formats.content import Request
     from .formats.paths import read_path
+    from .formats.text.named_table import read_table
 
-    with about(text):
-        return np.squeeze(read_path(text, Request()).array)
+    if not name.lower().removesuffix(".gz").endswith(TEXT_SUFFIXES):
+        return numeric(read_path(name, Request()).array)
+    table = read_table(name)
+    width = max(index + 1 for row in table.rows for index, cell in enumerate(row.cells) if cell)
+    return np.column_stack([table.numbers(index) for index in range(width)])
 
 
 def _map_from(given: Any) -> AttenuationImage:
     if not isinstance(given, str | os.PathLike):
         with about("attenuation_map"):
-            return AttenuationImage("attenuation_map", checked_input(given, "image").array)
+            return AttenuationImage("attenuation_map", _map_values(checked_input(given, "image", spatial=True)))
     from .formats.content import Request
     from .formats.paths import read_path
 
     with about(name := os.fsdecode(given)):
         content = read_path(name, Request(kind="image"))
-        values = checked_input(content.array, "image", spatial=content.spatial).array
-        return AttenuationImage(name, values, content.place_of(values.shape, None))
+        values = _map_values(checked_input(content.array, "image", record=content.record, spatial=True))
+        place = content.place_of(values.shape, None)
+        return AttenuationImage(name, values, place if place and place.unit == "mm" else None)
+
+
+def _map_values(found: Input, *, rounding: float = 1e-9, air_hu: float = -500) -> Array:
+    """The values of a map, which may be below zero only by the `rounding` of shapes that cancel."""
+    values = found.array
+    if found.stack:
+        raise InputError("it is a stack, and one attenuation map serves all frames. Give one picture or volume.")
+    if (least := values.min()) < -rounding * values.max():
+        advice = "Set them to zero"
+        if least < air_hu:
+            advice = "If they are a CT's Hounsfield units, convert them to attenuation coefficients"
+        raise InputError(f"it has negative values, down to {least:.3g}, which no attenuation has. {advice}.")
+    if values.max() > 1e20:
+        raise InputError(f"it has the value {values.max():.3g}, which is too large for an attenuation. Correct it.")
+    return np.maximum(values, 0)
 
 
 def layout_from(given: Any) -> Layout | None:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..core.arrays import numeric
+from ..core.radon.attenuation import ImageExtent
+from ..core.radon.geometry import with_laid_map
 from ..core.radon.layout import Arrangement
 from ..core.radon.missing import AuxiliaryArray
 from ..core.radon.operator import ConeTransform
@@ -60,8 +62,8 @@ def operator(
     mask : array_like, optional
         As for `invert`: non-zero where nothing was measured. The operator has no rows there either.
     projector : {"auto", "rays"}
-        "auto" computes what `forward` does, and has negative entries, with a tilt or a layout too. "rays" is the
-        ray-driven projector with no negative entry, which MLEM needs. It is a little less accurate.
+        "auto" computes what `forward` does, and has negative entries. "rays" is the projector that MLEM needs: unless
+        an arm is negative, it has no negative entry. It is a little less accurate.
     dtype : {numpy.float64, numpy.float32}
         The precision of the products. Their input is converted to it.
 
@@ -69,8 +71,8 @@ def operator(
     -------
     scipy.sparse.linalg.LinearOperator
         From flat images to the measured values, ``data[A.measured]``, both in C order. Its `.image_shape` and
-        `.data_shape` are the unflattened shapes. With ``projector="rays"``, a tilt or a layout, `.tosparse()` gives
-        its matrix. It can be pickled.
+        `.data_shape` are the unflattened shapes. With ``projector="rays"``, or with a tilt, a layout, arms, listed
+        angles or a map, `.tosparse()` gives its matrix. It can be pickled.
 
     Examples
     --------
@@ -90,8 +92,8 @@ def operator(
     require_whole("--size", size, 2, MAX_SIDE[dim])
     camera = camera_keywords(locals())
     settings = Simulation(vertices=vertices, angles=angles, dim=dim, camera=camera, arrangement=arrangement)
-    geometry = settings.geometry()
-    warn(geometry.warnings())
+    geometry, map_warnings = with_laid_map(settings.geometry(), ImageExtent())
+    warn(geometry.warnings() + settings.divergence_warnings(geometry) + map_warnings)
     shape = tuple(map(int, settings.data_shape(geometry, int(size))))
     # The comparison makes a copy, so that a later change to the caller's mask cannot reach a pickle.
     masked = None if mask is None else AuxiliaryArray("mask", numeric(mask, "mask") != 0)

@@ -213,8 +213,11 @@ def phantom_image(given: "str | Phantom", size: int | None, dim: int) -> Array:
     return np.stack(images) if len(shape) > dim else images[0]
 
 
-def phantom_from_table(name: str, columns: Mapping[str, Array]) -> Phantom:
-    """The ellipses or ellipsoids of a table with the `SHAPE_COLUMNS`."""
+def phantom_from_table(name: str, columns: Mapping[str, Array], *, max_total: float = 1e306) -> Phantom:
+    """The ellipses or ellipsoids of a table with the `SHAPE_COLUMNS`.
+
+    The values' magnitudes may add up to `max_total`, which leaves floating point room for their integrals.
+    """
     dim, shapes = 3 if "c" in columns else 2, []
     names = SHAPE_COLUMNS[dim - 2]
     sphere = np.random.default_rng(0).standard_normal((4000, dim))
@@ -234,4 +237,10 @@ def phantom_from_table(name: str, columns: Mapping[str, Array]) -> Phantom:
                 "Give lengths in radii of the camera."
             )
         shapes.append(shape)
+    if sum(abs(shape.value) for shape in shapes) > max_total:
+        number, largest = max(enumerate(shapes, 1), key=lambda pair: abs(pair[1].value))
+        raise InputError(
+            f"row {number}, column value: {largest.value:g} is so large that sums of it overflow floating point. "
+            "Give the values in larger units."
+        )
     return Phantom(name, shapes, dim, is_signed=bool((columns["value"] < 0).any()))

@@ -13,7 +13,7 @@ from ...options.radon import LayoutOptions, SpectrumOptions
 from ...record import DAMAGED, FIRST_GEOMETRY_KEYS, Record
 from ..arrays import Array, as_numbers
 from ..intake import Input
-from .attenuation import AttenuationImage
+from .attenuation import AttenuationImage, ImageExtent
 
 SPACINGS = declarations(SpectrumOptions)["angle_spacing"].option.choices
 
@@ -224,7 +224,7 @@ def geometry_of(data: Input, camera: dict[str, Any], dim: int | None = None) -> 
     """The record's geometry, or else the default, overridden by the flags; and a warning for each conflict."""
     geometry = Geometry(dim or data.parts.ndim - 1)
     if data.record is None:
-        return replace(geometry, **camera), []
+        return with_laid_map(replace(geometry, **camera), ImageExtent())
     geometry = _recorded_geometry(data.record, geometry.dim)
     recorded = geometry.stated()
     if "angle_spacing" in camera or "opening_angles" in camera:  # either one replaces both
@@ -241,7 +241,18 @@ def geometry_of(data: Input, camera: dict[str, Any], dim: int | None = None) -> 
             "its record says that it was made with an attenuation map, so without that the image is too faint "
             "and distorted. Give --attenuation-map."
         )
-    return geometry, warnings
+    geometry, map_warnings = with_laid_map(geometry, ImageExtent.recorded(data.record))
+    return geometry, warnings + map_warnings
+
+
+def with_laid_map(geometry: Geometry, extent: ImageExtent) -> tuple[Geometry, list[str]]:
+    """The geometry with any attenuation map laid over an image of this extent, and warnings about that map."""
+    if not geometry.attenuation_map:
+        return geometry, []
+    extent = replace(extent, radius_mm=geometry.radius_mm or extent.radius_mm)
+    laid, warnings = geometry.attenuation_map.laid_over(geometry.dim, extent)
+    warnings += laid.unit_warnings(geometry.attenuation_unit, geometry.attenuation_factor)
+    return replace(geometry, attenuation_map=laid), warnings
 
 
 def _recorded_geometry(record: Record, dim: int) -> Geometry:

@@ -71,6 +71,11 @@ class ConeTransform(LinearOperator):
         self.measured = _measured(data_shape, geometry, arrangement, mask)
         super().__init__(dtype, (int(self.measured.sum()), pixels))
 
+        if not np.finfo(dtype).tiny ** 0.5 < geometry.data_unit < np.finfo(dtype).max ** 0.5:
+            raise InputError(
+                "--radius-mm with this --weight takes the integrals beyond the range of the dtype. Drop one."
+            )
+        self._unit = np.array(geometry.data_unit, dtype)
         self._projector: Projector | None = None
         if by_rays:
             from .rays import projector as rays
@@ -85,12 +90,14 @@ class ConeTransform(LinearOperator):
         else:
             self._maps = _harmonic_maps(size, geometry, data_shape, dtype)
         self._maps.append(selecting(self.measured))
+        if geometry.radius_mm:
+            self._maps.append(scaling(self._unit))
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return type(self), self._parameters
 
     def tosparse(self) -> csr_array:
-        """The operator's matrix, if it was made with ``projector="rays"``, a tilt or a layout.
+        """The operator's matrix, if it was made with ``projector="rays"``, or for cones other than the paper's.
 
         Returns
         -------
@@ -111,7 +118,9 @@ class ConeTransform(LinearOperator):
         """
         if self._projector is None:
             raise InputError('this operator works by harmonics, so its matrix is dense. Make it with projector="rays".')
-        return self._projector.tosparse(self.measured.reshape(self._projector.shape), self.dtype)
+        matrix = self._projector.tosparse(self.measured.reshape(self._projector.shape), self.dtype)
+        matrix.data *= self._unit
+        return matrix
 
     def _matvec(self, image: Array) -> Array:
         return self._composed([step.apply for step in self._maps], np.asarray(image).reshape(self.image_shape))

@@ -18,11 +18,12 @@ from ..images.grid import default_size, pad_centred, padded_side, share_beyond
 from ..images.phantoms import Phantom, map_phantoms, stack_of, stacked_shape
 from ..intake import Input
 from ..parallel import workers
+from .attenuation import ImageExtent
 from .diagnosis import mistakes
-from .geometry import Geometry, vertex_grid
+from .geometry import Geometry, vertex_grid, with_laid_map
 from .layout import Arrangement
 from .transform.forward import transform
-from .transform.kernels import blur_matrix, require_representable
+from .transform.kernels import angular_blur, require_representable
 
 # A smaller share of an image may be negative, or lie outside the unit ball, without a message.
 NEGLIGIBLE_SHARE = 1e-3
@@ -54,6 +55,8 @@ class Simulation:
                 raise InputError(f"--layout is {layout.dim}-D, but --dim is {self.dim}. Drop --dim.")
         if self.draws and not (self.noise or self.counts):
             raise InputError("--draws repeats the noise, and there is none. Give --noise or --counts.")
+        if self.counts and min(self.geometry().arms) < 0:
+            raise InputError("--arms has a negative weight, and --counts cannot be negative. Use --noise.")
         self.geometry()
         if self.noise is not None and self.counts is not None:
             raise InputError("--noise and --counts are two models of the noise. Give one of them.")
@@ -67,6 +70,17 @@ class Simulation:
         if rank and self.dim not in (None, rank):
             raise InputError(f"it is {rank}-D, but --dim is {self.dim}. Drop --dim: the input's rank decides.")
         return Geometry(rank or (2 if self.dim is None else self.dim), **self.camera)
+
+    def divergence_warnings(self, geometry: Geometry) -> list[str]:
+        """A warning if the weight has a pole that cannot be integrated, at a vertex inside the object."""
+        if (layout := self.arrangement.layout) is None or geometry.power > -1:
+            return []
+        if np.linalg.norm(layout.in_radii(geometry.radius_mm).vertices, axis=1).min() > 0.99:
+            return []
+        return [
+            f"with --weight {geometry.weight:g}, the integrals diverge at any vertex where the object is not zero, "
+            f"so the values there mean nothing. Give a weight above {1 - geometry.dim}."
+        ]
 
     def data_shape(self, geometry: Geometry, side: int) -> tuple[int, ...]:
         """The shape of the data for an image of this side, if such data can be made."""
@@ -130,9 +144,17 @@ def prepare(image: Input, settings: Simulation) -> list[Scene]:
     if settings.draws and image.stack:
         raise InputError("it is a stack, and --draws makes one of a single image. Give one image.")
     images, geometry, trusted = image.parts, settings.geometry(image.parts.ndim - 1), bool(image.record)
+    extent = ImageExtent.of(image.place, images.shape[1:], padded_side(images.shape[1:], settings.fit))
+    geometry, warnings = with_laid_map(geometry, extent)
+    if geometry.radius_mm and extent.radius_mm and not math.isclose(geometry.radius_mm, extent.radius_mm, rel_tol=0.01):
+        warnings.append(
+            f"--radius-mm {geometry.radius_mm:g} overrides the size that it states, which gives a radius of "
+            f"{extent.radius_mm:.4g} mm{' with --fit' if settings.fit else ''}."
+        )
     first = _scene(images[0], geometry, settings, trusted)
     require_stack_memory(len(images), first.image.size + 3 * math.prod(first.shape))
-    return [first, *(_scene(image, geometry, settings, trusted) for image in images[1:])]
+    scenes = [first, *(_scene(image, geometry, settings, trusted) for image in images[1:])]
+    return [replace(scene, warnings=warnings + scene.warnings) for scene in scenes]
 
 
 def _scene(image: Array, geometry: Geometry, settings: Simulation, trusted: bool) -> Scene:
@@ -145,7 +167,7 @@ def _scene(image: Array, geometry: Geometry, settings: Simulation, trusted: bool
     if settings.counts and (image.min() < -NEGLIGIBLE_SHARE * image.max() or not image.any()):
         raise InputError("--counts needs an image that is positive somewhere and negative nowhere. Use --noise.")
 
-    warnings, notices = geometry.warnings(), []
+    warnings, notices = geometry.warnings() + settings.divergence_warnings(geometry), []
     if not trusted and mistakes.looks_like_data(image):
         warnings.append("it looks like data, not an image. To reconstruct from it, use conerad invert.")
     if set(image.shape) != {side}:
@@ -208,25 +230,26 @@ def simulate_phantom(given: "str | Phantom", size: int | None, settings: Simulat
     """The data of a phantom, or of each phantom of a stack, with its noise."""
     from .closed_form import phantom_data
 
-    geometry, is_stack = settings.geometry(), bool(stack_of(given))
+    geometry, warnings = with_laid_map(settings.geometry(), ImageExtent())
+    is_stack = bool(stack_of(given))
     whole_shape = phantom_shape(given, size, settings)
     shape = whole_shape[1:] if is_stack else whole_shape
     require_memory(_memory(geometry, 0, shape), f"making {describe(shape)} data", "Lower --vertices and --angles")
-    layout, blurring = (
-        settings.arrangement.cones(shape[:-1], geometry),
-        blur_matrix(geometry, shape[-1], max(shape[-1], 64)),
-    )
+    layout = settings.arrangement.cones(shape[:-1], geometry)
+    widest = np.pi if settings.arrangement.departure(geometry) else np.pi / 2
+    blurring = angular_blur(geometry, shape[-1], max(shape[-1], 64), widest)
 
     def integrate(phantom: Phantom) -> Array:
         data = phantom_data(phantom.shapes, layout, geometry, *blurring).reshape(shape)
         if settings.counts and data.min() < -NEGLIGIBLE_SHARE * data.max():
             raise InputError("--counts needs a phantom that is negative nowhere. Use --noise.")
-        return data if phantom.is_signed else np.maximum(data, 0, out=data)
+        return data if phantom.is_signed or min(geometry.arms) < 0 else np.maximum(data, 0, out=data)
 
     with workers(settings.threads, 24 * math.prod(whole_shape)):
         data = map_phantoms(integrate, given, geometry.dim, "Integrating")
     result = _acquire(data, geometry, settings, is_stack)
-    return replace(result, warnings=geometry.warnings() + result.warnings)
+    warnings += geometry.warnings() + settings.divergence_warnings(geometry)
+    return replace(result, warnings=warnings + result.warnings)
 
 
 def _acquire(data: Sequence[Array], geometry: Geometry, settings: Simulation, stack: bool) -> SimulatedData:

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ....errors import InputError
 from ....options import check_values
 from ....options.events import AttenuationOptions
 from ...arrays import Array
+from ...images.body import Body as Body
 from ...intake import Input
 from ...parallel import parallel_map
 from ..kinematics import ELECTRON_KEV, photon_energies, total_klein_nishina
@@ -33,74 +33,6 @@ def water_attenuation(energy: float) -> float:
     photoelectric_and_coherent = 0.0069 * (energy / 100) ** -2.6
     pair_production = 0.00098 * np.log(max(energy / (2 * ELECTRON_KEV), 1)) ** 2
     return float(compton + photoelectric_and_coherent + pair_production)
-
-
-@dataclass(frozen=True)
-class Body:
-    """The linear attenuation coefficient mu per mm, in cubic voxels."""
-
-    values: Array
-    """(x, y, z), each ascending."""
-    walls: Array
-    """(xyz, low and high) in mm."""
-
-    def transmission(self, starts: Array, ends: Array) -> Array:
-        return np.exp(-self.depths(starts, ends))
-
-    def depths(self, starts: Array, ends: Array) -> Array:
-        """The optical depth, the integral of mu, along each segment. The ends are (ray, xyz) in mm."""
-        voxel = np.diff(self.walls)[0, 0] / len(self.values)
-        starts, ends = (np.ascontiguousarray((points - self.walls[:, 0]) / voxel, float) for points in (starts, ends))
-        return np.asarray(voxel * _compiled_line_integrals()(self.values, starts, ends))
-
-    def downsampled(self) -> "Body":
-        """The block means, with at most `MAX_MAP_SIDE` voxels a side."""
-        step, voxel = -(-max(self.values.shape) // MAX_MAP_SIDE), np.diff(self.walls)[0, 0] / len(self.values)
-        values = np.pad(self.values, [(0, -side % step) for side in self.values.shape])
-        blocks = values.reshape([part for side in values.shape for part in (side // step, step)])
-        walls = np.column_stack([self.walls[:, 0], self.walls[:, 0] + voxel * np.array(values.shape)])
-        return Body(np.ascontiguousarray(blocks.mean((1, 3, 5))), walls)
-
-
-@cache
-def _compiled_line_integrals() -> Any:
-    from ...compiled import compiled  # numba is slow to import, and most users of this module do not need it
-
-    return compiled(_line_integrals)
-
-
-def _line_integrals(values: Array, starts: Array, ends: Array) -> Array:
-    """Exact integrals along segments, by voxel traversal (Amanatides and Woo, 1987).
-
-    Positions and lengths are in voxels, from the grid's corner. Outside the grid, the values are zero.
-    """
-    sums = np.zeros(len(starts))
-    cell, step, crossing, stride = np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3), np.empty(3)
-    for ray in range(len(starts)):
-        enter, leave, square = 0.0, 1.0, 0.0
-        for axis in range(3):
-            change = ends[ray, axis] - starts[ray, axis]
-            square += change * change
-            step[axis], stride[axis] = 1 if change >= 0 else -1, 1 / max(abs(change), 1e-12)
-            near = ((0 if change >= 0 else values.shape[axis]) - starts[ray, axis]) * step[axis] * stride[axis]
-            enter, leave = max(enter, near), min(leave, near + values.shape[axis] * stride[axis])
-        if enter >= leave:
-            continue
-        for axis in range(3):
-            place = starts[ray, axis] + enter * (ends[ray, axis] - starts[ray, axis])
-            cell[axis] = min(max(int(place), 0), values.shape[axis] - 1)
-            crossing[axis] = (cell[axis] + (step[axis] > 0) - starts[ray, axis]) * step[axis] * stride[axis]
-        while enter < leave:
-            axis = 0 if crossing[0] <= min(crossing[1], crossing[2]) else 1 if crossing[1] <= crossing[2] else 2
-            until = min(crossing[axis], leave)
-            sums[ray] += values[cell[0], cell[1], cell[2]] * (until - enter)
-            enter = until
-            cell[axis] += step[axis]
-            crossing[axis] += stride[axis]
-            if not 0 <= cell[axis] < values.shape[axis]:
-                break
-        sums[ray] *= np.sqrt(square)
-    return sums
 
 
 @dataclass(frozen=True)
@@ -151,7 +83,7 @@ class AttenuationMap:
         else:
             per_cm = self.values * (10 if self.unit == "1/mm" else 1)
             warnings = self._coefficient_warnings(per_cm, water_attenuation(energy))
-        return Body((per_cm / 10).astype(np.float32), self.walls).downsampled(), warnings
+        return Body((per_cm / 10).astype(np.float32), self.walls).downsampled(MAX_MAP_SIDE), warnings
 
     def _hounsfield_warnings(self, *, air_hu: float = -500, fat_hu: float = -100) -> list[str]:
         """Air lies below `air_hu`. A real CT has some values below `fat_hu`, or some too large for a coefficient."""
