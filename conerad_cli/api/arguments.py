@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..core.intake import Input, checked_input
+from ..core.intake import DataAxes, Input, checked_input
 from ..errors import about
 from .messages import warn
 
@@ -13,11 +13,16 @@ if TYPE_CHECKING:
 
 
 def array_argument(
-    name: str, values: Any, kind: str | None, stack: bool = False, stack_axis: int | None = None
+    name: str,
+    values: Any,
+    kind: str | None,
+    stack: bool = False,
+    stack_axis: int | None = None,
+    axes: DataAxes | None = None,
 ) -> Input:
     """Check an array as `checked_input` does. Errors begin with the argument's `name`."""
     with about(name):
-        found = checked_input(values, kind, stack, stack_axis=stack_axis)
+        found = checked_input(values, kind, stack, stack_axis=stack_axis, axes=axes)
     warn(found.warnings)
     return found
 

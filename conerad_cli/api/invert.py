@@ -117,7 +117,8 @@ def invert(
         arrangement=Arrangement(layout=layout_from(layout)),
         mask=None if mask is None else AuxiliaryArray("mask", mask),
     )
-    found = array_argument("data", data, "damaged" if settings.has_gaps else "data", stack, stack_axis)
+    kind = "damaged" if settings.has_gaps else "data"
+    found = array_argument("data", data, kind, stack, stack_axis, scans.data_axes(settings))
     with about("data"):
         prepared = scans.prepare(found, settings)
         result = joined(reconstruction.reconstruct(prepared, settings), prepared[0].frames, bool(settings.sweep))

@@ -60,14 +60,14 @@ def invert(
     # These flags go into any command line that a warning suggests.
     camera_flags = options.stated(**values_of(CameraOptions, vars(args)))
     flags = batch_args.storage_flags(args.transpose, args.endpoint) | camera_flags
-    kind = "damaged" if settings.has_gaps else "data"
+    kind, axes = "damaged" if settings.has_gaps else "data", scans.data_axes(settings)
 
     def prepare(source: InputFile, target: Target) -> "Task[Scan] | None":
         def require_fit(shape: tuple[int, ...]) -> None:
             for output in (target, *deviations):
                 output.require_fit(shape, "image")
 
-        loaded = source.load(kind, batch_args.key, batch_args.stack, batch_args.stack_axis)
+        loaded = source.load(kind, batch_args.key, batch_args.stack, batch_args.stack_axis, axes=axes)
         if loaded.stack:  # refuse a format that cannot hold the stack before spending time on its slices
             side = settings.size or loaded.array.shape[-2 if args.transpose else -1]
             require_fit((len(loaded.array) * (len(settings.sweep) or 1), side, side))

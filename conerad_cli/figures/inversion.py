@@ -13,18 +13,16 @@ from ..core.radon.inversion.methods import METHODS
 from ..core.radon.inversion.result import Reconstruction
 from ..place import Place
 from .drawing import grid, label_log_axis
-from .picture import add_bar, draw_picture, planes
+from .picture import COLOURS, add_bar, draw_picture, planes
 
 
 def inversion_figure(found: Diagnosis, result: Reconstruction, place: Place | None, title: str) -> Figure:
     """The data, the image, lambda for each degree or the residual of each step, and any uncertainty."""
-    data, is_listed = found.data * found.scale, found.layout is not None and found.data.ndim == 2
-    image, cones = Picture(result.image, place), Picture(data, spacing=found.geometry.angle_spacing, numbered=is_listed)
+    image = Picture(result.image, place)
     at = image.brightest()
     figure, axes = grid(1 + (result.uncertainty is not None), 2 + len(planes(image)), title)
     first, *middle, last = axes[0]
-    name = "data" if data.ndim == 2 else "data at the equator"
-    add_bar([first], draw_picture([first], cones, [0, 0], parse_range(None, cones.values()), name=name))
+    add_bar([first], _draw_data(first, found))
     add_bar(middle, draw_picture(middle, image, at, parse_range(None, image.array), name=result.method))
     if result.uncertainty is not None:
         spread, plots = Picture(result.uncertainty, place), axes[1, 1:-1]
@@ -42,6 +40,25 @@ def inversion_figure(found: Diagnosis, result: Reconstruction, place: Place | No
         last.text(0.5, 0.5, "no lambda", ha="center")
         last.set_axis_off()
     return figure
+
+
+def _draw_data(plot: Axes, found: Diagnosis, panel_points: float = 200) -> Any:
+    """The data by vertex and angle. With one angle and a layout in the plane, each value is drawn at its vertex."""
+    geometry, layout = found.geometry, found.layout
+    data = found.data * (found.scale * geometry.data_unit)
+    if layout is not None and layout.dim == 2 and geometry.opening_angles and data.shape[-1] == 1:
+        x, y = layout.vertices.T * (geometry.radius_mm or 1)
+        unit = " (mm)" if geometry.radius_mm else ""
+        title = f"data at psi = {geometry.opening_angles[0]:g} degrees"
+        plot.set(title=title, xlabel=f"vertex x{unit}", ylabel=f"vertex y{unit}")
+        plot.set_aspect("equal", "datalim")
+        area = min(panel_points**2 / len(x), 40)
+        return plot.scatter(x, y, area, data[:, 0], marker="s", cmap=COLOURS, linewidths=0, rasterized=True)
+    cones = Picture(
+        data, spacing=geometry.angle_spacing, numbered=layout is not None, opening_angles=geometry.opening_angles
+    )
+    name = "data" if data.ndim == 2 else "data at the equator"
+    return draw_picture([plot], cones, [0, 0], parse_range(None, cones.values()), name=name)
 
 
 def _draw_profile(plot: Axes, image: Picture, spread: Picture, at: list[float]) -> None:

@@ -29,6 +29,8 @@ class Request(NamedTuple):
     """The largest number of voxels along a side, if they must be resampled."""
     keeps_values: bool = False
     """Whether resampling takes the nearest voxel, so that every value is one of the file's."""
+    vertices: int | None = None
+    """The number of rows of the data's layout, which may exceed the limit on a side."""
 
     @property
     def is_data(self) -> bool:

@@ -39,6 +39,7 @@ def choose_array(arrays: Mapping[str, LazyArray], key: str | None, max_listed: i
         raise InputError(f"it has no numeric array named {key!r}. Its arrays: {listed}. Choose one with --key.")
     if len(inside) == 1:  # whatever is wrong with it has its own message
         return next(iter(inside))
+    found = found or _longest_vectors(inside)
     if not found:
         raise InputError(f"it holds no numeric matrix (numeric arrays: {listed}). Save one as a plain variable.")
     if len(found) > 1:
@@ -53,6 +54,8 @@ def load_with_labels(arrays: Mapping[str, LazyArray], name: str) -> Content:
     others = {_path_parts(other)[:-1] for other in _matrices(arrays)} - {home[:depth] for depth in range(len(home) + 1)}
     for other in sorted(arrays, key=lambda other: _path_parts(other)[:-1] != home):
         vector = arrays[other]
+        if vector is arrays[name]:
+            continue
         if vector.is_matrix or math.prod(vector.shape) not in set(shape) - {0, 1} or _path_parts(other)[:-1] in others:
             continue
         try:
@@ -62,6 +65,13 @@ def load_with_labels(arrays: Mapping[str, LazyArray], name: str) -> Content:
         if values.dtype.kind in "iuf":
             content.labels.append(Labels(f"{_path_parts(other)[-1]} {vector.unit}", values.ravel()))
     return content
+
+
+def _longest_vectors(arrays: Mapping[str, LazyArray]) -> list[str]:
+    """The vectors that may be data of one opening angle, in a file that has no matrix."""
+    sizes = {name: math.prod(array.shape) for name, array in arrays.items()}
+    longest = max([2, *sizes.values()])
+    return [name for name, size in sizes.items() if size == longest]
 
 
 def _path_parts(name: str) -> tuple[str, ...]:

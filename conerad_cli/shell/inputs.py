@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import formats
-from ..core.intake import Input, checked_input
+from ..core.intake import DataAxes, Input, checked_input
 from ..core.radon.diagnosis import REPAIR_COMMAND
 from ..core.radon.missing import AuxiliaryArray
 from ..errors import InputError, about, as_flags
 from ..formats.content import Request
 from ..formats.paths import files_in, read_path
-from ..limits import within_memory
+from ..limits import MAX_VALUES, within_memory
 from . import console
 
 
@@ -64,7 +64,7 @@ class InputFile:
     def auxiliary(self, flag: str) -> AuxiliaryArray:
         """Read the file of --mask, --dark or --flat. Its values are checked later, against the data."""
         with about(self), within_memory():
-            content = read_path(self.name, Request(kind="damaged"))
+            content = read_path(self.name, Request(kind="damaged", vertices=MAX_VALUES))
         console.remark(self, content.notices, content.warnings)
         return AuxiliaryArray(f"{flag} {self.name}", content.array)
 
@@ -76,13 +76,15 @@ class InputFile:
         stack_axis: int | None = None,
         most_side: int | None = None,
         keeps_values: bool = False,
+        axes: DataAxes | None = None,
     ) -> Input:
         """Read and check the array. `kind` is "image", "data", "damaged" (data with gaps), or None for any."""
         with about(self), within_memory():
             axis = 0 if stack and stack_axis is None else stack_axis
-            content = read_path(self.name, Request(key, kind, axis, most_side=most_side, keeps_values=keeps_values))
+            request = Request(key, kind, axis, None, most_side, keeps_values, axes.vertices if axes else None)
+            content = read_path(self.name, request)
             found = checked_input(
-                content.array, kind, stack, content.record, content.spatial, content.labels, stack_axis
+                content.array, kind, stack, content.record, content.spatial, content.labels, stack_axis, axes
             )
         console.remark(self, content.notices, content.warnings + found.warnings)
         return replace(found, place=content.place_of(found.array.shape, axis), notices=content.notices)

@@ -97,7 +97,7 @@ def test_in_space_each_lambda_has_its_own_file(conerad):
         ("0,015", "Give 0.015"),
         ("1e-4:1:9000 --size 9000", "a sweep of 9,000 images needs"),
         ("discrepancy --method tv", "has no use for --lambda discrepancy"),
-        ("discrepancy --missing 0", "--lambda discrepancy needs the paper's whole ring. Drop it"),
+        ("discrepancy --missing 0", "--lambda discrepancy needs a whole ring. Drop it"),
         ("discrepancy --noise-level 100%", "every lambda leaves a smaller residual"),
         ("discrepancy --noise-level 1e-30 --method smooth", "every lambda leaves a residual between"),
     ],

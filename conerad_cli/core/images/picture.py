@@ -56,6 +56,8 @@ class Picture:
     settings: dict[str, Any] = field(default_factory=dict)
     numbered: bool = False
     """For data, whether its vertices are the rows of a layout, and so have no angle."""
+    opening_angles: Sequence[float] | None = None
+    """For data, the degrees of each column if they are listed. The columns are drawn in ascending order."""
 
     @classmethod
     def of(cls, given: Input, is_data: bool = False) -> "Picture":
@@ -66,7 +68,10 @@ class Picture:
         numbered = bool(record and "vertices" in (record.layout or {}))
         label = "relative activity" if settings.get("command") == "events image" else "value"
         label = "Bq in a voxel" if settings.get("unit") == "Bq" else label
-        return cls(given.array, None if is_data else given.place, given.stack, spacing, label, settings, numbered)
+        listed = as_numbers(settings.get("opening_angles") if is_data else None)
+        angles = listed.tolist() if listed.shape == given.array.shape[-1:] and np.isfinite(listed).all() else None
+        place = None if is_data else given.place
+        return cls(given.array, place, given.stack, spacing, label, settings, numbered, angles)
 
     @property
     def frames(self) -> Array:
@@ -85,10 +90,8 @@ class Picture:
     def axes(self) -> list[Axis]:
         shape = self.frames.shape[1:]
         if self.spacing:
-            name, unit, end = ("sin(psi)", "", 1) if self.spacing == "sine" else ("psi", "degrees", 90)
-            step = end / (shape[1] - 1)
             vertex_unit, turn = ("", 1) if self.numbered else ("degrees", 360 / shape[0])
-            return [Axis(name, unit, -step / 2, step, shape[1]), Axis("vertex", vertex_unit, -turn / 2, turn, shape[0])]
+            return [self._angle_axis(shape[1]), Axis("vertex", vertex_unit, -turn / 2, turn, shape[0])]
         voxel, walls = self.place.voxel, self.place.walls(shape)
         if self.place.sky:
             return [
@@ -101,9 +104,24 @@ class Picture:
             for axis in self.place.spanned(len(shape))
         ]
 
+    def _angle_axis(self, count: int) -> Axis:
+        """psi or sin(psi), whichever takes equal steps; or else the index of the angle."""
+        if not self.opening_angles:
+            name, unit, end = ("sin(psi)", "", 1) if self.spacing == "sine" else ("psi", "degrees", 90)
+            step = end / max(count - 1, 1)
+            return Axis(name, unit, -step / 2, step, count)
+        degrees = np.sort(self.opening_angles)
+        for name, unit, values in [("psi", "degrees", degrees), ("sin(psi)", "", np.sin(np.radians(degrees)))]:
+            step = float(values[-1] - values[0]) / (count - 1) if count > 1 else 1.0
+            if np.abs(values[0] + step * np.arange(count) - values).max() < 0.1 * step:
+                return Axis(name, unit, float(values[0]) - step / 2, step, count)
+        return Axis(f"index of psi ({degrees[0]:.3g} to {degrees[-1]:.3g} degrees)", "", -0.5, 1, count)
+
     def values(self, frame: int | None = None) -> Array:
         """One frame along `axes`; by default the middle one."""
         array = self.frames[len(self.frames) // 2 if frame is None else frame]
+        if self.opening_angles:
+            return array.T[np.argsort(self.opening_angles, kind="stable")]
         if not self.is_spatial:
             return array.T if self.spacing else array
         return self.place.upright(array).reshape([axis.cells for axis in self.axes])

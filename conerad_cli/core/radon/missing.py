@@ -1,5 +1,6 @@
 """Missing values: the masks and markers that declare them, and their interpolation."""
 
+import math
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -19,6 +20,8 @@ class AuxiliaryArray(NamedTuple):
     def broadcast(self, shape: tuple[int, ...], stack: bool, transpose: bool) -> Array:
         """The values as (problem, *vertices, angle). They may be for all problems, for one, by vertex or by angle."""
         values, part = numeric(self.values, self.name), shape[1:]
+        if part[-1] == 1 and values.size == math.prod(part):  # as the data of one opening angle, it may have any shape
+            return np.broadcast_to((values.T if transpose else values).reshape(part), shape)
         is_row = values.ndim > 1 and values.size == values.shape[-1] == part[-1]
         if transpose and values.squeeze().ndim == len(part):
             values = values.squeeze().T

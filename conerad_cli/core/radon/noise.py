@@ -13,6 +13,8 @@ import numpy as np
 
 from ..arrays import Array, rms
 from .geometry import polar_angles
+from .layout import Layout
+from .neighbours import neighbour_differences, neighbour_means
 
 # A squared difference above this many local variances is counted as an edge or a spike.
 CLIP = 6
@@ -24,6 +26,8 @@ UNIFORM_TOLERANCE = 0.15
 MAX_SAMPLES = 2**14
 # This share of a typical variance is added to each before it is inverted, so that empty angles get a bounded weight.
 WEIGHT_OFFSET = 0.3
+# With fewer opening angles than this, neighbouring columns say little about each other.
+FEW_ANGLES = 8
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ class Roughness:
         floor = deviation
         if not is_reliable:  # a stretch of some of the rings is enough
             sample = self.rings[:: max(rings // 4, 1), : max(MAX_SAMPLES // angles // min(rings, 4), 64)]
-            floor = min(math.sqrt(variance_model(sample, True, without_edges=True).mean()), deviation)
+            floor = min(math.sqrt(variance_model(sample, without_edges=True).mean()), deviation)
         return Noise(deviation / unit, floor / unit, variances / unit**2, is_uniform, is_reliable)
 
     def _is_white_noise(
@@ -131,58 +135,86 @@ def measure_noise(data: Array) -> Noise:
     return Roughness(data).noise()
 
 
-def measure_irregular_noise(data: Array, is_ring: bool, min_floor: float = 0.8) -> Noise:
-    """The noise in data of RMS 1 that has gaps (NaN), or whose vertices do not form a ring.
+def measure_irregular_noise(data: Array, layout: Layout | None, min_floor: float = 0.8) -> Noise:
+    """The noise in data of RMS 1 that has gaps (NaN), few angles or, if the vertices form no ring, a `layout`.
 
-    It is reliable if the floor is `min_floor` of it, or if it is too large to come from edges.
+    It is reliable if the floor is `min_floor` of it, or if it is too large to come from edges. With few angles, the
+    differences between vertices that lie far apart are large too, so there it must also be `_is_resolved`.
     """
     known = np.isfinite(data)
-    deviation, floor = (math.sqrt(variance_model(data, is_ring, only)[known].mean()) for only in (False, True))
+    deviation, floor = (math.sqrt(variance_model(data, layout, only)[known].mean()) for only in (False, True))
     is_reliable = deviation > MAX_EDGE_ROUGHNESS or floor > min_floor * deviation
     return Noise(
         deviation, deviation if is_reliable else floor, np.full(data.shape[-1], deviation**2), True, is_reliable
     )
 
 
-def variance_model(data: Array, is_ring: bool, without_edges: bool = False) -> Array:
+def variance_model(data: Array, layout: Layout | None = None, without_edges: bool = False) -> Array:
     """The variance at each place, as a + b |level|, which covers additive noise, Poisson counts and their sum.
 
-    a and b are fitted to fifth differences, which are taken along the angles or, if `is_ring` and they are smaller,
-    along the vertices. NaN marks a value that was not measured.
+    a and b are fitted to high-order differences, which are taken along the angles or, if those are smaller, between
+    neighbouring vertices of the ring or the `layout`. NaN marks a value that was not measured.
     """
-    levels = local_levels(data)
-    constant, rate = fit_variance_model(data, levels, is_ring, without_edges)
+    levels = local_levels(data, layout)
+    constant, rate = fit_variance_model(data, levels, layout, without_edges)
     return constant + rate * levels
 
 
-def local_levels(data: Array) -> Array:
-    """|level| in `variance_model`: the magnitude of the data, smoothed along the angles and across any gaps."""
+def local_levels(data: Array, layout: Layout | None = None) -> Array:
+    """|level| in `variance_model`: the magnitude of the data, smoothed across any gaps.
+
+    It is smoothed along the angles or, if those are few, over neighbouring vertices.
+    """
+
+    def smooth(values: Array) -> Array:
+        if data.shape[-1] >= FEW_ANGLES:
+            return smoothed(values, 2)
+        return (
+            smoothed(values.swapaxes(-1, -2), 2).swapaxes(-1, -2) if layout is None else neighbour_means(values, layout)
+        )
+
     known = np.isfinite(data)
-    return np.abs(smoothed(np.where(known, data, 0), 2) / np.maximum(smoothed(known * 1.0, 2), 1e-9))
+    return np.abs(smooth(np.where(known, data, 0)) / np.maximum(smooth(known * 1.0), 1e-9))
 
 
-def fit_variance_model(data: Array, levels: Array, is_ring: bool, without_edges: bool = False) -> tuple[float, float]:
+def fit_variance_model(
+    data: Array, levels: Array, layout: Layout | None = None, without_edges: bool = False
+) -> tuple[float, float]:
     """a and b in `variance_model`."""
     # Exact zeros beside an object must not count as bright places that have no noise.
     binned = levels * (data != 0) if without_edges else levels
-    fits = [_fit_variance(data, binned, axis, without_edges) for axis in ((-1, -2) if is_ring else (-1,))]
-    return min(fits, key=lambda fit: fit[0] + fit[1] * float(levels.mean()))
+    candidates = [_differences_along(data, binned, -1)]
+    if layout is None:
+        candidates.append(_differences_along(data, binned, -2))
+    else:
+        rough, centres = neighbour_differences(data, layout)
+        candidates.append((rough, binned[centres]))
+    fits = [_fit_variance(*found, without_edges) for found in candidates if np.isfinite(found[0]).any()]
+    return min(fits, key=lambda fit: fit[0] + fit[1] * float(levels.mean()), default=(0, 0))
+
+
+def _differences_along(data: Array, levels: Array, axis: int, max_order: int = 5) -> tuple[Array, Array]:
+    """Differences along an axis that keep the variance of white noise, and the level at the middle of each."""
+    length = data.shape[axis]
+    if not (order := min(max_order, length - 1)):
+        return np.empty(0), np.empty(0)
+    rough = np.diff(data, order, axis) / math.sqrt(math.comb(2 * order, order))
+    if data.ndim > 1 and not np.isfinite(rough).any():  # every difference spans a gap, so the gaps are closed up
+        data, levels = np.moveaxis(data, axis, -1), np.moveaxis(levels, axis, -1)
+        return _differences_along(data[np.isfinite(data)], levels[np.isfinite(data)], -1)
+    return rough, np.take(levels, np.arange(length - order) + order // 2, axis)
 
 
 def _fit_variance(
-    data: Array, levels: Array, axis: int, without_edges: bool, max_bins: int = 6, min_bin_size: int = 60
+    rough: Array, levels: Array, without_edges: bool, max_bins: int = 6, min_bin_size: int = 60
 ) -> tuple[float, float]:
-    """a and b, from the sigma-clipped variances in bins of the level, by non-negative least squares.
+    """a and b, from the sigma-clipped variances of differences in bins of their level, by non-negative least squares.
 
     Edges only add to the differences. So `without_edges` clips harder and takes the lower envelope of the bins. The
     darkest gives a, and the least (variance - a) / level of the bright ones gives b.
     """
-    order = min(5, data.shape[axis] - 1)
-    squares = np.square(np.diff(data, order, axis)).ravel() / math.comb(2 * order, order)
-    if not (known := np.isfinite(squares)).any():  # every difference spans a gap, so the gaps are closed up
-        data, levels = np.moveaxis(data, axis, -1), np.moveaxis(levels, axis, -1)
-        return _fit_variance(data[np.isfinite(data)], levels[np.isfinite(data)], -1, without_edges)
-    levels = np.take(levels, np.arange(data.shape[axis] - order) + order // 2, axis).ravel()
+    squares, levels = np.square(rough).ravel(), levels.ravel()
+    known = np.isfinite(squares)
     step = 3 if known.sum() > MAX_SAMPLES // 2 else 1  # neighbouring differences overlap, so little is lost
     squares, levels = squares[known][::step], levels[known][::step]
     # The bins share out the values and their sum alike, so that the trace of a small source has bins of its own.
@@ -227,7 +259,7 @@ def deviations_without_edges(data: Array, noise: Noise, margin: float = 0.8) -> 
     plain = local_deviations(data, noise)
     if not noise.is_uniform:
         return plain
-    floor = variance_model(data, True, without_edges=True)
+    floor = variance_model(data, without_edges=True)
     return plain if noise.is_reliable and floor.mean() >= margin**2 * np.square(plain).mean() else np.sqrt(floor)
 
 

@@ -17,7 +17,7 @@ from ..text.lines import Row, TextGrid, blocks, detect_delimiter, detect_encodin
 from ..text.list_header import refuse_event_text
 from ..text.numerals import is_number, numeral_translation
 
-MAX_TABLE_SIDE = MAX_SIDE[2] + 100  # with room for titles and labels
+LABEL_LINES = 100  # the room for titles and labels, beyond the limit on a side
 # How programs write a missing value.
 MISSING = re.compile(r"|-+|\?|#?n/?a|<na>|null|none|missing|#[a-z/0]+[!?]", re.IGNORECASE)
 
@@ -30,13 +30,13 @@ def read(stream: BinaryIO, request: Request, bytes_per_char: int = 6, checked_bl
             "its format is not recognised. Give .npy, .npz, PNG, JPEG, BMP, TIFF, MAT (5 or later), HDF5, NIfTI, "
             "DICOM, MetaImage, NRRD or CSV."
         )
-    lines, size = list[tuple[int, str]](), 0
+    lines, size, limit = list[tuple[int, str]](), 0, max(MAX_SIDE[2], request.vertices or 0)
     for index, block in enumerate(blocks(stream)):
         if not lines:
             refuse_event_text(block)
         lines += (fresh := block.uncommented())
-        if fresh and (index < checked_blocks or len(lines) > MAX_TABLE_SIDE):
-            _require_sides(len(lines), fresh[-1][1])
+        if fresh and (index < checked_blocks or len(lines) > limit + LABEL_LINES):
+            _require_sides(len(lines), fresh[-1][1], limit)
         size += sum(len(line) for _, line in fresh)
         require_memory(bytes_per_char * size, "parsing this text", "Save it as .npy")
     grid = TextGrid(lines, detect_delimiter([line for _, line in lines]))
@@ -46,12 +46,12 @@ def read(stream: BinaryIO, request: Request, bytes_per_char: int = 6, checked_bl
     return content
 
 
-def _require_sides(rows: int, line: str) -> None:
+def _require_sides(rows: int, line: str, limit: int) -> None:
     width = len(split(line, detect_delimiter([line])))
-    if max(rows, width) > MAX_TABLE_SIDE:
+    if max(rows, width) > limit + LABEL_LINES:
         advice = "If it lists events, use conerad events image" if width in EVENT_COLUMNS else "Bin or crop it"
         side = "rows" if rows > width else "columns"
-        raise InputError(f"it has more {side} than the limit of {MAX_SIDE[2]}. {advice}.")
+        raise InputError(f"it has more {side} than the limit of {limit}. {advice}.")
 
 
 def write(stream: BinaryIO, array: Array, record: Record, delimiter: str = ",") -> None:

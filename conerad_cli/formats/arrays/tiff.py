@@ -47,7 +47,9 @@ def read(stream: BinaryIO, request: Request) -> Content:
             content.array = white - content.array.astype(float)
             notices.append("inverted its values, since it marks its minimum as white.")
         if re.match(rf'\s*{{\s*"{KEY}"|\s*{{.*"{KEY}":\s*"[^"]*".*"version"', first.description, re.DOTALL):
-            attach_record(content, parse(first.description))
+            if (record := parse(first.description)).stack and content.array.ndim == 2:
+                content.array = content.array[None]  # a stack of one page
+            attach_record(content, record)
         elif first.software.startswith(KEY) and not file.is_imagej:
             content.warnings.append("its description was replaced after conerad wrote it, so its record is lost.")
         if not content.record:
@@ -101,8 +103,8 @@ def _palette(colormap: Array) -> Array:
 
 
 def write(stream: BinaryIO, array: Array, record: Record) -> None:
-    peak, single = float(np.abs(array).max()), np.finfo(np.float32)
-    if peak and not float(single.tiny / single.eps) < peak < float(single.max):
+    peak, single = float(np.fmax.reduce(np.abs(array), None)), np.finfo(np.float32)
+    if peak > 0 and not float(single.tiny / single.eps) < peak < float(single.max):
         raise InputError(f"values of {peak:.1e} are beyond the range of a float32 TIFF. Write .npz or .npy.")
     scale: dict[str, Any] = {}
     if place := record.place_in_mm(array.shape):

@@ -64,9 +64,9 @@ def ring_sampling(
     elif endpoint is None:
         endpoint = not source.record and _repeats_first_vertex(data)
     count = data.shape[-2] - 1 if endpoint else data.shape[-2]
-    if min(count, data.shape[-1]) < 3:
+    if count < 3:
         shape = describe((*data.shape[:-2], count, data.shape[-1]))
-        raise InputError(f"its shape, {shape}, is too small. Give at least 3 vertices and 3 angles.")
+        raise InputError(f"its shape, {shape}, is too small. Give at least 3 vertices.")
     if endpoint:
         notices.append("dropped the last vertex, which repeats the first (360 degrees). --no-endpoint keeps it.")
     if stated.vertices is not None:

@@ -66,7 +66,7 @@ class Diagnosis:
 
 def diagnose(data: Array, source: Input, geometry: Geometry, cones: Arrangement, settings: Inversion) -> Diagnosis:
     """Check one problem of `source`, and estimate its noise, its support and whether it is undersampled."""
-    size = int(settings.size or data.shape[-1])
+    size = int(settings.size or _default_size(data.shape, source, geometry, cones))
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
     require_representable(geometry, data.shape[-1])
     require_memory(80 * data.size, f"checking {describe(data.shape)} data", "Bin the data")
@@ -76,6 +76,26 @@ def diagnose(data: Array, source: Input, geometry: Geometry, cones: Arrangement,
     else:
         found = _diagnose_irregular(data, source, geometry, size, cones, settings)
     return replace(found, endpoint=found.data.shape != data.shape)
+
+
+def _default_size(
+    shape: tuple[int, ...], source: Input, geometry: Geometry, cones: Arrangement, few_angles: int = 32
+) -> int:
+    """The number of opening angles; but if they are listed, any side that the record gives for the object.
+
+    With fewer than `few_angles` listed, there is about a pixel for each value, or for each vertex if most of those lie
+    inside the object.
+    """
+    if not geometry.opening_angles:
+        return shape[-1]
+    recorded = source.record.settings if source.record else {}
+    if type(side := recorded.get("size", recorded.get("padded_to"))) is int and 2 <= side <= MAX_SIDE[geometry.dim]:
+        return side
+    if shape[-1] >= few_angles:
+        return shape[-1]
+    radii = np.linalg.norm(cones.cones(shape[:-1], geometry).vertices, axis=1)
+    count = len(radii) if np.median(radii) < 0.95 else math.prod(shape)
+    return min(max(round(math.pow(count, 1 / geometry.dim)), shape[-1], 8), MAX_SIDE[geometry.dim])
 
 
 def _diagnose_ring(data: Array, source: Input, geometry: Geometry, size: int, settings: Inversion) -> Diagnosis:
@@ -123,8 +143,6 @@ def _diagnose_irregular(
         raise InputError(
             "nothing is left of it: every value is masked, missing or not finite. Check --mask and --missing."
         )
-    if data.shape[-1] < 3:
-        raise InputError(f"its shape, {describe(data.shape)}, is too small. Give at least 3 angles.")
     scale = rms(data[known])
     data = data / (scale or 1)
     return Diagnosis(
@@ -132,7 +150,7 @@ def _diagnose_irregular(
         scale=scale,
         geometry=geometry,
         size=size,
-        noise=measure_irregular_noise(data, cones.layout is None),
+        noise=measure_irregular_noise(data, cones.layout and layout),
         irregularity=cones.departure(geometry) or "it has gaps",
         layout=None if cones.layout is None else layout,
         warnings=warnings,

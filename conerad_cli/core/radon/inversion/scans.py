@@ -8,7 +8,7 @@ from ....errors import InputError
 from ....limits import describe, require_memory
 from ...arrays import Array
 from ...batching import require_stack_memory
-from ...intake import Input
+from ...intake import DataAxes, Input
 from ...parallel import parallel_map, workers
 from ..geometry import Geometry, geometry_of
 from ..layout import Arrangement
@@ -54,13 +54,20 @@ class Scan:
     def kind(self) -> tuple[object, ...]:
         found, weights = self.diagnosis, None if self.angle_weights is None else self.angle_weights.tobytes()
         sizes = found.data.shape, found.size, found.geometry, found.layout
-        return *sizes, self.method, weights, self.support, found.noise.is_reliable, self.earlier, bool(found.scale)
+        choices = self.method, weights, self.support, self.earlier
+        return *sizes, *choices, found.irregularity, found.noise.is_reliable, bool(found.scale)
 
     @property
     def memory(self) -> float:
         """The working memory, and that of any further images of a sweep."""
         images = self.frames.images[:, self.index]
         return METHODS[self.method].batch_bytes(self.diagnosis.data.shape, images[0].size) + images[1:].nbytes
+
+
+def data_axes(settings: Inversion) -> DataAxes:
+    """What the options say of the data's shape, for reading it."""
+    layout, listed = settings.arrangement.layout, settings.camera.get("opening_angles")
+    return DataAxes(len(layout) if layout else None, None if listed is None else np.size(listed), settings.transpose)
 
 
 def prepare(data: Input, settings: Inversion) -> list[Scan]:
@@ -126,6 +133,11 @@ def _arrangement_of(data: Input, settings: Inversion) -> tuple[Arrangement, list
 def _sorted_by_angle(parts: Array, geometry: Geometry) -> tuple[Array, Geometry]:
     """The problems and their geometry with any listed angles in ascending order, which the noise's estimate needs."""
     if not (listed := geometry.opening_angles):
+        if parts.shape[-1] < 3:
+            raise InputError(
+                f"its shape, {describe(parts.shape[1:])}, is too small for the grid of angles from 0 to 90 degrees. "
+                "Give at least 3 angles, or list them with --opening-angles."
+            )
         return parts, geometry
     if len(listed) != parts.shape[-1]:
         hint = "Its angles may be its first axis: add or drop --transpose. " if len(listed) == parts.shape[1] else ""
@@ -157,7 +169,7 @@ def _with_method(diagnosis: Diagnosis, settings: Inversion, earlier: Run | None,
         method, applies = METHODS[name], ("always",) if settings.has_one_lambda else ("always", "auto")
         weights = diagnosis.noise.weights if method.weights in applies else None
         support = diagnosis.support if method.crops in applies else 1
-        if diagnosis.undersampling and method.needs_ring and method.is_stable:
+        if diagnosis.undersampling and method.by_harmonics and method.is_stable:
             aliasing = f"{diagnosis.undersampling}, so the image of {name} has aliasing artefacts."
             if settings.method == "auto" and not settings.has_one_lambda:
                 minutes = rays_seconds(diagnosis) / 60
@@ -196,17 +208,16 @@ def _check_data(name: str, diagnosis: Diagnosis, settings: Inversion) -> None:
     method, shape, pixels = METHODS[name], diagnosis.data.shape, diagnosis.size**diagnosis.geometry.dim
     if settings.discrepancy and diagnosis.irregularity:
         raise InputError(
-            f"{diagnosis.irregularity}, and --lambda discrepancy needs the paper's whole ring. "
+            f"{diagnosis.irregularity}, and --lambda discrepancy needs a whole ring. "
             "Drop it: --method rays sets its own lambda from the noise."
         )
     if method.needs_ring and diagnosis.irregularity:
         other = ", or fill them with conerad repair" if diagnosis.irregularity == "it has gaps" else ""
-        raise InputError(
-            f"{diagnosis.irregularity}, and --method {name} needs the paper's whole ring. Use --method rays{other}."
-        )
-    arrays, matrices = method.batch_bytes(shape, pixels), sum(method.matrix_bytes(shape))
+        raise InputError(f"{diagnosis.irregularity}, and --method {name} needs a whole ring. Use --method rays{other}.")
+    arrays, is_complex = method.batch_bytes(shape, pixels), diagnosis.geometry.is_chiral
+    matrices = 0 if diagnosis.irregularity else sum(method.matrix_bytes(shape, is_complex))
     if settings.discrepancy:
-        matrices += factorisation_bytes(shape)
+        matrices += factorisation_bytes(shape, is_complex)
     if matrices > arrays:
         advice = "Bin the angles, or use --method zernike" if diagnosis.geometry.is_radon else "Bin the angles"
     else:

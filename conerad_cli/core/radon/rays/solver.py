@@ -19,12 +19,21 @@ RELAXATION = 1.8
 class PrimalDual:
     """The iteration on one grid, for one data set as (vertex, angle)."""
 
-    def __init__(self, projector: Projector, data: Array, weights: Array, lam: float, signed: bool) -> None:
-        self.projector, self.lam, self.signed = projector, lam, signed
+    def __init__(
+        self,
+        projector: Projector,
+        data: Array,
+        weights: Array,
+        lam: float,
+        signed: bool,
+        unsigned: Projector | None = None,
+    ) -> None:
+        """The step sizes need the sums of |A|. If an arm has a negative weight, they come from `unsigned`."""
+        self.projector, self.unsigned, self.lam, self.signed = projector, unsigned or projector, lam, signed
         self.data, self.weights = data.astype(f32), weights.astype(f32)
         inside = projector.inside
-        self._rows = self.weights * np.abs(projector.project(inside.astype(f32)))
-        self._columns = np.abs(projector.backproject(self.weights))
+        self._rows = self.weights * np.abs(self.unsigned.project(inside.astype(f32)))
+        self._columns = np.abs(self.unsigned.backproject(self.weights))
         self._mean = float(np.abs(self.weights * self.data).sum() / (self._rows.sum() or 1)) or 1.0
         self.image, self._dual = np.zeros(inside.shape, f32), np.zeros(self.data.shape, f32)
         self._field = np.zeros((3, *np.add(_volume(self.image).shape, 1)), f32)

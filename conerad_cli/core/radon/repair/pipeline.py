@@ -112,6 +112,8 @@ def repair_data(data: Input, settings: Repair) -> Repaired:
     if departure := "it has an attenuation map" if has_map else Arrangement.recorded(data.record).departure(geometry):
         raise InputError(f"by its record, {departure}, and repair needs the paper's ring. Use conerad invert --mask.")
     values = data.parts.transpose(0, *range(geometry.dim, 0, -1)) if settings.transpose else data.parts
+    if values.shape[-1] < 3:
+        raise InputError(f"its shape, {describe(values.shape[1:])}, is too small. Give at least 3 angles.")
     require_memory(_memory(values), f"repairing {describe(values.shape[1:])} data", "Bin it")
     require_representable(geometry, values.shape[-1])
     order = slice(None, None, -1 if settings.reverse_angles else 1)

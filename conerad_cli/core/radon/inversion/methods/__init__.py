@@ -37,7 +37,9 @@ class Method(NamedTuple):
     penalty: str | None = None
     """What the L-curve calls the seminorm that it penalises."""
     needs_ring: bool = True
-    """Whether it solves for each harmonic, and so needs the paper's whole ring, with enough vertices."""
+    """Whether it needs a whole, symmetric ring. If not, it takes gaps, maps and any layout, by rays."""
+    by_harmonics: bool = True
+    """Whether it solves for each harmonic on such a ring, and so needs enough vertices."""
     is_stable: bool = True
     """Whether it is regularised. If not, it has no uncertainty and warns of worse errors than aliasing."""
 
@@ -45,11 +47,12 @@ class Method(NamedTuple):
         """The memory that one data set of this shape adds to a batch."""
         return 8 * (self.data_arrays * math.prod(shape) + self.image_arrays * pixels)
 
-    def matrix_bytes(self, shape: tuple[int, ...]) -> tuple[float, float]:
+    def matrix_bytes(self, shape: tuple[int, ...], is_complex: bool = False) -> tuple[float, float]:
         """The memory of the matrices that the threads share, and of those of each thread."""
         *_, vertices, angles = shape
         shared = self.shared_matrices + self.matrices_per_degree * vertices / 2
-        return 8 * angles**2 * shared, 8 * angles**2 * self.matrices_per_thread
+        each = (16 if is_complex else 8) * angles**2
+        return each * shared, each * self.matrices_per_thread
 
 
 _TV_OPTIONS = ("lam", "iterations", "noise_level", "allow_negative")
@@ -87,15 +90,17 @@ METHODS = {
         crops="always",
         penalty="total variation",
     ),
-    "rays": Method(_TV_OPTIONS, 20, image_arrays=24, penalty="total variation", needs_ring=False),
-    "mlem": Method(("iterations", "noise_level"), 24, shared_matrices=40, matrices_per_degree=0.5),
+    "rays": Method(_TV_OPTIONS, 20, image_arrays=24, penalty="total variation", needs_ring=False, by_harmonics=False),
+    "mlem": Method(
+        ("iterations", "noise_level"), 24, image_arrays=8, shared_matrices=40, matrices_per_degree=0.5, needs_ring=False
+    ),
 }
 
 
-def factorisation_bytes(shape: tuple[int, ...]) -> float:
+def factorisation_bytes(shape: tuple[int, ...], is_complex: bool = False) -> float:
     """The memory of what `factorise` keeps for data of this shape: two matrices of single precision for each degree."""
     *_, vertices, angles = shape
-    return 8 * angles**2 * (vertices / 2 + 1)
+    return (16 if is_complex else 8) * angles**2 * (vertices / 2 + 1)
 
 
 def module_of(method: str) -> ModuleType:

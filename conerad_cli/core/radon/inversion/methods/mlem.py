@@ -3,7 +3,13 @@
 Left to run, it fits the noise, so it is stopped early. A second run on slightly perturbed data gives a Monte Carlo
 estimate of the degrees of freedom in use. The result is the step that minimises the negative log-likelihood plus a
 multiple of those, as in Akaike's information criterion.
+
+On a whole, symmetric ring A works by harmonics, on a polar grid. Otherwise it works by rays, on pixels.
 """
+
+from collections.abc import Callable
+from copy import copy
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -13,8 +19,19 @@ from ....parallel import map_data_sets, with_progress
 from ...geometry import Geometry
 from ...noise import local_deviations, resampled_noise
 from ...transform.kernels import SLOPED
-from ..problem import Problem, Solution
+from ..problem import Choices, Problem, Solution
 from ..products import times_by_degree
+
+if TYPE_CHECKING:
+    from ...rays.projector import Projector
+
+
+class EmissionOperator(Protocol):
+    """A, from the values of an image to its expected counts, and its adjoint."""
+
+    def forward(self, values: Array) -> Array: ...
+
+    def adjoint(self, data: Array) -> Array: ...
 
 
 class PolarOperator:
@@ -54,16 +71,31 @@ class PolarOperator:
         return self.harmonics.synthesise(padded) * self._weights
 
 
-class PolarMlem:
+class PixelOperator:
+    """A, from pixels to data (vertex, angle) that is zero where it is not `known`. Both directions leave out `gain`."""
+
+    def __init__(self, projector: "Projector", known: Array) -> None:
+        self.projector = projector
+        self.gain = float((projector.project(projector.inside.astype(np.float32)) * known).max()) or 1.0
+        self._factors = (known / self.gain).astype(np.float32)
+
+    def forward(self, values: Array) -> Array:
+        return np.asarray(self.projector.project(values) * self._factors)
+
+    def adjoint(self, data: Array) -> Array:
+        return self.projector.backproject(data * self._factors)
+
+
+class MlemRun:
     """The current image for one data set, and the data that it predicts.
 
     Band-limited predictions ring around zero. So below `floor` the likelihood is continued as a parabola.
     """
 
-    def __init__(self, operator: PolarOperator, data: Array, floor: float) -> None:
+    def __init__(self, operator: EmissionOperator, data: Array, floor: float) -> None:
         self._operator, self._data, self._floor = operator, data.astype(np.float32), floor
         self._sensitivity = operator.adjoint(np.ones_like(self._data))
-        self.values = np.full_like(self._sensitivity, data.sum() / self._sensitivity.sum())
+        self.values = np.full_like(self._sensitivity, data.sum() / (self._sensitivity.sum() or 1))
         self.predicted = operator.forward(self.values)
 
     def step(self, max_factor: float = 4) -> None:
@@ -88,72 +120,129 @@ class PolarMlem:
 
 def check(data: Array, geometry: Geometry, max_ripple: float = 0.05, max_ripple_sum: float = 1e-3) -> None:
     """Refuse negative data, except for `forward`'s ringing beside edges, up to these shares of the peak and sum."""
+    if min(geometry.arms) < 0:
+        raise InputError(
+            "mlem needs counts, and one of --arms has a negative weight, which no count has. Use --method rays."
+        )
+    data = np.nan_to_num(data)
     negative = data[data < 0]
     if not negative.size:
         return
-    # Ringing never reaches the last cone, as noise does, and never gives whole numbers.
-    is_noise = (data[..., -1] < 0).any() and not geometry.blur
+    # Ringing never reaches a last cone that is empty, as noise does, and never gives whole numbers.
+    last = data[..., -1]
+    is_noise = last.min() < 0 and last.max() < max_ripple * data.max() and not (geometry.blur or geometry.departure)
     is_small = -negative.min() < max_ripple * data.max() and -negative.sum() < max_ripple_sum * data.sum()
     if is_noise or not is_small or np.allclose(negative, np.rint(negative), rtol=1e-12, atol=0):
         raise InputError(
             f"mlem needs counts, but {negative.size} of the values are negative (the least is {negative.min():.3g}). "
-            "Use --method tv."
+            "Use --method tv or rays."
         )
 
 
 def solve(problem: Problem) -> list[Solution]:
-    operator = PolarOperator(problem)
-    return map_data_sets(lambda index: _solve_one(problem, operator, index), len(problem.data))
+    is_whole = min(problem.data[0].shape[-2:]) >= 3 and all(np.isfinite(data).all() for data in problem.data)
+    if problem.layout is None and problem.geometry.is_symmetric and is_whole:
+        operator = PolarOperator(problem)
+        return map_data_sets(lambda index: _solve_polar(problem, operator, index), len(problem.data))
+    from ...rays.projector import NON_NEGATIVE, Projector
+    from ..ray_data import cones_of
+
+    projector = Projector(cones_of(problem), problem.geometry, problem.angles, problem.size, footprint=NON_NEGATIVE)
+    return map_data_sets(lambda index: _solve_pixels(problem, projector, index), len(problem.data))
 
 
-def _solve_one(
-    problem: Problem,
-    operator: PolarOperator,
-    index: int,
+def _solve_polar(problem: Problem, operator: PolarOperator, index: int, max_steps: int = 300) -> Solution:
+    data, noise, probe = problem.data[index], problem.noises[index], None
+    # Bootstrap samples keep their negative values, which are part of the noise.
+    counts = data[..., : problem.rows] if problem.is_bootstrap else np.maximum(data[..., : problem.rows], 0)
+    if not problem.iterations:
+        probe = resampled_noise(data, local_deviations(data, noise), np.random.default_rng(0))[..., : problem.rows]
+        probe *= problem.noise_level / noise.deviation if problem.noise_level and noise.deviation else 1
+    steps, mean = problem.iterations or max_steps, float(np.abs(data).mean())
+    run, history = _iterate(operator, counts, mean, probe, steps, lambda predicted: problem.misfit(data, predicted))
+    image = problem.to_images(operator.analyse(run.values)[None], operator.harmonics)[0] / operator.gain
+    solution = problem.solution(index, np.maximum(image, 0), run.predicted)
+    return _reported(solution, problem, data, history, max_steps)
+
+
+def _solve_pixels(problem: Problem, projector: "Projector", index: int, max_steps: int = 1000) -> Solution:
+    """The projector's values are the heights of Gaussian blobs (Lewitt, 1992), and the image is the sum of those."""
+    from scipy.ndimage import gaussian_filter
+
+    from ...rays.projector import NON_NEGATIVE
+    from ..ray_data import RayData, has_stalled, misfit_warning, parametric_bootstrap
+
+    data, noise = RayData.of(problem.data[index], problem), problem.noise_level or problem.noises[index].floor
+    operator, counts, probe = PixelOperator(projector, data.known), np.maximum(data.values, 0), None
+    if not problem.iterations:
+        probe = data.deviations * np.random.default_rng(0).choice([-1.0, 1.0], counts.shape)
+    mean, is_seen = float(counts[data.known].mean()), operator.adjoint(np.ones(counts.shape, np.float32)) > 0
+
+    def image_of(run: MlemRun) -> Array:
+        blobs = gaussian_filter(run.values.astype(float) * is_seen, NON_NEGATIVE.sigmas[0])
+        return np.asarray(blobs * projector.inside / operator.gain)
+
+    run, history = _iterate(operator, counts, mean, probe, problem.iterations or max_steps, data.misfit)
+    solution = _reported(Solution(image_of(run), history[-1]), problem, problem.data[index], history, max_steps)
+    is_final = bool(solution.converged) or has_stalled(history)
+    if misfit := misfit_warning(problem, data, projector, solution.image, history[-1], noise, is_final):
+        solution.warnings = [misfit]
+    if problem.uncertainty:
+        solution.deviation = parametric_bootstrap(
+            lambda drawn: image_of(_iterate(operator, drawn, mean, None, len(history), data.misfit)[0]),
+            solution.image,
+            run.predicted,
+            data.deviations * (noise / (data.noise or 1)),
+        )
+    return solution
+
+
+def _iterate(
+    operator: EmissionOperator,
+    counts: Array,
+    mean: float,
+    probe: Array | None,
+    steps: int,
+    misfit: Callable[[Array], float],
     *,
-    max_steps: int = 300,
     patience: int = 8,
     floor_share: float = 0.1,
     perturbation: float = 0.05,
     freedom_weight: float = 1.8,
-) -> Solution:
-    """Iterate a fixed number of times, or until the criterion has not improved for `patience` steps.
+) -> tuple[MlemRun, list[float]]:
+    """The run at its best step, and the `misfit` of each step up to that.
 
-    The floor is `floor_share` of the mean datum, and the `perturbation` is in standard deviations of the noise.
+    With a `probe`, which is a draw of the noise, it stops once the criterion has not improved for `patience` steps.
+    The floor is `floor_share` of the `mean` datum, and the `perturbation` is in standard deviations of the noise.
     Akaike's `freedom_weight` is 1, which predicts the data best. The image is best at an earlier step.
     """
-    data, noise = problem.data[index], problem.noises[index]
-    # Bootstrap samples keep their negative values, which are part of the noise.
-    counts = data[..., : problem.rows] if problem.is_bootstrap else np.maximum(data[..., : problem.rows], 0)
-    floor, fixed = floor_share * float(np.abs(data).mean()), problem.iterations
-    run, perturbed = PolarMlem(operator, counts, floor), None
-    if not fixed:
-        probe = resampled_noise(data, local_deviations(data, noise), np.random.default_rng(0))[..., : problem.rows]
-        probe *= problem.noise_level / noise.deviation if problem.noise_level and noise.deviation else 1
-        perturbed = PolarMlem(operator, counts + perturbation * probe, floor)
-
+    run = MlemRun(operator, counts, floor_share * mean)
+    perturbed = None if probe is None else MlemRun(operator, counts + perturbation * probe, floor_share * mean)
     history: list[float] = []
-    best, best_score, values, predicted = 0, np.inf, run.values, run.predicted
-    steps = fixed or max_steps
-    for step in with_progress(range(1, steps + 1), "Iterating", fixed):
+    best, best_score, best_run = 0, np.inf, run
+    for step in with_progress(range(1, steps + 1), "Iterating", None if perturbed else steps):
         run.step()
-        history.append(problem.misfit(data, run.predicted))
+        history.append(misfit(run.predicted))
         score = -float(step)
         if perturbed:
             perturbed.step()
             freedom = float((probe * (perturbed.log_rate() - run.log_rate())).sum()) / perturbation
             score = run.loss() + freedom_weight * freedom
         if score < best_score:
-            best, best_score, values, predicted = step, score, run.values, run.predicted
+            best, best_score, best_run = step, score, copy(run)
         if step - best >= patience:
             break
+    return best_run, history[:best]
 
-    image = problem.to_images(operator.analyse(values)[None], operator.harmonics)[0] / operator.gain
-    solution = problem.solution(index, np.maximum(image, 0), predicted)
-    solution.choices.iterations = best
-    solution.history, solution.converged = history[:best], None if fixed else best < steps
+
+def _reported(solution: Solution, problem: Problem, data: Array, history: list[float], max_steps: int) -> Solution:
+    """The solution, with its steps and what the user should know of them."""
+    solution.choices = Choices(iterations=len(history))
+    solution.history, solution.converged = history, None if problem.iterations else len(history) < max_steps
     if solution.converged is False:
-        solution.warnings.append(f"mlem was still improving at its cap of {steps} iterations. Set more --iterations.")
-    if data.min() < 0:
-        solution.notices.append(f"took {(data < 0).sum()} slightly negative values as zero.")
+        solution.warnings.append(
+            f"mlem was still improving at its cap of {max_steps} iterations. Set more --iterations."
+        )
+    if negative := int((data < 0).sum()):
+        solution.notices.append(f"took {negative} slightly negative values as zero.")
     return solution

@@ -4,73 +4,22 @@ A integrates over only the cones that were measured, and W whitens the noise. Th
 takes few vertices, gaps and any layout. It runs from coarse grids to fine ones.
 """
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.ndimage import shift
 
 from ....arrays import Array, rms
 from ....parallel import map_data_sets, with_progress
-from ...layout import Layout
-from ...noise import WEIGHT_OFFSET, fit_variance_model, local_levels
 from ...rays.projector import Projector
 from ...rays.solver import PrimalDual
 from ..problem import Choices, Problem, Solution
+from ..ray_data import MAX_MISFIT, RayData, cones_of, has_stalled, misfit_warning, parametric_bootstrap, unsigned_sums
 
 # The factor on `automatic_lambda`. benchmarks/rays.py scans it.
 NOISE_FACTOR = 1.0
 
 
-@dataclass(frozen=True)
-class RayData:
-    """One data set as (vertex, angle), with zeros where nothing was measured."""
-
-    values: Array
-    known: Array
-    deviations: Array
-    """The standard deviation of the noise at each place. It includes edges that are too sharp for the pixels."""
-    variance: tuple[float, float]
-    """a and b in its square, a + b |level|."""
-
-    @classmethod
-    def of(cls, data: Array, problem: Problem) -> "RayData":
-        levels, known = local_levels(data), np.isfinite(data)
-        if problem.like and problem.like.noise_variance:
-            constant, rate = problem.like.noise_variance
-        else:
-            constant, rate = fit_variance_model(data, levels, problem.layout is None)
-            if problem.noise_level:
-                mean, wanted = constant + rate * float(levels[known].mean()), problem.noise_level**2
-                constant, rate = (constant * wanted / mean, rate * wanted / mean) if mean else (wanted, 0)
-        arrays = np.nan_to_num(data), known, np.sqrt(constant + rate * levels) * known
-        values, known, deviations = (array.reshape(-1, data.shape[-1]) for array in arrays)
-        return cls(values, known, deviations, (constant, rate))
-
-    @property
-    def noise(self) -> float:
-        return rms(self.deviations[self.known])
-
-    def expected_misfit(self, size: int, min_error: float = 0.012, error_times_size: float = 0.8) -> float:
-        """The relative misfit of the true image at this size: the noise, and the error of integrating over pixels."""
-        return math.hypot(self.noise, max(min_error, error_times_size / size))
-
-    def weights(self, size: int) -> Array:
-        """W, which makes that misfit uniform and keeps its size."""
-        expected = self.expected_misfit(size)
-        squares = self.deviations**2 + expected**2 - self.noise**2
-        where_bright = np.average(squares, weights=np.abs(self.values) + 1e-30)
-        weights = self.known / np.sqrt(squares + WEIGHT_OFFSET * where_bright)
-        return np.asarray(weights * expected / rms((weights * np.sqrt(squares))[self.known]))
-
-    def misfit(self, predicted: Array) -> float:
-        return rms((predicted - self.values)[self.known])
-
-
 def solve(problem: Problem, min_size: int = 48) -> list[Solution]:
     """Each coarser grid has half the side of the next, down to `min_size` pixels."""
-    layout = problem.layout or Layout.ring(problem.data[0].shape[:-1], problem.geometry.tilt)
-    sizes = [problem.size]
+    layout, sizes = cones_of(problem), [problem.size]
     while sizes[0] >= 2 * min_size:
         sizes.insert(0, (sizes[0] + 1) // 2)
     projectors = [Projector(layout, problem.geometry, problem.angles, size) for size in sizes]
@@ -88,26 +37,26 @@ def _solve_one(
     problem: Problem,
     projectors: list[Projector],
     index: int,
-    max_misfit: float = 2.5,
     max_signed_cost: float = 0.6,
     max_trial_cost: float = 0.9,
+    steps_per_draw: int = 100,
 ) -> Solution:
-    """Solve with f >= 0, and again without that bound if the residual exceeds `max_misfit` times the expected one.
+    """Solve with f >= 0, and again without that bound if the residual is far above the expected one.
 
     The second image is taken if its functional is below `max_signed_cost` times the first one's. It is computed only if
-    250 steps from the first image reach `max_trial_cost`.
+    250 steps from the first image reach `max_trial_cost`. Each draw of the bootstrap starts from the solution.
     """
     data, notices = RayData.of(problem.data[index], problem), []
     lambdas = [automatic_lambda(projector, data) for projector in projectors]
     if given := problem.like.lam if problem.like else problem.lam:
         lambdas = [*(lam * given / lambdas[-1] for lam in lambdas[:-1]), given]
-    limit = max_misfit * data.expected_misfit(problem.size)
+    limit = MAX_MISFIT * data.expected_misfit(problem.size)
 
-    solver, history, converged = _minimise(projectors, lambdas, data, problem.allow_negative, problem.iterations)
-    is_poor = history[-1] > max(limit, _pixel_error(solver, data))
+    solver, history, converged = _minimise(problem, projectors, lambdas, data, problem.allow_negative)
+    bounded = solver.image
     may_be_signed = history[-1] > limit and not problem.allow_negative and not problem.like
     if may_be_signed and _continued(solver, data.values, True, 250).cost() < max_trial_cost * solver.cost():
-        signed = _minimise(projectors, lambdas, data, True, problem.iterations)
+        signed = _minimise(problem, projectors, lambdas, data, True)
         if signed[0].cost() < max_signed_cost * solver.cost():
             solver, history, converged = signed
             notices.append("no image without negative values fits it, so this one has both signs.")
@@ -118,30 +67,26 @@ def _solve_one(
     )
     solution = Solution(image, history[-1], choices, solver.total_variation(), notices=notices)
     solution.history, solution.converged = history, converged
-    if not converged:
+    is_final = not given and (converged or has_stalled(history))
+    if misfit := misfit_warning(problem, data, solver.projector, bounded, history[-1], noise, is_final):
+        solution.warnings.append(misfit)
+    elif not converged:
         solution.warnings.append(
             f"rays reached its cap of {len(history)} iterations before it converged. Raise --iterations."
         )
-    # Pixels much coarser than the angles cannot fit a small object, whatever the geometry.
-    elif not given and 2 * problem.size > problem.cells and is_poor and history[-1] > limit:
-        solution.warnings.append(
-            f"it does not fit the geometry: the residual, {history[-1]:.1%}, is well above its noise of about "
-            f"{noise:.1%}. Check --layout, --tilt and the camera's other options, and --mask any bad values."
-        )
     if problem.uncertainty:
-        solution.deviation = _bootstrap_deviation(solver, data.deviations * (noise / (data.noise or 1)))
+        solution.deviation = parametric_bootstrap(
+            lambda drawn: _continued(solver, drawn, solver.signed, steps_per_draw).image,
+            solver.image,
+            solver.predicted,
+            data.deviations * (noise / (data.noise or 1)),
+        )
     return solution
-
-
-def _pixel_error(solver: PrimalDual, data: RayData) -> float:
-    """The change in the predicted data if the image moves by half a pixel. A point source can leave such a misfit."""
-    moved = solver.projector.project(shift(solver.image, 0.5, order=1))
-    return rms((moved - solver.predicted)[data.known])
 
 
 def _continued(solver: PrimalDual, values: Array, signed: bool, steps: int) -> PrimalDual:
     """A second solver, after some steps on these data from the first one's image."""
-    other = PrimalDual(solver.projector, values, solver.weights, solver.lam, signed)
+    other = PrimalDual(solver.projector, values, solver.weights, solver.lam, signed, solver.unsigned)
     other.start_from(solver)
     for _ in range(steps):
         other.step()
@@ -149,21 +94,23 @@ def _continued(solver: PrimalDual, values: Array, signed: bool, steps: int) -> P
 
 
 def _minimise(
+    problem: Problem,
     projectors: list[Projector],
     lambdas: list[float],
     data: RayData,
     signed: bool,
-    iterations: int | None,
     max_steps: int = 1000,
     coarse_steps: int = 100,
 ) -> tuple[PrimalDual, list[float], bool]:
     """The solver of the finest grid, its residual after each step, and whether it converged."""
     previous = None
     for projector, lam in zip(projectors, lambdas, strict=True):
-        solver = PrimalDual(projector, data.values, data.weights(projector.size), lam, signed)
+        solver = PrimalDual(
+            projector, data.values, data.weights(projector.size), lam, signed, unsigned_sums(problem, projector)
+        )
         if previous is not None:
             solver.start_from(previous)
-        steps = (iterations or max_steps) if projector is projectors[-1] else coarse_steps
+        steps = (problem.iterations or max_steps) if projector is projectors[-1] else coarse_steps
         history, converged = _iterate(previous := solver, data, steps)
     return solver, history, converged
 
@@ -182,13 +129,3 @@ def _iterate(
             checked = solver.image
             solver.set_step_sizes()
     return history, False
-
-
-def _bootstrap_deviation(solver: PrimalDual, deviations: Array, draws: int = 24, steps: int = 100) -> Array:
-    """Each pixel's standard deviation, by the parametric bootstrap. Each draw starts from the solution."""
-    random, sums = np.random.default_rng(0), np.zeros((2, *solver.image.shape))
-    for _ in with_progress(range(draws), "Drawing", draws):
-        drawn = solver.predicted + deviations * random.standard_normal(deviations.shape)
-        change = _continued(solver, drawn, solver.signed, steps).image - solver.image.astype(float)
-        sums += change, change**2
-    return np.sqrt(np.maximum(sums[1] - sums[0] ** 2 / draws, 0) / (draws - 1))

@@ -1,0 +1,66 @@
+"""`mlem` and `rays` on layouts, gaps, arms and few angles, against closed forms."""
+
+import numpy as np
+import pytest
+
+from conerad_cli import ConeradWarning, InputError, invert
+from conerad_cli.core.radon.layout import Layout
+from tests import truth
+from tests.truth import error
+
+SIZE = 33
+IMAGE, SINES = truth.disc_image(SIZE), np.degrees(np.arcsin(np.linspace(0, 1, SIZE)))
+RING = Layout.ring((40,)).rows()
+OVAL = RING * [1.4, 1.1, 1, 1]
+
+
+def half_lines(layout, degrees, arms=(1, 1)):
+    """The chords of the discs along both arms, from vertices that may lie inside them."""
+    vertices, axes, data = layout[:, :2] @ [[1], [1j]], layout[:, 2:] @ [[1], [1j]], 0
+    for weight, side in zip(arms, (1, -1), strict=True):
+        for value, centre, radius in truth.DISCS:
+            seen = (complex(*centre) - vertices) / (axes * np.exp(1j * side * np.radians(degrees)))
+            half = np.sqrt(np.maximum(radius**2 - seen.imag**2, 0))
+            data += weight * value * (np.maximum(seen.real + half, 0) - np.maximum(seen.real - half, 0))
+    return data
+
+
+@pytest.mark.parametrize("total", [3e4, 1e6])
+def test_mlem_on_a_layout_stops_near_its_best_step(total):
+    counts, scale = truth.counted(half_lines(OVAL, SINES), total)
+    found = invert(counts, layout=OVAL, method="mlem")
+    fixed = [invert(counts, layout=OVAL, method="mlem", iterations=steps) for steps in (5, 10, 20, 40, 80)]
+    assert found.converged and found.image.min() >= 0
+    assert error(found.image / scale, IMAGE) < min(0.26, 1.15 * min(error(one.image / scale, IMAGE) for one in fixed))
+    assert np.array_equal(invert(counts, layout=OVAL, like=found).image, found.image)
+
+
+def test_mlem_leaves_gaps_out():
+    counts, scale = truth.counted(truth.disc_data(48, SIZE), 1e6)
+    mask = np.arange(48) >= 36
+    assert error(invert(truth.changed(counts, mask, -5), mask=mask, method="mlem").image / scale, IMAGE) < 0.2
+
+
+def test_the_deviation_of_mlem_on_a_layout_is_the_spread_over_fresh_draws():
+    draws = np.array([truth.counted(half_lines(OVAL, SINES), 1e5, seed)[0] for seed in range(16)])
+    options = {"layout": OVAL, "method": "mlem", "iterations": 12}
+    stated = invert(draws[0], uncertainty=True, **options).uncertainty
+    spread = invert(draws, stack=True, **options).image.std(0, ddof=1)
+    assert np.linalg.norm(stated) == pytest.approx(np.linalg.norm(spread), rel=0.3)
+
+
+def test_mlem_refuses_a_negative_arm():
+    with pytest.raises(InputError, match="`arms` has a negative weight"):
+        invert(half_lines(RING, SINES, (1, -0.5)), arms=(1, -0.5), method="mlem")
+
+
+@pytest.mark.parametrize("options", [{}, {"iterations": 2}, {"lam": 0.01}, {"size": 9}, {"method": "mlem"}])
+def test_a_layout_in_mm_is_told_its_unit(options):
+    with pytest.warns(ConeradWarning) as said:
+        invert(truth.disc_data(40, SIZE), layout=RING * [80, 80, 1, 1], **options)
+    assert len(said) == 1 and all(word in str(said[0].message) for word in ("`layout`", "`radius_mm`", "80 radii"))
+
+
+def test_too_few_steps_are_not_blamed_on_the_geometry():
+    with pytest.warns(ConeradWarning, match="Raise `iterations`"):
+        invert(half_lines(OVAL, SINES), layout=OVAL, iterations=2)
