@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..limits import describe, require_shape
+from ..limits import MAX_SIDE, describe, require_shape
 from ..tables import Labels
 from .content import Array, Content
 
@@ -48,15 +48,21 @@ def choose_array(arrays: Mapping[str, LazyArray], key: str | None, max_listed: i
 
 
 def load_with_labels(arrays: Mapping[str, LazyArray], name: str) -> Content:
-    """Load an array, and as labels the vectors that match a side: its own group's first, and no other matrix's."""
+    """Load an array, and as labels the vectors and numbers in its group, and other vectors that match a side.
+
+    Its own group's come first, and those in the group of another matrix are left out.
+    """
     require_shape(shape := arrays[name].shape)
     content, home = Content(arrays[name].load()), _path_parts(name)[:-1]
     others = {_path_parts(other)[:-1] for other in _matrices(arrays)} - {home[:depth] for depth in range(len(home) + 1)}
+    # In a group that has several matrices, a vector of another length may belong to another of them.
+    is_alone = all(arrays[other] is arrays[name] for other in _matrices(arrays) if _path_parts(other)[:-1] == home)
     for other in sorted(arrays, key=lambda other: _path_parts(other)[:-1] != home):
-        vector = arrays[other]
-        if vector is arrays[name]:
+        vector, group = arrays[other], _path_parts(other)[:-1]
+        if vector is arrays[name] or vector.is_matrix or group in others:
             continue
-        if vector.is_matrix or math.prod(vector.shape) not in set(shape) - {0, 1} or _path_parts(other)[:-1] in others:
+        length = math.prod(vector.shape)
+        if length not in set(shape) - {0, 1} and not (is_alone and group == home and 0 < length <= MAX_SIDE[2]):
             continue
         try:
             values = vector.load()

@@ -2,8 +2,9 @@
 
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from posixpath import join, normpath
+from posixpath import basename, commonprefix, join, normpath
 from typing import Any, BinaryIO
 
 import h5py
@@ -14,6 +15,7 @@ from ...limits import require_shape
 from ...record import KEY, Record, parse
 from ..content import Array, Content, Request, attach_record, with_checksum
 from ..named_arrays import LazyArray, choose_array, load_with_labels
+from .nxtomo import keep_projections
 
 
 def read(stream: BinaryIO, request: Request) -> Content:
@@ -41,7 +43,31 @@ def read(stream: BinaryIO, request: Request) -> Content:
         _mark_missing(content, dataset)
         scale, offset = dataset.attrs.get("scale_factor", 1), dataset.attrs.get("add_offset", 0)
         content.rescale(np.float64(np.ravel(scale)[0]), np.ravel(offset)[0], "scale_factor and add_offset")
+        _place_scales(content, dataset)
+        if request.kind != "image" and (keys := _image_keys(arrays, name)) is not None:
+            keep_projections(content, keys)
     return content
+
+
+def _place_scales(content: Content, dataset: Any) -> None:
+    """Give the labels that are dimension scales of a square matrix their axis, which their length cannot tell."""
+    if dataset.ndim != 2 or len(set(dataset.shape)) > 1 or "DIMENSION_LIST" not in dataset.attrs:
+        return
+    with suppress(OSError, RuntimeError, KeyError):  # a copied dataset may refer to scales that are gone
+        axes = {basename(scale.name): axis for axis, scales in enumerate(dataset.dims) for scale in scales.values()}
+        content.labels = [label._replace(axis=axes.get(label.name.partition(" ")[0])) for label in content.labels]
+
+
+def _image_keys(arrays: dict[str, LazyArray], name: str) -> Array | None:
+    """The `image_key` that has a value for each frame of the named array, and is nearest to it in the same entry."""
+    names = [other for other in arrays if arrays[other] is arrays[name]]
+    shared = {
+        key: max(len(commonprefix([key.split("/"), own.split("/")])) for own in names)
+        for key, array in arrays.items()
+        if basename(key) == "image_key" and array.shape == arrays[name].shape[:1] and array is not arrays[name]
+    }
+    nearest = max(shared, key=shared.__getitem__, default=None)
+    return arrays[nearest].load() if nearest and (shared[nearest] or "/" not in nearest) else None
 
 
 def _add_soft_links(datasets: dict[str, Any], links: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """How data is sampled: the angles that its file states, how they differ from conerad's grid, and a repeated vertex."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
 from math import tau
 from typing import NamedTuple
 
@@ -12,19 +12,10 @@ from ....limits import describe
 from ....tables import Labels
 from ...arrays import Array, rms
 from ...intake import Input
-from ..geometry import SPACINGS, Geometry, polar_angles
+from ..geometry import Geometry, polar_angles
+from ..layout import Layout
 from . import REPAIR_COMMAND
-
-# The words in a label's name that say which angles it lists, and those that say that it lists none.
-ROLE_PATTERNS = {
-    "opening": r"psis?|opening|cone|half|compton|scatter(ing)?|omega|s|sin(es?)?|sinpsi|cospsi",
-    "vertices": r"phis?|azimuths?|az|vert(ex|ices)|views?|rotations?",
-    "polar": r"polar|colatitudes?|zenith",
-    "any": r"thetas?|angles?|ang|deg(rees?)?|rad(ians?)?",
-}
-OTHER_WORDS = {"index", "idx", "id", "number", "time", "gain", "gains", "weights", "error"}
-# Angles within this many steps of a regular grid are taken to lie on it.
-GRID_TOLERANCE_STEPS = 0.1
+from .angle_labels import GRID_TOLERANCE_STEPS, UnusedLabel, read_labels
 
 
 class StatedAngles(NamedTuple):
@@ -33,21 +24,102 @@ class StatedAngles(NamedTuple):
     vertices: Array | None = None
     opening: Array | None = None
     polar: Array | None = None
+    unused: tuple[UnusedLabel, ...] = ()
+
+    def unused_warnings(self, geometry: Geometry, layout: Layout | None = None) -> list[str]:
+        """The warnings for labels that could not be read, unless listed angles or a layout stand in for them."""
+        given = {"vertices"} if layout else set()
+        return [
+            label.warning
+            for label in self.unused
+            if label.roles - given and not (geometry.opening_angles and "opening" in label.roles)
+        ]
 
     def faults(self, geometry: Geometry) -> list[str]:
         """A phrase for each way in which the angles differ from the grid that `invert` assumes."""
         found = [] if self.vertices is None else _vertex_faults(self.vertices)
-        if self.opening is not None:
+        if self.opening is not None and not geometry.opening_angles:
             found += _opening_faults(self.opening, geometry)
         if self.polar is not None and not np.allclose(self.polar, polar_angles(len(self.polar))):
             found.append("polar angles are not (p + 1/2) 180 / P degrees")
         return found
 
     def warnings(self, geometry: Geometry) -> list[str]:
-        """One warning that lists the faults, if there are any."""
-        if not (faults := ", and its ".join(self.faults(geometry))):
+        """One warning that lists the faults, if there are any.
+
+        Beyond the paper's ring, `with_stated_opening` has dealt with the opening angles, and repair does not apply.
+        """
+        positions = self._replace(opening=None).faults(geometry)
+        if not (faults := ", and its ".join(positions if geometry.departure else self.faults(geometry))):
             return []
-        return [f"by the angles that it states, its {faults}. To put it on the grid: {REPAIR_COMMAND}"]
+        advice = f"To put it on the grid: {REPAIR_COMMAND}"
+        if geometry.departure:
+            advice = "They were not used. Give the place and the axis of each vertex with --layout."
+        elif not positions and self.opening is not None:
+            advice = f"--opening-angles{_as_flag_value(self.opening)} would use them as they are. {advice}"
+        return [f"by the angles that it states, its {faults}. {advice}"]
+
+
+def _as_flag_value(angles: Array) -> str:
+    """A space and FIRST:LAST:COUNT, if that describes them."""
+    first, last = np.degrees(angles[[0, -1]]).round(4)
+    is_even = np.allclose(np.degrees(angles), np.linspace(first, last, len(angles)), 0, 1e-3)
+    return f" {first:g}:{last:g}:{len(angles)}" if is_even else ""
+
+
+def with_stated_opening(
+    stated: StatedAngles, geometry: Geometry, is_spacing_given: bool
+) -> tuple[Geometry, list[str], list[str]]:
+    """The geometry with the opening angles that the file states, notices, and warnings.
+
+    Angles or a spacing that a flag or the record gives take precedence, with a warning if they differ.
+    """
+    if stated.opening is None:
+        return geometry, [], []
+    degrees = np.degrees(stated.opening).round(9).clip(0, 180)
+    assumed = geometry.psi(len(degrees)) if geometry.opening_angles or len(degrees) > 2 else None
+    span = f"from {degrees[0]:.4g} to {degrees[-1]:.4g} degrees" if degrees[1:].size else f"{degrees[0]:.4g} degrees"
+    if assumed is not None and (len(assumed) != len(degrees) or _agree(stated.opening, assumed)):
+        return geometry, [], []
+    if geometry.opening_angles and assumed is not None:
+        column = int(np.abs(stated.opening - assumed).argmax())
+        conflict = f"{degrees[column]:.4g} degrees in column {column}, not {geometry.opening_angles[column]:.4g}"
+        warning = (
+            f"it states other opening angles than --opening-angles or its record: {conflict}. "
+            "Its own were not used. Check which are right."
+        )
+        return geometry, [], [warning]
+    ordered = np.sort(stated.opening)
+    first, last = geometry.grid_positions(ordered[[0, -1]])
+    even = geometry.angles_at(np.linspace(first, last, len(ordered)))
+    if is_spacing_given and not _agree(ordered, even):
+        warning = (
+            f"the opening angles that it states, {span}, are not spaced as --angle-spacing {geometry.angle_spacing} "
+            "or its record says, and were not used. If they are right, drop that or list them with --opening-angles."
+        )
+        return geometry, [], [warning]
+    listed = replace(geometry, angle_spacing="sine", opening_angles=tuple(degrees))
+    return listed, [f"took the opening angles that it states, {span}."], []
+
+
+def _agree(angles: Array, others: Array, min_degrees: float = 0.06, max_degrees: float = 0.51) -> bool:
+    """Whether they differ by no more than a rounding would: a share of their step, within these bounds."""
+    steps = np.abs(np.gradient(others)) if len(others) > 1 else 0
+    tolerances = np.clip(GRID_TOLERANCE_STEPS * steps, *np.radians([min_degrees, max_degrees]))
+    return bool((np.abs(angles - others) <= tolerances).all())
+
+
+def vertex_warnings(stated: StatedAngles, layout: Layout, max_degrees: float = 1) -> list[str]:
+    """A warning if a file states angles for its vertices that are the azimuths of neither a layout's rows nor axes."""
+    if stated.vertices is None or len(stated.vertices) != len(layout):
+        return []
+    for x, y in (layout.vertices.T[:2], layout.axes.T[:2], -layout.axes.T[:2]):
+        if np.abs(np.angle((x + 1j * y) * np.exp(-1j * stated.vertices))).max() < np.radians(max_degrees):
+            return []
+    return [
+        "it states an angle for each vertex, and those are not the azimuths of the vertices or axes in --layout. "
+        "They were not used. Check that the layout's rows are in the order of the data's."
+    ]
 
 
 def ring_sampling(
@@ -89,110 +161,8 @@ def _repeats_first_vertex(data: Array, *, max_difference: float = 1e-3, min_step
 
 def stated_angles(labels: Sequence[Labels], shape: tuple[int, ...], transposed: bool = False) -> StatedAngles:
     """The angles among a file's labels, for data of this shape, whose axes the file has in reverse if `transposed`."""
-    axes = dict(zip(("opening", "vertices", "polar"), range(len(shape) - 1, -1, -1), strict=False))
-    found: dict[str, Array] = {}
-    # Labels whose names give their role come first.
-    for name, values, axis in sorted(labels, key=lambda label: _role(label.name) in (None, "any")):
-        role, name, values = _role(name), name.lower(), np.asarray(values, float)
-        if not np.isfinite(values).all() or len(np.unique(values)) < len(values) - 1:
-            continue
-        if axis is not None and transposed:
-            axis = len(shape) - 1 - axis
-        candidates = [
-            candidate
-            for candidate, index in axes.items()
-            if len(values) == shape[index] > 2 and axis in (None, index) and candidate not in found
-            if role in (candidate, "any") or (role is None and axis is not None)
-        ]
-        for candidate in ["polar"] if "theta" in name and "polar" in candidates else candidates:
-            if candidate == "opening":
-                angles = _read_opening(name, values, is_named=role == candidate)
-            else:
-                angles = _read_position(name, values, np.pi if candidate == "polar" else tau, role == candidate)
-            if angles is not None:
-                found[candidate] = angles
-                break
-    return StatedAngles(**found)
-
-
-def _role(name: str) -> str | None:
-    """The key of `ROLE_PATTERNS` that a label's name matches, if any."""
-    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name.rpartition("/")[2].rpartition(".")[2])]
-    if OTHER_WORDS.intersection(words):
-        return None
-    return next((role for role, known in ROLE_PATTERNS.items() for word in words if re.fullmatch(known, word)), None)
-
-
-def _is_index(values: Array) -> bool:
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def _rounding_error(values: Array) -> float:
-    """A little over half a unit in the last decimal that the values use."""
-    for decimals in range(6):
-        if np.allclose(values, values.round(decimals), 0, 1e-9):
-            return 0.51 * 10.0**-decimals
-    return 1e-6
-
-
-def _read_position(
-    name: str, values: Array, period: float, is_named: bool, *, max_radians: float = tau + 0.1
-) -> Array | None:
-    """Azimuths or polar angles in radians. Values with no unit are degrees if any exceeds `max_radians`.
-
-    Unless the label's name gives their role, they count only if they cover the whole `period`.
-    """
-    if _is_index(values) and len(values) not in (360, 361) and not re.search("phi|deg|azim", name):
-        return None
-    unit = 1.0 if "rad" in name or ("deg" not in name and np.abs(values).max() <= max_radians) else np.pi / 180
-    angles, index = np.unwrap(values * unit), np.arange(len(values))
-    step = (angles[-1] - angles[0]) / index[-1]
-    if not is_named and not period - 1.5 * abs(step) < abs(step) * index[-1] < period + 0.5 * abs(step):
-        return None
-    # Snap them to a step that divides the period, and if possible to a start at a multiple of half a step.
-    tolerance = max(GRID_TOLERANCE_STEPS * abs(step), min(_rounding_error(values) * unit, abs(step) / 3))
-    exact = np.sign(step) * period / max(round(period / (abs(step) or period)), 1)
-    start = np.mean(angles - exact * index)
-    for first in (np.round(2 * start / exact) * exact / 2, start) if exact else ():
-        if np.abs(first + exact * index - angles).max() < tolerance:
-            return np.asarray(first + exact * index)
-    return angles
-
-
-def _read_opening(name: str, values: Array, is_named: bool, *, max_degrees: float = 90.6) -> Array | None:
-    """Opening angles in radians, from degrees, radians, sines or cosines.
-
-    Unless the label's name gives their role, they count only if the largest is wide, but under `max_degrees`.
-    """
-    top, rounding = values.max(), _rounding_error(values)
-    if values.min() < 0 or top > 180 or (_is_index(values) and top != 90 and not (is_named and "psi" in name)):
-        return None
-    convert: np.ufunc
-    if top <= 1 and (re.search(r"sin|cos|(\b|_)s$", name) or (top == 1 and not is_named)):
-        convert = np.arccos if "cos" in name else np.arcsin
-    elif "rad" in name or ("deg" not in name and top <= np.pi + rounding):
-        convert = np.positive
-    else:
-        convert = np.radians
-    angles = convert(values)
-    if not is_named and not np.radians(30 if convert is np.radians else 80) < angles.max() < np.radians(max_degrees):
-        return None
-    limit = 1 if convert in (np.arcsin, np.arccos) else np.inf
-    errors = np.abs(convert(np.minimum(values + rounding, limit)) - convert(np.maximum(values - rounding, 0))) / 2
-    return _snap_opening(angles, np.maximum(errors, GRID_TOLERANCE_STEPS * np.abs(np.gradient(angles))))
-
-
-def _snap_opening(angles: Array, tolerances: Array) -> Array:
-    """Consecutive angles of a grid of either spacing, if they match `angles`; or else `angles`."""
-    for geometry in (Geometry(angle_spacing=spacing) for spacing in SPACINGS):
-        positions = geometry.grid_positions(angles)
-        step = np.ptp(positions) / (len(positions) - 1)
-        if step > 1e-5:
-            grid = np.arcsin(geometry.sines(max(round(1 / step), 1) + 1))
-            nearest = np.rint(positions * (len(grid) - 1)).astype(int).clip(0, len(grid) - 1)
-            if (np.abs(grid[nearest] - angles) <= tolerances).all() and (np.abs(np.diff(nearest)) == 1).all():
-                return np.asarray(grid[nearest])
-    return angles
+    found, unused = read_labels(labels, shape, transposed)
+    return StatedAngles(found.get("vertices"), found.get("opening"), found.get("polar"), tuple(unused))
 
 
 def _vertex_faults(angles: Array) -> list[str]:

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...batching import require_stack_memory
 from ...intake import DataAxes, Input
 from ...parallel import parallel_map, workers
+from ..diagnosis.stated_angles import stated_angles, vertex_warnings, with_stated_opening
 from ..geometry import Geometry, geometry_of
 from ..layout import Arrangement
 from ..missing import not_measured
@@ -78,7 +79,9 @@ def prepare(data: Input, settings: Inversion) -> list[Scan]:
         geometry = replace(geometry, tilt=0)
     if data.stack and geometry.dim > 2:
         raise InputError("it is a stack, which holds 2-D problems only, and its layout is 3-D. Give each its own file.")
-    parts, geometry = _sorted_by_angle(_problems_of(data, settings), geometry)
+    parts = _problems_of(data, settings)
+    geometry, angle_notices, angle_warnings = _heed_stated_angles(data, parts.shape[1:], geometry, cones, settings)
+    parts, geometry = _sorted_by_angle(parts, geometry)
     parts = parts / geometry.data_unit if geometry.radius_mm else parts
     runs = settings.like.for_slices(len(parts)) if settings.like else []
     if runs:  # the size and the endpoint are choices too
@@ -93,7 +96,8 @@ def prepare(data: Input, settings: Inversion) -> list[Scan]:
     def scan_of(index: int) -> Scan:
         diagnosis = diagnose(parts[index], data, geometry, cones, settings) if index else first
         scan = _with_method(diagnosis, settings, runs[index] if runs else None, frames, index)
-        return replace(scan, warnings=geometry.warnings() + scan.warnings + record_warnings + layout_warnings)
+        warnings = geometry.warnings() + scan.warnings + record_warnings + layout_warnings + angle_warnings
+        return replace(scan, warnings=warnings, notices=angle_notices + scan.notices)
 
     scans = [scan_of(0)]
     if len(parts) > 1:
@@ -128,6 +132,23 @@ def _arrangement_of(data: Input, settings: Inversion) -> tuple[Arrangement, list
     differs = given.layout != recorded.layout and (recorded.layout is not None or is_tilted)
     flag = "--tilt" if given.layout is None else "--layout"
     return given, [f"{flag} overrides its record, which places the cones otherwise."] if differs else []
+
+
+def _heed_stated_angles(
+    data: Input, shape: tuple[int, ...], geometry: Geometry, cones: Arrangement, settings: Inversion
+) -> tuple[Geometry, list[str], list[str]]:
+    """The geometry with any opening angles that the file states, notices, and warnings of angles that are not used.
+
+    The paper's ring keeps its grid, and its diagnosis warns if the angles differ from that.
+    """
+    stated = stated_angles(data.labels, shape, settings.transpose)
+    unused = stated.unused_warnings(geometry, cones.layout)
+    unused += vertex_warnings(stated, cones.layout) if cones.layout else []
+    if not (cones.departure(geometry) or settings.fits_tilt or shape[-1] < 3):
+        return geometry, [], unused
+    is_spacing_given = "angle_spacing" in settings.camera or data.record is not None
+    geometry, notices, warnings = with_stated_opening(stated, geometry, is_spacing_given)
+    return geometry, notices, warnings + unused
 
 
 def _sorted_by_angle(parts: Array, geometry: Geometry) -> tuple[Array, Geometry]:

@@ -211,7 +211,7 @@ def _repair_problem(
         vertex_gains=gains["vertices"].tolist() if "vertices" in gains else None,
         angle_gains=gains["angles"].tolist() if "angles" in gains else None,
         geometry=geometry.stated(),
-        warnings=warnings + _coverage_warnings(grid.data, grid.missing),
+        warnings=stated.unused_warnings(geometry) + warnings + _coverage_warnings(grid.data, grid.missing),
         notices=notices + _filling_notices(unmeasured, damage, gains),
     )
 
