@@ -18,8 +18,6 @@ from .core.radon.layout import COLUMNS, Layout
 from .errors import InputError, about
 from .limits import MAX_SIDE, describe
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-
 
 def camera_from(options: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of `Geometry`, apart from the dimension, that these flags or keywords give."""
@@ -64,11 +62,12 @@ def _angles_from(given: Any) -> Any:
 
 def _angle_table(name: str) -> Array:
     """The numbers in an array file, or in text with or without a header."""
+    from .formats import extension_of
     from .formats.content import Request
     from .formats.paths import read_path
     from .formats.text.named_table import read_table
 
-    if not name.lower().removesuffix(".gz").endswith(TEXT_SUFFIXES):
+    if extension_of(name).removesuffix(".gz") not in ("csv", "tsv", "txt", "dat", ""):
         return numeric(read_path(name, Request()).array)
     table = read_table(name)
     width = max(index + 1 for row in table.rows for index, cell in enumerate(row.cells) if cell)
@@ -86,7 +85,8 @@ def _map_from(given: Any) -> AttenuationImage:
         content = read_path(name, Request(kind="image"))
         values = _map_values(checked_input(content.array, "image", record=content.record, spatial=True))
         place = content.place_of(values.shape, None)
-        return AttenuationImage(name, values, place if place and place.unit == "mm" else None)
+        warnings = tuple(f"{name}: {warning}" for warning in content.warnings)
+        return AttenuationImage(name, values, place if place and place.unit == "mm" else None, warnings=warnings)
 
 
 def _map_values(found: Input, *, rounding: float = 1e-9, air_hu: float = -500) -> Array:

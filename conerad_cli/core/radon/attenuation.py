@@ -50,6 +50,8 @@ class AttenuationImage:
     """Where its file says that it lies."""
     extent: ImageExtent = ImageExtent()
     """That of the image."""
+    warnings: tuple[str, ...] = ()
+    """Those of its file's reader."""
     checksum: str = field(init=False)
     """What records and reports hold in place of the values."""
 
@@ -124,7 +126,7 @@ class AttenuationImage:
                 f"the attenuation map {self.name} is {self.values.ndim}-D, but the object is {dim}-D. Give {wanted}."
             )
         laid = replace(self, extent=extent)
-        return laid, laid._position_warnings()
+        return laid, [*self.warnings, *laid._position_warnings()]
 
     def _position_warnings(self, *, min_share: float = 0.9) -> list[str]:
         """Where the image's centre is only assumed, a map far from it must cover `min_share` of the object."""

@@ -170,12 +170,22 @@ class Geometry:
         """The inverse of `angles_at`."""
         return np.asarray(np.sin(psi) if self.angle_spacing == "sine" else psi / (np.pi / 2))
 
-    def warnings(self) -> list[str]:
-        """A warning if the paper's uniqueness theorem, which needs m > -(n + 1) / 2, does not hold."""
-        bound = -(self.dim + 1) / 2
-        if self.weight > bound:
-            return []
-        return [f"uniqueness is not proved for --weight at or below {bound:g} in {self.dim}-D."]
+    def warnings(self, distance: float = 1, *, min_angles: int = 4, max_distance: float = 10) -> list[str]:
+        """Warnings if the paper's uniqueness theorem, which needs m > -(n + 1) / 2, does not hold, and about radians.
+
+        A list of `min_angles` or more that are all below pi is no list of degrees, unless the vertices' `distance` is
+        over `max_distance` radii, from where the object looks that small.
+        """
+        warnings, listed = [], self.opening_angles or ()
+        if self.weight <= (bound := -(self.dim + 1) / 2):
+            warnings.append(f"uniqueness is not proved for --weight at or below {bound:g} in {self.dim}-D.")
+        if len(listed) >= min_angles and max(listed) < 3.2 and distance <= max_distance:
+            kind = "radians" if max(listed) > 1 else "radians or sines"
+            warnings.append(
+                f"--opening-angles are taken as degrees, and the widest is only {max(listed):.3g}. "
+                f"If they are {kind}, convert them to degrees."
+            )
+        return warnings
 
 
 def _checked_arms(given: Any) -> tuple[float, ...]:

@@ -90,6 +90,11 @@ class Layout:
         """The greatest distance from a vertex to a point of the object."""
         return float(np.linalg.norm(self.vertices, axis=1).max()) + 1
 
+    @property
+    def is_inside(self) -> Array:
+        """Which vertices lie inside the object by more than the rounding of a table."""
+        return np.asarray(np.linalg.norm(self.vertices, axis=1) < 0.99)
+
     def rows(self) -> Array:
         return np.hstack([self.vertices, self.axes])
 
@@ -133,6 +138,19 @@ class Arrangement:
     def departure(self, geometry: Geometry) -> str | None:
         """A phrase that says how the cones differ from the paper's, if they do."""
         return geometry.departure if self.layout is None else "it has a layout"
+
+    def warnings(self, geometry: Geometry) -> list[str]:
+        """Those of the geometry, and one if its weight has a pole that cannot be integrated at a vertex inside."""
+        if self.layout is None:
+            return geometry.warnings()
+        layout = self.layout.in_radii(geometry.radius_mm)
+        warnings = geometry.warnings(layout.max_distance - 1)
+        if geometry.power <= -1 and layout.is_inside.any():
+            warnings.append(
+                f"with --weight {geometry.weight:g}, the integrals diverge at any vertex where the object is not zero, "
+                f"so the values there mean nothing. Give a weight above {1 - geometry.dim}."
+            )
+        return warnings
 
     def cones(self, grid: tuple[int, ...], geometry: Geometry) -> Layout:
         """The layout, in radii, for data with these vertex axes, in the order of its rows."""

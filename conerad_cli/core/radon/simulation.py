@@ -55,9 +55,8 @@ class Simulation:
                 raise InputError(f"--layout is {layout.dim}-D, but --dim is {self.dim}. Drop --dim.")
         if self.draws and not (self.noise or self.counts):
             raise InputError("--draws repeats the noise, and there is none. Give --noise or --counts.")
-        if self.counts and min(self.geometry().arms) < 0:
+        if min(self.geometry().arms) < 0 and self.counts:
             raise InputError("--arms has a negative weight, and --counts cannot be negative. Use --noise.")
-        self.geometry()
         if self.noise is not None and self.counts is not None:
             raise InputError("--noise and --counts are two models of the noise. Give one of them.")
 
@@ -70,17 +69,6 @@ class Simulation:
         if rank and self.dim not in (None, rank):
             raise InputError(f"it is {rank}-D, but --dim is {self.dim}. Drop --dim: the input's rank decides.")
         return Geometry(rank or (2 if self.dim is None else self.dim), **self.camera)
-
-    def divergence_warnings(self, geometry: Geometry) -> list[str]:
-        """A warning if the weight has a pole that cannot be integrated, at a vertex inside the object."""
-        if (layout := self.arrangement.layout) is None or geometry.power > -1:
-            return []
-        if np.linalg.norm(layout.in_radii(geometry.radius_mm).vertices, axis=1).min() > 0.99:
-            return []
-        return [
-            f"with --weight {geometry.weight:g}, the integrals diverge at any vertex where the object is not zero, "
-            f"so the values there mean nothing. Give a weight above {1 - geometry.dim}."
-        ]
 
     def data_shape(self, geometry: Geometry, side: int) -> tuple[int, ...]:
         """The shape of the data for an image of this side, if such data can be made."""
@@ -167,7 +155,7 @@ def _scene(image: Array, geometry: Geometry, settings: Simulation, trusted: bool
     if settings.counts and (image.min() < -NEGLIGIBLE_SHARE * image.max() or not image.any()):
         raise InputError("--counts needs an image that is positive somewhere and negative nowhere. Use --noise.")
 
-    warnings, notices = geometry.warnings() + settings.divergence_warnings(geometry), []
+    warnings, notices = settings.arrangement.warnings(geometry), []
     if not trusted and mistakes.looks_like_data(image):
         warnings.append("it looks like data, not an image. To reconstruct from it, use conerad invert.")
     if set(image.shape) != {side}:
@@ -248,7 +236,7 @@ def simulate_phantom(given: "str | Phantom", size: int | None, settings: Simulat
     with workers(settings.threads, 24 * math.prod(whole_shape)):
         data = map_phantoms(integrate, given, geometry.dim, "Integrating")
     result = _acquire(data, geometry, settings, is_stack)
-    warnings += geometry.warnings() + settings.divergence_warnings(geometry)
+    warnings += settings.arrangement.warnings(geometry)
     return replace(result, warnings=warnings + result.warnings)
 
 

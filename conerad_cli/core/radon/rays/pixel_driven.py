@@ -57,12 +57,13 @@ class PixelDriven:
             weights = np.exp(geometry.weight * np.log(distances) - geometry.mu * distances)
             weights = (pixel**dim * np.where(distances < near_field, near_field, weights)).astype(f32)
         require_single_precision(weights / np.maximum(distances, near_field), geometry)
-        self._shells = np.column_stack([table, weights])
+        self._shells = np.tile(np.column_stack([table, weights]), (2, 1))
+        if geometry.arms[0] != geometry.arms[1]:
+            self._shells[rows:, 0] += self._matrix.shape[1] // 2
 
-        other_side = 0 if geometry.arms[0] == geometry.arms[1] else self._matrix.shape[1] // 2
-        self._cones = np.zeros((len(layout), 10), f32)
+        self._cones = np.zeros((len(layout), 9), f32)
         self._cones[:, :dim], self._cones[:, 3 : 3 + dim] = layout.vertices, layout.axes
-        self._cones[:, 6:] = nearest, density, near_field or nearest, other_side
+        self._cones[:, 6:] = nearest, density, near_field or nearest
         self._transmission = None if grid.attenuation is None else Transmission(grid, layout)
         self.values_per_vertex = max(grid.count, self._matrix.shape[1])
         self.stored_bytes = 8 * len(layout) * grid.count
@@ -133,26 +134,27 @@ def _locate_points(points: Array, cone: Array, table: Array, places: Array, weig
     """Fill in each point's fractional bin and weight.
 
     `points` is (xyz, point). `cone` holds the vertex, the axis, the distance of the first row of `table`, the rows per
-    unit of length, the least distance by which a weight is divided, and the offset of the bins on the clockwise side.
-    `table` is that of `footprints.shells`, with a last column for r times the weight at r.
+    unit of length, and the least distance by which a weight is divided. `table` is that of `footprints.shells`, with
+    a last column for r times the weight at r. Its rows are there twice: for the anticlockwise side, and for the other.
     """
-    vx, vy, vz, ax, ay, az, nearest, density, least, other_side = cone
+    vx, vy, vz, ax, ay, az, nearest, density, least = cone
+    rows, per_side = np.empty(len(places), np.uint32), f32(len(table) // 2)
     for point in range(len(places)):
         x, y, z = points[0, point] - vx, points[1, point] - vy, points[2, point] - vz
         distance = np.sqrt(x * x + y * y + z * z) + f32(1e-12)
-        # The sign of the distance carries the side of the axis to the second loop.
-        weights[point] = distance if ax * y >= ay * x else -distance
+        row = np.floor(min(max(distance - nearest, f32(0)) * density, per_side - f32(1)))
+        rows[point] = np.int32(row if ax * y >= ay * x else row + per_side)
+        weights[point] = f32(1) / max(distance, least)
         facing = f32(1) if x * ax + y * ay + z * az >= 0 else f32(-1)
         x, y, z = x / distance - facing * ax, y / distance - facing * ay, z / distance - facing * az
         half_chord = np.sqrt(x * x + y * y + z * z) * f32(0.5)
         places[point] = half_chord if facing > 0 else f32(math.sqrt(2)) - half_chord
     for point in range(len(places)):
-        distance, side = abs(weights[point]), other_side if weights[point] < 0 else f32(0)
-        row = min(int(max(distance - nearest, f32(0)) * density), len(table) - 1)
-        place = (places[point] - table[row, 2]) * table[row, 1]
-        is_seen = 0 <= place < table[row, 3]
-        places[point] = table[row, 0] + side + (place if is_seen else f32(0))
-        weights[point] = table[row, 4] / max(distance, least) if is_seen else f32(0)
+        own = rows[point]
+        place = (places[point] - table[own, 2]) * table[own, 1]
+        is_seen = 0 <= place < table[own, 3]
+        places[point] = table[own, 0] + (place if is_seen else f32(0))
+        weights[point] *= table[own, 4] if is_seen else f32(0)
 
 
 @compiled
