@@ -55,7 +55,7 @@ def shells(
     footprint: Footprint,
     *,
     shell_ratio: float = 1.4,
-    near_shells_per_pixel: int = 4,
+    near_shells_per_pixel: int = 20,
 ) -> tuple[Array, csr_array]:
     """The bins for each of these distances, and the matrix from the bins of all shells to the cones.
 
@@ -63,18 +63,19 @@ def shells(
     first bin, and the number of bins less one. `span` bounds the angles at which pixels are seen. With unequal arms the
     bins are there twice: for the anticlockwise side of the axis, and then for the other.
 
-    Far shells grow by `shell_ratio`. Within `near_field` a pixel is not small beside its distance, so the shells are
-    thin, and the matrix holds whole integrals with their weights.
+    Far shells grow by `shell_ratio`. Within `near_field` a pixel is not small beside its distance, so the matrix
+    holds whole integrals with their weights, and the shells are thin: `near_shells_per_pixel` at the vertex. The
+    nearer far shells then hold much of each integral, so they grow only half as fast.
     """
     pixel, is_near = 2 / size, distances < near_field
-    far_numbers = (np.log(distances[-1] / distances) / np.log(shell_ratio)).astype(int)
-    numbers = np.where(is_near, -1 - np.rint(distances / pixel * near_shells_per_pixel), far_numbers)
+    far_numbers = (np.log(distances[-1] / distances) / np.log(shell_ratio) * (2 if near_field else 1)).astype(int)
+    numbers = np.where(is_near, -1 - (np.log1p(distances / pixel) * near_shells_per_pixel).astype(int), far_numbers)
     sides = [geometry.arms] if geometry.arms[0] == geometry.arms[1] else [geometry.arms, geometry.arms[::-1]]
     table, matrices, first = np.zeros((len(distances), 4), f32), [], 0
     for number in np.unique(numbers):
         own = numbers == number
         if number < 0:
-            distance = (-1 - number) * pixel / near_shells_per_pixel
+            distance = distances[own].mean()
             is_around = distance <= footprint.radius * pixel
             width = pixel / max(distance, pixel)
             reach = np.pi if is_around else np.arcsin(footprint.radius * pixel / distance)
