@@ -105,6 +105,11 @@ def test_doubts_about_the_place(conerad, centre, flags, words):
     assert words in " ".join(conerad(f"forward {flags} --attenuation-map map.mha -o d.npy").err.split())
 
 
+def test_data_in_radii_is_not_silently_taken_as_in_mm(conerad):
+    conerad("forward image.npy -o d.npz")
+    assert "0.02 times the object" in " ".join(conerad("invert d.npz --radius-mm 50").err.split())
+
+
 def test_a_stack_is_no_map(conerad):
     conerad("phantom random:1-5 --size 9 -o stack.npy")
     assert "stack.npy: it is a stack" in conerad("forward image.npy --attenuation-map stack.npy", status=2).err

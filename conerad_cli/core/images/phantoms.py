@@ -213,6 +213,16 @@ def phantom_image(given: "str | Phantom", size: int | None, dim: int) -> Array:
     return np.stack(images) if len(shape) > dim else images[0]
 
 
+def overflow_message(shapes: Sequence[Shape]) -> str:
+    """The message for sums or integrals of these shapes that overflow. It names the largest value."""
+    values = [shape.value if isinstance(shape, Ellipsoid) else shape.height for shape in shapes]
+    row = int(np.abs(values).argmax())
+    return (
+        f"row {row + 1}, column value: {values[row]:g} is so large that sums of it overflow floating point. "
+        "Give the values in larger units."
+    )
+
+
 def phantom_from_table(name: str, columns: Mapping[str, Array], *, max_total: float = 1e306) -> Phantom:
     """The ellipses or ellipsoids of a table with the `SHAPE_COLUMNS`.
 
@@ -238,9 +248,5 @@ def phantom_from_table(name: str, columns: Mapping[str, Array], *, max_total: fl
             )
         shapes.append(shape)
     if sum(abs(shape.value) for shape in shapes) > max_total:
-        number, largest = max(enumerate(shapes, 1), key=lambda pair: abs(pair[1].value))
-        raise InputError(
-            f"row {number}, column value: {largest.value:g} is so large that sums of it overflow floating point. "
-            "Give the values in larger units."
-        )
+        raise InputError(overflow_message(shapes))
     return Phantom(name, shapes, dim, is_signed=bool((columns["value"] < 0).any()))

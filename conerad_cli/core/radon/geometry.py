@@ -246,6 +246,11 @@ def geometry_of(data: Input, camera: dict[str, Any], dim: int | None = None) -> 
         if old in recorded and given[old] != recorded[old]:
             flags, old_flags = as_flags({name: given[name]}), as_flags({old: recorded[old]})
             warnings.append(f"{flags} overrides its record, which has {old_flags}.")
+    if "radius_mm" not in recorded and geometry.data_unit != 1:
+        warnings.append(
+            "--radius-mm takes its integrals as in mm, but its record says that they are in radii, so the image is "
+            f"{1 / geometry.data_unit:.3g} times the object. Drop that flag, or make the data with it."
+        )
     if "attenuation_map" in (data.record.geometry or {}) and not geometry.attenuation_map:
         warnings.append(
             "its record says that it was made with an attenuation map, so without that the image is too faint "

@@ -15,7 +15,7 @@ from ...options.radon import ForwardOptions
 from ..arrays import Array, require_in_range, rms, scaled
 from ..batching import map_batches, merge_messages, require_stack_memory
 from ..images.grid import default_size, pad_centred, padded_side, share_beyond
-from ..images.phantoms import Phantom, map_phantoms, stack_of, stacked_shape
+from ..images.phantoms import Phantom, map_phantoms, overflow_message, stack_of, stacked_shape
 from ..intake import Input
 from ..parallel import workers
 from .attenuation import ImageExtent
@@ -229,6 +229,8 @@ def simulate_phantom(given: "str | Phantom", size: int | None, settings: Simulat
 
     def integrate(phantom: Phantom) -> Array:
         data = phantom_data(phantom.shapes, layout, geometry, *blurring).reshape(shape)
+        if not math.isfinite(float(np.abs(data).max()) * geometry.data_unit * (data.size if settings.counts else 1)):
+            raise InputError(f"{phantom.description}: {overflow_message(phantom.shapes)}")
         if settings.counts and data.min() < -NEGLIGIBLE_SHARE * data.max():
             raise InputError("--counts needs a phantom that is negative nowhere. Use --noise.")
         return data if phantom.is_signed or min(geometry.arms) < 0 else np.maximum(data, 0, out=data)

@@ -243,7 +243,10 @@ def test_bad_input(keywords, message):
 def test_a_huge_value_in_a_phantom():
     with pytest.raises(InputError, match=r"1e\+308.*overflow"):
         phantom([1e308, 0.5, 0.5, 0, 0, 0], 9)
-    assert forward(phantom=[1e300, 0.5, 0.5, 0, 0, 0], size=9, blur=0)[0, 0] == pytest.approx(2e300)
+    for camera in ({"weight": 60}, {"radius_mm": 1e4}, {"counts": 100}):
+        with pytest.raises(InputError, match=r"9e\+305.*overflow"):
+            forward(phantom=[9e305, 0.5, 0.5, 0, 0, 0], size=33, **camera)
+    assert forward(phantom=[1e300, 0.5, 0.5, 0, 0, 0], size=9)[0, 0] == pytest.approx(2e300)
 
 
 @pytest.mark.parametrize(

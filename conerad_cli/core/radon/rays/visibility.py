@@ -27,7 +27,7 @@ def blind_spots(
     sample = random.permutation(len(layout))[:max_vertices]
     normals = _cone_normals(places, layout[sample], geometry, measured[sample])
     is_unseen = np.abs(normals @ edges).max(1) < np.cos(np.radians(tangent_degrees))
-    has_vertex = _is_near_vertex(places, layout[measured.any(1)])
+    has_vertex = _is_near_vertex(places, layout[np.flatnonzero(measured.any(1))])
 
     ball, dark = "disc" if layout.dim == 2 else "ball", float(np.mean(~normals.any((1, 2)) & ~has_vertex))
     unseen, faint = (float(np.mean(is_unseen & where[:, None])) for where in (~has_vertex, has_vertex))
