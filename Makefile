@@ -5,7 +5,7 @@ CONERAD := $(BIN)/conerad
 # Chromium starts as root only without its sandbox.
 AS_ROOT = $(if $(filter 0,$(shell id -u)),--no-sandbox)
 
-.PHONY: install demo demo-3d test test-lowest lint paper studies pictures sample-data accuracy bench
+.PHONY: install demo demo-3d test test-lowest lint paper studies geometries pictures sample-data accuracy bench
 .DELETE_ON_ERROR:
 
 install: .venv/installed
@@ -68,7 +68,11 @@ studies: install
 	PATH="$(BIN):$$PATH" sh -ec "$$(sed -n '/^```sh/,/^```$$/{/^```/!p}' docs/studies.md)"
 	for name in convergence error l-curve response; do cp out/$$name.png docs/images/study-$$name.png; done
 
-pictures: demo demo-3d
+geometries: install
+	PATH="$(BIN):$$PATH" sh -ec "$$(sed -n '/^```sh/,/^```$$/{/^```/!p}' docs/geometries.md)"
+	$(BIN)/python benchmarks/geometry_picture.py
+
+pictures: demo demo-3d geometries
 	$(CONERAD) invert sample_data/data.npy --lambda 0.015 -o out/paper.npy --plot docs/images/demo-paper.png
 	cp out/demo-events.png out/demo-sources.png out/demo-3d.png docs/images/
 	$(CONERAD) view out/demo-events.nii --title "Three hot spots" -o out/page.html
@@ -87,4 +91,5 @@ accuracy: install
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/geometry_speed.py
 	$(BIN)/python benchmarks/event_speed.py
