@@ -104,6 +104,8 @@ def invert(
             batch.figure.save_figure(_figure(task, results, result.image.shape, settings))
         batch.add_report(source, own_report)
         summary = _sweep_summary(results) if settings.sweep else _summary(result, settings)
+        if settings.fits_tilt:
+            summary = f"tilt {result.tilt:g} degrees (auto), {summary}"
         console.info(f"{source}: {summary}, wrote {written}")
 
     batch.run(prepare, lambda parts: reconstruction.reconstruct(parts, settings), deliver)

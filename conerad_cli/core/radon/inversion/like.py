@@ -49,6 +49,8 @@ class Run:
     sampling: Sampling
     endpoint: bool
     """Whether a last vertex at 360 degrees was dropped. The sampling does not count it."""
+    fitted_tilt: bool
+    """Whether the sampling's tilt was fitted, so that it is one of the choices."""
     method: str
     size: int
     support: float
@@ -58,7 +60,7 @@ class Run:
     def stored(self) -> dict[str, Any]:
         """The report's `choices`. The method, lambdas, size and geometry are among its other fields."""
         stated = {name: getattr(self.sampling, name) for name in ("data_shape", "layout", "gaps")}
-        stated |= {name: getattr(self, name) for name in ("endpoint", "support", "angle_weights")}
+        stated |= {name: getattr(self, name) for name in ("endpoint", "fitted_tilt", "support", "angle_weights")}
         for name in ("cells", "iterations", "allow_negative", "sharp_edges", "noise_variance"):
             stated[name] = getattr(self.choices, name)
         return {name: np.asarray(value).tolist() for name, value in stated.items()}
@@ -183,6 +185,7 @@ def _parsed_run(report: Any, min_cells: int = 8) -> Run:
     return Run(
         sampling=Sampling(tuple(shape), report["geometry"], layout, gaps),
         endpoint=switch("endpoint"),
+        fitted_tilt=switch("fitted_tilt"),
         method=method,
         size=image_shape[0],
         support=_field(stored, "support", lambda value: _are_numbers([value], (1,), 1 / (full_cells + 1), 1)),

@@ -34,9 +34,9 @@ def reconstruct(scans: Sequence[Scan], settings: Inversion) -> list[list[Reconst
 def _reconstruct_batch(scans: list[Scan], settings: Inversion) -> list[list[Reconstruction]]:
     first, problem = scans[0], _problem_of(scans, settings)
     module, shape = module_of(first.method), problem.data[0].shape
-    shared, per_thread = METHODS[first.method].matrix_bytes(shape)
+    shared, per_thread = METHODS[first.method].matrix_bytes(shape, problem.geometry.is_chiral)
     # If the factorisations would take over half of the memory, a sweep solves for each lambda separately.
-    kept = factorisation_bytes(shape)
+    kept = factorisation_bytes(shape, problem.geometry.is_chiral)
     is_factored = settings.discrepancy or bool(
         settings.sweep and hasattr(module, "factorise") and (kept < ALWAYS_FITS or kept < free_memory() / 2)
     )
@@ -181,15 +181,16 @@ def _result(
         reason=scan.reason,
         lambda_rule=settings.lambda_rule if lam or choices.lam else None,
         penalty=penalty if penalty is not None and math.isfinite(penalty) else None,
-        choices=_run_of(scan, choices).stored() if found.scale else None,
+        choices=_run_of(scan, choices, settings).stored() if found.scale else None,
     )
 
 
-def _run_of(scan: Scan, choices: Choices) -> Run:
+def _run_of(scan: Scan, choices: Choices, settings: Inversion) -> Run:
     found = scan.diagnosis
     return Run(
         sampling=Sampling.of(found.data, found.geometry, found.layout),
         endpoint=found.endpoint,
+        fitted_tilt=settings.fits_tilt or bool(scan.earlier and scan.earlier.fitted_tilt),
         method=scan.method,
         size=found.size,
         support=scan.support,

@@ -10,10 +10,10 @@ from ...arrays import Array
 from ...batching import require_stack_memory
 from ...intake import DataAxes, Input
 from ...parallel import parallel_map, workers
-from ..diagnosis.stated_angles import stated_angles, vertex_warnings, with_stated_opening
+from ..diagnosis.stated_angles import ring_sampling, stated_angles, vertex_warnings, with_stated_opening
 from ..geometry import Geometry, geometry_of
 from ..layout import Arrangement
-from ..missing import not_measured
+from ..missing import interpolate_missing, not_measured
 from ..support import is_signal_beyond
 from .choice import Diagnosis, choose_method, diagnose, rays_seconds
 from .like import Run, Sampling
@@ -88,6 +88,10 @@ def prepare(data: Input, settings: Inversion) -> list[Scan]:
         has_endpoint = runs[0].endpoint and parts.shape[-2] == runs[0].sampling.data_shape[-2] + 1
         endpoint = has_endpoint if settings.endpoint is None else settings.endpoint
         settings = replace(settings, size=settings.size or runs[0].size, endpoint=endpoint)
+    if runs and cones.layout is None and "tilt" not in settings.camera and (settings.fits_tilt or runs[0].fitted_tilt):
+        geometry = replace(geometry, tilt=runs[0].sampling.geometry.get("tilt", 0))
+    elif settings.fits_tilt:
+        geometry = replace(geometry, tilt=_fitted_tilt(parts, data, geometry, settings))
 
     first = diagnose(parts[0], data, geometry, cones, settings)
     _require_room(first, len(parts), settings)
@@ -149,6 +153,22 @@ def _heed_stated_angles(
     is_spacing_given = "angle_spacing" in settings.camera or data.record is not None
     geometry, notices, warnings = with_stated_opening(stated, geometry, is_spacing_given)
     return geometry, notices, warnings + unused
+
+
+def _fitted_tilt(
+    parts: Array, source: Input, geometry: Geometry, settings: Inversion, max_sets: int = 8, least_degrees: float = 0.05
+) -> float:
+    """The one tilt of an input, from up to `max_sets` of its problems. It is 0 unless it differs significantly."""
+    from ..diagnosis.tilt import fit_tilt
+
+    if geometry.dim > 2 or geometry.attenuation_map:
+        raise InputError("--tilt auto needs a ring in the plane with no attenuation map. Give the tilt in degrees.")
+    vertices, *_ = ring_sampling(np.nan_to_num(parts[0]), source, settings.transpose, settings.endpoint)
+    sets = [part[:vertices] for part in parts[:: -(-len(parts) // max_sets)]]
+    found = fit_tilt([interpolate_missing(part, np.isnan(part)) for part in sets], geometry)
+    if found.doubt:
+        raise InputError(f"--tilt auto cannot tell its tilt: {found.doubt}. Give the tilt in degrees, or drop --tilt.")
+    return found.degrees if abs(found.degrees) > max(3 * found.error, least_degrees) else 0
 
 
 def _sorted_by_angle(parts: Array, geometry: Geometry) -> tuple[Array, Geometry]:

@@ -42,6 +42,7 @@ class Inversion:
     camera: dict[str, Any] = field(default_factory=dict)
     """The fields of `Geometry` that were given. They override the data's record, as `arrangement` does."""
     fits_tilt: bool = False
+    """Whether the tilt is to be estimated from the data."""
     arrangement: Arrangement = field(default_factory=Arrangement)
     uncertainty: bool = False
     mask: AuxiliaryArray | None = None
@@ -103,7 +104,7 @@ class Inversion:
         for run in like.runs:
             if self.method not in ("auto", run.method):
                 raise InputError(f"{like.name} is for {run.method}, not {self.method}. Drop --method or --like.")
-            if not METHODS[run.method].needs_ring and self.size not in (None, run.size):
+            if not METHODS[run.method].by_harmonics and self.size not in (None, run.size):
                 raise InputError(
                     f"{like.name} is for {run.method} with a side of {run.size} pixels, on which its lambda depends. "
                     "Drop --size or --like."

@@ -195,3 +195,33 @@ def test_the_spectrum_shows_that_unequal_arms_fill_the_zeros():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_fitted_tilt_is_used_reported_and_reused():
+    data = noisy(chords(tilt=-3), 0.02)
+    result = invert(data, tilt="auto", method="smooth")
+    assert result.report()["tilt"] == pytest.approx(-3, abs=0.2) and error(result.image, TRUTH) < 0.1
+    assert invert(chords([(1, (0, 0), 0.5)], tilt=-3), like=result).tilt == result.tilt
+    assert invert(noisy(chords(), 0.02), tilt="auto").tilt == 0
+
+
+def test_a_tilt_is_fitted_across_gaps_and_slices_and_a_repeated_vertex():
+    stack = np.stack([noisy(chords(tilt=12), 0.05, seed) for seed in range(3)])
+    stack[:, 5], stack[0, :, 9] = np.nan, np.nan
+    stack = np.concatenate([stack, stack[:, :1]], axis=1)
+    result = invert(stack, stack=True, tilt="auto", missing=np.nan, endpoint=True, size=25)
+    assert result.tilt == pytest.approx(12, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("data", "keywords", "message"),
+    [
+        (noisy(chords([(1, (0, 0), 0.5)], tilt=10), 0.02), {}, "cannot tell its tilt"),
+        (np.ones((8, 16, 9)), {}, "a ring in the plane"),
+        (chords(), {"attenuation_map": np.ones((4, 4))}, "no attenuation map"),
+        (chords(), {"layout": [[1, 0, -1, 0]] * 72}, "leaves none"),
+    ],
+)
+def test_a_tilt_that_cannot_be_fitted_is_refused(data, keywords, message):
+    with pytest.raises(InputError, match=message):
+        invert(data, tilt="auto", **keywords)
