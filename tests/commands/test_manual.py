@@ -132,6 +132,16 @@ def check_studies(run, conerad):
     assert all(Path(f"out/{name}.png").exists() for name in ("convergence", "error", "l-curve", "response"))
 
 
+def check_geometries(run, conerad):
+    most = {"tilt": 0.035, "arm": 0.05, "bins": 0.05, "chest": 0.06, "line": 0.07, "lattice": 0.11, "askew": 0.07}
+    for name, error in most.items():
+        conerad(f"compare out/{name}.recon.npy out/truth.npy --max-error {error}")
+    said = {command: err for command, err in run.err.items() if command.startswith("conerad invert")}
+    assert not any("warning" in err for err in said.values())
+    (tilt,) = re.findall(r"tilt ([\d.]+) degrees", "".join(said.values()))
+    assert float(tilt) == pytest.approx(1.5, abs=0.15)
+
+
 def check_measured_data(run, conerad):
     assert "spike at [30, 50]" in run.err["conerad invert scan.npy"]
     assert "warning" not in run.err["conerad invert scan.repaired.npy"]
@@ -165,6 +175,7 @@ CHECKS = {
     "commands.md": check_commands,
     "paper.md": check_paper,
     "studies.md": check_studies,
+    "geometries.md": check_geometries,
     "measured-data.md": check_measured_data,
     "calibration.md": check_calibration,
     "surveys.md": check_surveys,
