@@ -138,12 +138,14 @@ def measure_noise(data: Array) -> Noise:
 def measure_irregular_noise(data: Array, layout: Layout | None, min_floor: float = 0.8) -> Noise:
     """The noise in data of RMS 1 that has gaps (NaN), few angles or, if the vertices form no ring, a `layout`.
 
-    It is reliable if the floor is `min_floor` of it, or if it is too large to come from edges. With few angles, the
-    differences between vertices that lie far apart are large too, so there it must also be `_is_resolved`.
+    It is reliable if the floor is `min_floor` of it, or if it is large and the data is sparse counts, whose values
+    repeat. Size alone proves nothing: where vertices and angles are few, the object's detail is as rough as noise.
     """
     known = np.isfinite(data)
     deviation, floor = (math.sqrt(variance_model(data, layout, only)[known].mean()) for only in (False, True))
-    is_reliable = deviation > MAX_EDGE_ROUGHNESS or floor > min_floor * deviation
+    filled = data[known & (data != 0)]
+    is_sparse_counts = deviation > MAX_EDGE_ROUGHNESS and len(np.unique(filled)) < len(filled) / 2
+    is_reliable = is_sparse_counts or floor > min_floor * deviation
     return Noise(
         deviation, deviation if is_reliable else floor, np.full(data.shape[-1], deviation**2), True, is_reliable
     )

@@ -64,3 +64,31 @@ def test_a_layout_in_mm_is_told_its_unit(options):
 def test_too_few_steps_are_not_blamed_on_the_geometry():
     with pytest.warns(ConeradWarning, match="Raise `iterations`"):
         invert(half_lines(OVAL, SINES), layout=OVAL, iterations=2)
+
+
+def lattice(side):
+    x, y = (part.ravel() for part in np.broadcast_arrays(*truth.coordinates(side)))
+    return np.c_[x, y, 0 * x, 0 * x + 1]
+
+
+@pytest.mark.parametrize(("degrees", "arms"), [([30], (1, 1)), ([130], (1, 1)), ([40], (1, -1)), ([55, 20], (1, 0))])
+def test_a_vertex_in_every_pixel_in_any_order(degrees, arms):
+    rows = lattice(SIZE)
+    data, order = truth.noisy(half_lines(rows, degrees, arms), 0.02), np.random.default_rng(0).permutation(len(rows))
+    for kept in (slice(None), order):
+        found = invert(data[kept], layout=rows[kept], opening_angles=degrees, arms=arms)
+        assert found.noise == pytest.approx(0.02, rel=0.3) and error(found.image, IMAGE) < 0.17
+
+
+def test_arms_that_cancel_converge():
+    rows = Layout.ring((48,), 15).rows()
+    found = invert(truth.noisy(half_lines(rows, SINES, (1, -1)), 0.01), layout=rows, arms=(1, -1))
+    assert found.converged and error(found.image, IMAGE) < 0.08
+
+
+def test_scattered_values_cannot_tell_their_noise():
+    rows = np.random.default_rng(0).uniform(-1, 1, (100, 4))
+    rows[:, 2:] /= np.linalg.norm(rows[:, 2:], axis=1, keepdims=True)
+    data, options = truth.noisy(half_lines(rows, [30, 70]), 0.01), {"layout": rows, "opening_angles": [30, 70]}
+    guessed, told = (invert(data, size=SIZE, noise_level=level, **options) for level in (None, 0.01))
+    assert "--noise-level" in guessed.notices[-1] and error(told.image, IMAGE) < 0.9 * error(guessed.image, IMAGE)

@@ -26,11 +26,18 @@ def solve(problem: Problem, min_size: int = 48) -> list[Solution]:
     return map_data_sets(lambda index: _solve_one(problem, projectors, index), len(problem.data))
 
 
-def automatic_lambda(projector: Projector, data: RayData) -> float:
-    """The standard deviation, in one pixel, of the data term's gradient A'W'W e for a misfit e of the expected size."""
+def automatic_lambda(projector: Projector, data: RayData, max_over_median: float = 1.8) -> float:
+    """The standard deviation, in one pixel, of the data term's gradient A'W'W e for a misfit e of the expected size.
+
+    It is at most `max_over_median` times the gradient's median size, of which it is 1.48 times if all pixels are seen
+    alike. Otherwise the few that are seen best, as at the rim of an attenuating body, would set it for all.
+    """
     signs = np.random.default_rng(0).choice([-1, 1], data.known.shape)
     gradient = projector.backproject((data.weights(projector.size) * signs).astype(np.float32))[projector.inside]
-    return NOISE_FACTOR * data.expected_misfit(projector.size) * rms(gradient) or 1e-6
+    if not gradient.any():
+        return 1e-6
+    deviation = min(rms(gradient), max_over_median * float(np.median(np.abs(gradient[gradient != 0]))))
+    return NOISE_FACTOR * data.expected_misfit(projector.size) * deviation
 
 
 def _solve_one(
@@ -39,12 +46,14 @@ def _solve_one(
     index: int,
     max_signed_cost: float = 0.6,
     max_trial_cost: float = 0.9,
+    min_residual: float = 0.7,
     steps_per_draw: int = 100,
 ) -> Solution:
     """Solve with f >= 0, and again without that bound if the residual is far above the expected one.
 
     The second image is taken if its functional is below `max_signed_cost` times the first one's. It is computed only if
-    250 steps from the first image reach `max_trial_cost`. Each draw of the bootstrap starts from the solution.
+    250 steps from the first image reach `max_trial_cost`. A residual below `min_residual` times the noise casts doubt
+    on the estimate of that. Each draw of the bootstrap starts from the solution.
     """
     data, notices = RayData.of(problem.data[index], problem), []
     lambdas = [automatic_lambda(projector, data) for projector in projectors]
@@ -73,6 +82,11 @@ def _solve_one(
     elif not converged:
         solution.warnings.append(
             f"rays reached its cap of {len(history)} iterations before it converged. Raise --iterations."
+        )
+    if not (given or problem.noise_level) and history[-1] < min_residual * noise:
+        solution.notices.append(
+            f"it has too few values to tell its noise from its detail, so the estimate of {noise:.1%} may be far too "
+            "high, and the image too smooth. If you know the noise, give --noise-level."
         )
     if problem.uncertainty:
         solution.deviation = parametric_bootstrap(
