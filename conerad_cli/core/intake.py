@@ -158,8 +158,10 @@ def checked_array(values: Any, stack: bool = False, kind: str | None = None, all
     shape = tuple(side for side in array.shape if side > 1)
     if stack and len(shape) == 2:
         shape = (1, *shape)
-    if kind is None and not stack and len(shape) == 1 and array.shape == (*shape, 1):
-        return _finite(array, kind, allow_missing)  # data of one opening angle, to be compared or drawn
+    # Data that has lost its record, to be compared or drawn, may have one opening angle or a layout's many rows.
+    is_table = kind in (None, "damaged") and not stack and array.ndim == 2 and len(array) > 1
+    if is_table and (array.shape[1] == 1 or (kind is None and array.shape[1] < MAX_SIDE[2])):
+        return _finite(array, kind, allow_missing)
     if len(shape) not in ((3,) if stack else (2, 3)):
         found = f"it has {_counted(len(shape), 'dimension')} (shape {describe(array.shape)})"
         if stack:

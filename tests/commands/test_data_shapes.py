@@ -52,6 +52,7 @@ def test_one_angle_is_drawn_and_compared(conerad, flags):
     conerad("invert data.npy --iterations 2 --plot image.png")
     conerad("view data.npy -o data.html")
     np.save("bare.npy", 2 * np.load("data.npy"))
+    conerad("view bare.npy --data -o bare.png")
     assert '"relative_error": 0.5' in conerad("compare data.npy bare.npy --json").out
 
 
@@ -79,6 +80,8 @@ def test_a_layout_may_have_more_rows_than_an_image(conerad):
     assert "limit of 16384" in conerad("invert data.csv", status=2).err
     conerad("invert data.csv --layout layout.csv --iterations 1 -o image.npy")
     assert np.load("image.npy").shape == (5, 5)
+    np.save("bare.npy", np.loadtxt("data.csv", delimiter=","))
+    conerad("compare bare.npy bare.npy")
 
 
 def test_three_angles_on_a_sphere_are_no_colours():

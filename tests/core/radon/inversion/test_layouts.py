@@ -31,7 +31,7 @@ def test_mlem_on_a_layout_stops_near_its_best_step(total):
     found = invert(counts, layout=OVAL, method="mlem")
     fixed = [invert(counts, layout=OVAL, method="mlem", iterations=steps) for steps in (5, 10, 20, 40, 80)]
     assert found.converged and found.image.min() >= 0
-    assert error(found.image / scale, IMAGE) < min(0.26, 1.15 * min(error(one.image / scale, IMAGE) for one in fixed))
+    assert error(found.image / scale, IMAGE) < min(0.26, 1.1 * min(error(one.image / scale, IMAGE) for one in fixed))
     assert np.array_equal(invert(counts, layout=OVAL, like=found).image, found.image)
 
 

@@ -165,8 +165,14 @@ def _solve_polar(problem: Problem, operator: PolarOperator, index: int, max_step
     return _reported(solution, problem, data, history, max_steps)
 
 
-def _solve_pixels(problem: Problem, projector: "Projector", index: int, max_steps: int = 1000) -> Solution:
-    """The projector's values are the heights of Gaussian blobs (Lewitt, 1992), and the image is the sum of those."""
+def _solve_pixels(
+    problem: Problem, projector: "Projector", index: int, max_steps: int = 1000, min_gain: float = 0.01
+) -> Solution:
+    """The projector's values are the heights of Gaussian blobs (Lewitt, 1992), and the image is the sum of those.
+
+    No sum of blobs has a sharp edge. With many counts, the criterion would go on improving while the edges ring ever
+    more, so the run also ends once the residual falls by less than `min_gain`.
+    """
     from scipy.ndimage import gaussian_filter
 
     from ...rays.projector import NON_NEGATIVE
@@ -182,7 +188,7 @@ def _solve_pixels(problem: Problem, projector: "Projector", index: int, max_step
         blobs = gaussian_filter(run.values.astype(float) * is_seen, NON_NEGATIVE.sigmas[0])
         return np.asarray(blobs * projector.inside / operator.gain)
 
-    run, history = _iterate(operator, counts, mean, probe, problem.iterations or max_steps, data.misfit)
+    run, history = _iterate(operator, counts, mean, probe, problem.iterations or max_steps, data.misfit, min_gain)
     solution = _reported(Solution(image_of(run), history[-1]), problem, problem.data[index], history, max_steps)
     is_final = bool(solution.converged) or has_stalled(history)
     if misfit := misfit_warning(problem, data, projector, solution.image, history[-1], noise, is_final):
@@ -204,6 +210,7 @@ def _iterate(
     probe: Array | None,
     steps: int,
     misfit: Callable[[Array], float],
+    min_gain: float = 0,
     *,
     patience: int = 8,
     floor_share: float = 0.1,
@@ -212,7 +219,8 @@ def _iterate(
 ) -> tuple[MlemRun, list[float]]:
     """The run at its best step, and the `misfit` of each step up to that.
 
-    With a `probe`, which is a draw of the noise, it stops once the criterion has not improved for `patience` steps.
+    With a `probe`, which is a draw of the noise, it stops once the criterion has not improved for `patience` steps,
+    or those have lowered the misfit by less than the share `min_gain`, if that is given.
     The floor is `floor_share` of the `mean` datum, and the `perturbation` is in standard deviations of the noise.
     Akaike's `freedom_weight` is 1, which predicts the data best. The image is best at an earlier step.
     """
@@ -230,7 +238,8 @@ def _iterate(
             score = run.loss() + freedom_weight * freedom
         if score < best_score:
             best, best_score, best_run = step, score, copy(run)
-        if step - best >= patience:
+        is_slow = min_gain and step > patience and history[-1] > (1 - min_gain) * history[-1 - patience]
+        if step - best >= patience or (perturbed and is_slow):
             break
     return best_run, history[:best]
 
