@@ -24,10 +24,18 @@ class Generators(NamedTuple):
     vertex: Array
     angle: Array
     """With `vertex`, the index of each cone in the data."""
-    directions: Array
-    """(coordinate, ray, cone). NumPy is several times slower with the two rays of a V-line last."""
+    frame: list[Array]
+    """Each vertex's axis and the unit vectors across it, as (vertex, coordinate)."""
+    components: list[Array]
+    """Those of the rays in that frame, which broadcast to (ray, cone)."""
     shares: Array
     """The weights of the rays, which broadcast to (ray, cone)."""
+
+    def directions(self, matrix: Array | None = None) -> Array:
+        """The rays, times any `matrix`, as (coordinate, ray, cone). NumPy is far slower with the two arms last."""
+        frame = self.frame if matrix is None else [vectors @ matrix for vectors in self.frame]
+        terms = zip(frame, self.components, strict=True)
+        return np.asarray(sum(vectors.T.take(self.vertex, 1)[:, None] * part for vectors, part in terms))
 
     def summed(self, integrals: Array, shape: tuple[int, int]) -> Array:
         """The data, from the integrals along the rays."""
@@ -57,35 +65,31 @@ def cone_integrals(shape: Shape, layout: Layout, psi: Array, geometry: Geometry)
     if geometry.attenuation_map:
         return shape.height * _through_attenuated_gaussian(shape, layout, psi, geometry)
     along, across, sideways = axial_coordinates(layout, np.array(shape.centre[: geometry.dim]))
-    arms = np.array(geometry.arms)[:, None, None]
-    if geometry.dim == 2:  # the arm on the centre's side comes first
-        arms = np.where((_anticlockwise(layout.axes) * sideways).sum(1, keepdims=True) >= 0, arms, arms[::-1])
+    arms = _arms_by_side(layout, sideways, geometry)[..., None]
     # On the paper's ring a cone leaves the unit ball at 2 cos psi, and the phantom ends there.
-    end = np.maximum(2 * np.cos(psi), 0) if np.allclose(layout.vertices, -layout.axes) else np.inf
+    end = np.maximum(2 * _cos_and_sin(psi)[0], 0) if np.allclose(layout.vertices, -layout.axes) else np.inf
     return shape.height * gaussian_integrals(along[:, None], across[:, None], psi, shape.width, geometry, arms, end)
 
 
 def _generators(layout: Layout, psi: Array, geometry: Geometry, centre: Array, radius: float, count: int) -> Generators:
     """The rays that may meet a sphere. In space, the mid-point rule takes `count` on the arc that does."""
     along, across, sideways = axial_coordinates(layout, centre)
-    cosines, sines = np.cos(psi), np.sin(psi)
+    cosines, sines = _cos_and_sin(psi)
     # A ray at the azimuth chi from the centre's side meets the sphere if cos chi >= min_cos_chi.
     beyond = along**2 + across**2 - radius**2
     tangent = np.where(beyond > 0, np.sqrt(np.abs(beyond)), -2 * layout.max_distance)
     min_cos_chi = (tangent[:, None] - along[:, None] * cosines) / np.maximum(across[:, None] * sines, 1e-100)
     vertex, angle = np.nonzero(min_cos_chi < 1)
     if geometry.dim == 2:
-        frame, components = [_anticlockwise(layout.axes)], [np.array([[1.0], [-1.0]])]
-        shares = np.array(geometry.arms)[:, None]
+        frame, components = [sideways], [np.array([[1.0], [-1.0]])]
+        shares = _arms_by_side(layout, sideways, geometry)[:, vertex]
     else:
         arc = np.arccos(np.maximum(min_cos_chi[vertex, angle], -1))
         chi = pixel_centres(count)[:, None] * arc
         frame, components = [sideways, np.cross(-layout.axes, sideways)], [np.cos(chi), np.sin(chi)]
         shares = 2 * arc / count * sines[angle]
-    directions = layout.axes.T.take(vertex, 1)[:, None] * cosines[angle]
-    for axis, component in zip(frame, components, strict=True):
-        directions = directions + axis.T.take(vertex, 1)[:, None] * sines[angle] * component
-    return Generators(vertex, angle, directions, shares)
+    factors = [cosines[angle], *(sines[angle] * component for component in components)]
+    return Generators(vertex, angle, [layout.axes, *frame], factors, shares)
 
 
 def _through_ellipsoid(shape: Ellipsoid, layout: Layout, psi: Array, geometry: Geometry, count: int = 128) -> Array:
@@ -97,7 +101,7 @@ def _through_ellipsoid(shape: Ellipsoid, layout: Layout, psi: Array, geometry: G
     centre, to_ball = np.array(shape.centre[:dim]), shape.to_ball(dim)
     rays = _generators(layout, psi, geometry, centre, max(shape.half_axes[:dim]), count)
     start = ((layout.vertices - centre) @ to_ball).T.take(rays.vertex, 1)[:, None]
-    directions = np.tensordot(to_ball.T, rays.directions, 1)
+    directions = rays.directions(to_ball)
     squared_norm = (directions**2).sum(0)
     middle = -(start * directions).sum(0) / squared_norm
     half = np.sqrt(np.maximum(middle**2 - ((start**2).sum(0) - 1) / squared_norm, 0))
@@ -105,9 +109,7 @@ def _through_ellipsoid(shape: Ellipsoid, layout: Layout, psi: Array, geometry: G
     if geometry.attenuation_map:
         integrals = _through_map(rays, near, far, layout, geometry, pieces=64 if dim == 2 else 12)
     else:
-        integrals = _ray_integral(far, geometry, layout.max_distance) - _ray_integral(
-            near, geometry, layout.max_distance
-        )
+        integrals = np.subtract(*(_ray_integral(end, geometry, layout.max_distance) for end in (far, near)))
     return rays.summed(integrals, (len(layout), len(psi)))
 
 
@@ -118,7 +120,7 @@ def _through_attenuated_gaussian(
     centre, radius = np.array(shape.centre[: geometry.dim]), sigmas * shape.width
     rays = _generators(layout, psi, geometry, centre, radius, count)
     offsets = (centre - layout.vertices).T.take(rays.vertex, 1)[:, None]
-    middle = (offsets * rays.directions).sum(0)
+    middle = (offsets * rays.directions()).sum(0)
     squared_miss = (offsets**2).sum(0) - middle**2
     half = np.sqrt(np.maximum(radius**2 - squared_miss, 0))
 
@@ -148,7 +150,7 @@ def _through_map(
     met, integrals, to_space = far > near, np.zeros(far.shape), [(0, 0), (0, 3 - geometry.dim)]
     r = near[met][:, None] + (far - near)[met][:, None] * np.linspace(0, 1, pieces + 1)
     starts = np.pad(layout.vertices[np.broadcast_to(rays.vertex, met.shape)[met]], to_space)
-    depths = geometry.attenuation_map.body.depths_along(starts, np.pad(rays.directions[:, met].T, to_space), r)
+    depths = geometry.attenuation_map.body.depths_along(starts, np.pad(rays.directions()[:, met].T, to_space), r)
     depths *= -geometry.attenuation_factor
     parts = np.diff(_ray_integral(r, geometry, layout.max_distance + 1)) * np.exp(depths[:, :-1])
     parts *= exprel(np.diff(depths))
@@ -191,8 +193,17 @@ def gaussian_integrals(
     return np.asarray((integrand * (stop - start)) @ weights)
 
 
-def _anticlockwise(axes: Array) -> Array:
-    return np.column_stack([-axes[:, 1], axes[:, 0]])
+def _cos_and_sin(psi: Array) -> tuple[Array, Array]:
+    """With a cosine of exactly 0 at 90 degrees. Poisson counts from a seed depend on which values are exactly zero."""
+    sines = np.sin(psi)
+    return np.copysign(np.sqrt(1 - sines**2), np.pi / 2 - psi), sines
+
+
+def _arms_by_side(layout: Layout, sideways: Array, geometry: Geometry) -> Array:
+    """The weights (arm, vertex) of the arm on the side of the vector `sideways`, and of the other one."""
+    is_anticlockwise = layout.axes[:, 0] * sideways[:, 1] >= layout.axes[:, 1] * sideways[:, 0]
+    arms = np.array(geometry.arms)[:, None]
+    return np.where(is_anticlockwise, arms, arms[::-1])
 
 
 def axial_coordinates(layout: Layout, centre: Array) -> tuple[Array, Array, Array]:

@@ -8,13 +8,14 @@ import pytest
 
 from conerad_cli import ConeradWarning, InputError, events, measure
 from conerad_cli.core.events.acquisition import Acquisition
-from conerad_cli.core.events.imaging.attenuation import Body, water_attenuation
+from conerad_cli.core.events.imaging.attenuation import water_attenuation
 from conerad_cli.core.events.imaging.kernel import pack_cones
 from conerad_cli.core.events.imaging.preparation import drop_wide_cones
 from conerad_cli.core.events.imaging.system_matrix import SystemMatrix
 from conerad_cli.core.events.kinematics import Blur
 from conerad_cli.core.events.regions import Box, parse_box
 from conerad_cli.core.events.selection import Cuts, select
+from conerad_cli.core.images.body import Body
 from tests import truth
 from tests.event_truth import point_events
 from tests.truth import error

@@ -100,3 +100,8 @@ def test_a_stack_gives_each_image_its_own_data(geometry):
     images = [truth.disc_image(24), 1e9 * truth.blob_image(24) * (truth.disc_image(24) > 0)]
     for found, image in zip(forward(images, stack=True, **geometry), images, strict=True):
         assert error(found, forward(image, **geometry)) < 1e-9
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_cones_at_90_degrees_are_exactly_zero_so_that_a_seed_keeps_its_counts(dim):
+    assert not forward(phantom="blobs", size=9, dim=dim)[..., -1].any()

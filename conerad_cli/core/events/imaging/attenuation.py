@@ -10,7 +10,7 @@ from ....errors import InputError
 from ....options import check_values
 from ....options.events import AttenuationOptions
 from ...arrays import Array
-from ...images.body import Body as Body
+from ...images.body import Body
 from ...intake import Input
 from ...parallel import parallel_map
 from ..kinematics import ELECTRON_KEV, photon_energies, total_klein_nishina

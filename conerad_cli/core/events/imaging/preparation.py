@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...images.body import Body
 from ...parallel import parallel_map, with_progress
 from ..acquisition import CHUNK_EVENTS
 from ..hits.ordering import candidate_cones
@@ -17,7 +18,7 @@ from ..sources.fitting import SourceFit, fit_sources
 from ..sources.kernel import SIGMA_PER_SIZE
 from ..sources.likelihood import TRUSTED_ORDER_SHARE
 from ..sources.samples import Camera, cone_densities, cone_records
-from .attenuation import Body, photon_energy
+from .attenuation import photon_energy
 from .settings import Imaging
 
 

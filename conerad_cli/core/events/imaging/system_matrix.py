@@ -7,11 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...arrays import Array
+from ...images.body import Body
 from ...parallel import parallel_map, pool_size
 from ...splines import spline_matrix
 from ..regions import Box, Sky
 from ..vectors import lengths
-from .attenuation import Body, GroupTransmission
+from .attenuation import GroupTransmission
 from .kernel import TILE_NODES, GridScales, PackedCones, project_cones
 
 # Tiles that EM has emptied to this share of the mean are skipped, and so stay empty. Compact sources gain most.

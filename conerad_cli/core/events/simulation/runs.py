@@ -9,10 +9,11 @@ from ....errors import InputError
 from ....limits import require_memory
 from ....place import Place
 from ...arrays import Array
+from ...images.body import Body
 from ...images.phantoms import phantom_image, phantom_of
 from ...intake import Input
 from ...parallel import with_progress
-from ..imaging.attenuation import AttenuationMap, Body
+from ..imaging.attenuation import AttenuationMap
 from ..kinematics import FIRST
 from ..poses import IDENTITY_POSE, Poses
 from . import cube, layers

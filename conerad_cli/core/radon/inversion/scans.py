@@ -100,7 +100,7 @@ def prepare(data: Input, settings: Inversion) -> list[Scan]:
     def scan_of(index: int) -> Scan:
         diagnosis = diagnose(parts[index], data, geometry, cones, settings) if index else first
         scan = _with_method(diagnosis, settings, runs[index] if runs else None, frames, index)
-        warnings = geometry.warnings() + scan.warnings + record_warnings + layout_warnings + angle_warnings
+        warnings = cones.warnings(geometry) + scan.warnings + record_warnings + layout_warnings + angle_warnings
         return replace(scan, warnings=warnings, notices=angle_notices + scan.notices)
 
     scans = [scan_of(0)]
