@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.radon.inversion import reconstruction, scans
+from ..core.radon.inversion.cone_data import data_axes
 from ..core.radon.inversion.result import Reconstruction, joined
 from ..core.radon.inversion.settings import Inversion, parse_camera, parse_lambda
 from ..core.radon.layout import Arrangement
@@ -62,7 +63,7 @@ def invert(
         the one lambda whose residual equals the noise. Several, or "LOW:HIGH:COUNT", give a sweep: a stack of images
         or volumes that is ordered by lambda, and then by the slice of the data.
     size : int, optional
-        Pixels along each side of the image. By default, the number of angles.
+        Pixels along each side of the image. By default, the number of angles, or more for under 32 listed ones.
     iterations : int, optional
         The cap on the steps of "tv" or "rays", or the number of steps of "mlem".
     noise_level : float, optional
@@ -118,7 +119,7 @@ def invert(
         mask=None if mask is None else AuxiliaryArray("mask", mask),
     )
     kind = "damaged" if settings.has_gaps else "data"
-    found = array_argument("data", data, kind, stack, stack_axis, scans.data_axes(settings))
+    found = array_argument("data", data, kind, stack, stack_axis, data_axes(settings))
     with about("data"):
         prepared = scans.prepare(found, settings)
         result = joined(reconstruction.reconstruct(prepared, settings), prepared[0].frames, bool(settings.sweep))

@@ -56,7 +56,9 @@ def forward(
         command="forward", phantom=phantom, noise=noise, counts=counts, seed=seed, fit=args.fit, draws=draws
     )
 
-    def save(name: object, target: Target, result: "SimulatedData", record: Record) -> None:
+    def save(name: object, target: Target, result: "SimulatedData", record: Record, side: int | None) -> None:
+        if side and args.opening_angles:  # their number is then no guide to the image's size
+            record = replace(record, settings=record.settings | {"size": side})
         console.remark(name, result.notices, result.warnings)
         record = replace(record, counts_per_unit=result.counts_per_unit, stack=record.stack or bool(draws))
         record = replace(record, radius_mm=args.radius_mm or record.radius_mm)
@@ -75,7 +77,7 @@ def forward(
         for target in plan_outputs([source], "data", batch_args).values():
             target.require_fit((draws, *shape) if draws else shape, "data")
             check_targets([target, figure], [*files_among(vars(args)), phantom if is_file else None])
-            save(phantom, target, simulation.simulate_phantom(shapes, size, settings), record)
+            save(phantom, target, simulation.simulate_phantom(shapes, size, settings), record, size)
         return
 
     def prepare(source: InputFile, target: Target) -> "Task[Scene]":
@@ -92,7 +94,7 @@ def forward(
     def deliver(task: "Task[Scene]", data: "list[Array]") -> None:
         with about(task.source):
             result = simulation.add_noise_and_gaps(task.parts, data, settings, task.record.stack)
-        save(task.source, task.target, result, task.record)
+        save(task.source, task.target, result, task.record, len(task.parts[0].image))
 
     batch = Batch(images or [], "data", batch_args, plot, also_read=files_among(vars(args)))
     batch.run(prepare, lambda scenes: simulation.simulate(scenes, settings), deliver)

@@ -45,6 +45,7 @@ def invert(
         conerad invert scans/*.npy --out-dir out --skip-existing
     """
     from ..core.radon.inversion import reconstruction, scans
+    from ..core.radon.inversion.cone_data import data_axes
     from ..core.radon.inversion.result import joined
     from ..geometry_files import files_among
     from ..shell.batch import Batch, Task
@@ -60,7 +61,7 @@ def invert(
     # These flags go into any command line that a warning suggests.
     camera_flags = options.stated(**values_of(CameraOptions, vars(args)))
     flags = batch_args.storage_flags(args.transpose, args.endpoint) | camera_flags
-    kind, axes = "damaged" if settings.has_gaps else "data", scans.data_axes(settings)
+    kind, axes = "damaged" if settings.has_gaps else "data", data_axes(settings)
 
     def prepare(source: InputFile, target: Target) -> "Task[Scan] | None":
         def require_fit(shape: tuple[int, ...]) -> None:

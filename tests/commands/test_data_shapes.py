@@ -117,3 +117,11 @@ def test_listed_angles_label_a_picture(degrees, label, centres):
     picture = Picture(np.tile(degrees, (4, 1)), spacing="sine", opening_angles=degrees)
     assert picture.axes[0].label == label and np.allclose(picture.axes[0].at(np.arange(3)), centres)
     assert picture.values()[:, 0].tolist() == sorted(degrees)
+
+
+def test_with_listed_angles_the_image_has_the_side_that_forward_recorded(conerad):
+    conerad("phantom blobs --size 21 -o object.npy")
+    for source in ("object.npy", "--phantom blobs --size 21"):
+        conerad(f"forward {source} --opening-angles 1:89:45 -o data.npy")
+        conerad("invert data.npy --method smooth -o image.npy")
+        assert np.load("image.npy").shape == (21, 21)

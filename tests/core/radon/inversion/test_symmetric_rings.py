@@ -187,6 +187,7 @@ def test_the_spectrum_shows_that_unequal_arms_fill_the_zeros():
         (lambda: invert(chords(), tilt=5, method="zernike"), "tilted, and zernike"),
         (lambda: invert(chords(), arms=(1, 2), method="direct"), "weighted, so the system is not triangular"),
         (lambda: invert(chords(), tilt="left"), "a number of degrees, or auto"),
+        (lambda: invert(chords(), tilt=5, lam=1e300), "1e.300 overflows"),
         (lambda: spectrum(dim=3, tilt=5), "mixes the harmonics"),
         (lambda: spectrum(dim=3, arms=(1, 2)), "no arms"),
         (lambda: spectrum(arms=(0, 0)), "both zero"),

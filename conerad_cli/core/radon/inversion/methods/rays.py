@@ -6,6 +6,7 @@ takes few vertices, gaps and any layout. It runs from coarse grids to fine ones.
 
 import numpy as np
 
+from .....errors import InputError
 from ....arrays import Array, rms
 from ....parallel import map_data_sets, with_progress
 from ...rays.projector import Projector
@@ -17,8 +18,13 @@ from ..ray_data import MAX_MISFIT, RayData, cones_of, has_stalled, misfit_warnin
 NOISE_FACTOR = 1.0
 
 
-def solve(problem: Problem, min_size: int = 48) -> list[Solution]:
+def solve(problem: Problem, min_size: int = 48, max_lambda: float = 1e30) -> list[Solution]:
     """Each coarser grid has half the side of the next, down to `min_size` pixels."""
+    if (lam := problem.like.lam if problem.like else problem.lam) and not 1 / max_lambda <= lam <= max_lambda:
+        raise InputError(
+            f"--lambda {lam:g} overflows the single precision in which rays works. "
+            f"Give {1 / max_lambda:g} to {max_lambda:g}, or drop it."
+        )
     layout, sizes = cones_of(problem), [problem.size]
     while sizes[0] >= 2 * min_size:
         sizes.insert(0, (sizes[0] + 1) // 2)
