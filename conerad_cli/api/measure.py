@@ -36,7 +36,7 @@ def measure(
     Returns
     -------
     Measurement
-        `.spots`, the largest sum first, and `.report()`.
+        `.spots` and `.report()`. The largest sum comes first, but with `at` and `radius` the order is that of `at`.
 
     Examples
     --------

@@ -55,7 +55,6 @@ def measure(
 
 
 def _print(found: "Measurement", voxel: float, radius: float | None, unit: str | None) -> None:
-
     decimals = max(1 - math.floor(math.log10(voxel)), 0)
 
     def listed(values: Sequence[float | None]) -> str:

@@ -1,7 +1,9 @@
 """The local background of a spot, fitted in an annulus around it as in aperture photometry. Lengths are in cells.
 
-The image is sampled along rays from the spot's centre, so that the cost does not depend on the spot's size.
-Samples are indexed (ray, radius), and points and offsets (axis, ray, radius).
+The image is sampled along rays from the spot's centre, so that the cost does not depend on the spot's size. A radius
+is a multiple of the ellipsoid on which the spot has half its height. The spot's foot is the radius at which it levels
+off into the background, and the annulus starts there. Samples are indexed (ray, radius), and points and offsets
+(axis, ray, radius).
 """
 
 import math
@@ -17,21 +19,23 @@ from scipy import ndimage
 from ..arrays import Array
 
 SIGMA_PER_MAD = 1.4826
-# The radii of the samples, as multiples of the spot's contour at half its height. They double in OCTAVE steps.
+# The radii of the samples double every OCTAVE steps, and RADII[HALF_MAX] is 1.
 OCTAVE = 12
-CONTOUR = 3 * OCTAVE
-RADII = 2 ** (np.arange(-CONTOUR, 5 * OCTAVE) / OCTAVE)
+HALF_MAX = 3 * OCTAVE
+RADII = 2 ** (np.arange(-HALF_MAX, 5 * OCTAVE) / OCTAVE)
 
 
 class Cutout(NamedTuple):
+    """A box of the image that holds one spot alone."""
+
     values: Array
-    """Less the background, and zero outside the aperture."""
+    """The image less the background, and zero outside the aperture."""
     box: tuple[slice, ...]
-    """Its place in the image."""
+    """The box's place in the image."""
     height: float
-    """That of its radial profile."""
+    """The maximum of the spot's radial profile."""
     noise: float
-    """The standard deviation of one cell."""
+    """The standard deviation of one cell about that profile."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,13 @@ class Aperture:
     background: Array
     """The coefficients of a polynomial in the offsets from the centre. The first is its value there."""
     height: float
-    """That of the spot, above the background."""
+    """The spot's height above the background."""
     noise: float
     """The standard deviation of the surroundings about the background."""
 
     @property
     def half_width(self) -> float:
+        """The half width at half maximum, as the geometric mean over the axes."""
         return float(np.linalg.det(self.half_axes) ** (1 / len(self.centre)))
 
     def radii(self, offsets: Sequence[Array] | Array) -> Array:
@@ -59,11 +64,11 @@ class Aperture:
         inverse = np.linalg.inv(self.half_axes).tolist()
         return np.sqrt(sum(sum(w * offset for w, offset in zip(row, offsets, strict=True)) ** 2 for row in inverse))
 
-    def holds(self, point: Array) -> bool:
+    def contains(self, point: Array) -> bool:
         return bool(self.radii(point - self.centre) <= self.radius)
 
     def scaled(self, factor: int) -> "Aperture":
-        """The same on a grid that is finer by this factor."""
+        """This aperture on a grid that is finer by this factor."""
         degrees = np.array([len(term) for term in _terms(len(self.centre), len(self.background))])
         background = self.background / factor**degrees
         return replace(self, centre=self.centre * factor, half_axes=self.half_axes * factor, background=background)
@@ -90,7 +95,7 @@ class Aperture:
         """
         net, radii, box = self._window(values)
         starts = [cells.start for cells in box]
-        rays = ndimage.map_coordinates(net, _rays(self.centre - starts, self.half_axes, net.shape), order=1)
+        rays = ndimage.map_coordinates(net, ray_points(self.centre - starts, self.half_axes, net.shape), order=1)
         ends = np.abs(rays[:, np.searchsorted(RADII, self.radius)])
         profile = np.interp(radii, RADII, np.median(rays[ends <= np.quantile(ends, clean_share)], 0))
         deviations = np.abs(net - profile)
@@ -127,10 +132,10 @@ def fit_aperture(
     dim = values.ndim
     half_axes, plane = half_width * np.eye(dim), None
     for _ in range(iterations):
-        points = _rays(centre, half_axes, values.shape)
+        points = ray_points(centre, half_axes, values.shape)
         samples, offsets = _sample(values, points), points - centre[:, None, None]
         if plane is None:
-            plane = _fit_plane(values, points[..., _annulus(CONTOUR + OCTAVE)], centre)
+            plane = _fit_plane(values, points[..., _annulus(HALF_MAX + OCTAVE)], centre)
         if (foot := _foot(samples - np.tensordot(plane[1:], offsets, 1))) is None:
             return None
         plane = _fit_plane(values, points[..., _annulus(foot)], centre)
@@ -157,32 +162,43 @@ def _fit_background(
     plane: Array,
     *,
     min_agreement: float = 0.4,
-    negligible: float = 0.04,
+    min_level: float = 0.02,
     max_tail: float = 0.25,
-    max_decay: float = 0.25,
+    max_decay: float = 0.2,
     min_gain: float = 3,
     min_noise_radius: float = 8,
 ) -> tuple[Array, float, float] | None:
     """The background's coefficients, the spot's height and the noise, or None if the `plane` is no background.
 
-    It is none if under `min_agreement` of the rays end near it, or if it is within the noise or a `negligible`
-    share of the height. Up to `max_tail` of the height, it may be the spot's own tail or side lobe, so it must persist
-    to twice the radius, within `max_decay`, along a quarter of the rays. A quadric replaces the plane if it fits the
-    wider surroundings `min_gain` times better. The noise is measured in those, and out to `min_noise_radius` at least.
+    The plane is rejected if:
+
+    - its level is under `min_level` of the height, or under half the noise;
+    - fewer than `min_agreement` of the rays come near it at the foot;
+    - it may be the spot's own tail or side lobe. That is a level under `max_tail` of the height that does not stay
+      constant, within `max_decay` per octave, along a quarter of the rays out to some radius beyond the annulus.
+
+    A quadratic replaces the plane if its residuals out to 2.5 times the foot are `min_gain` times smaller. The noise is
+    measured in the same range, and out to `min_noise_radius` cells at least. Both leave out the samples under a
+    quarter of the level, which lie outside the body.
     """
     net, level, dim = samples - _polynomial(plane, offsets), abs(plane[0]), len(offsets)
     height, wide = _height(net), slice(foot + 1, _annulus(foot + OCTAVE).stop)
-    decay = np.abs(net[:, foot + 2 * OCTAVE // 3 : wide.stop].mean(1))
-    is_tail = level < max_tail * height and np.quantile(decay, 0.25) > max_decay * level
-    if is_tail or level < negligible * height or np.mean(np.abs(net[:, foot]) < height / 4) < min_agreement:
+    beyond = np.arange(_annulus(foot).stop, wide.stop)
+    changes = np.quantile(np.abs(ndimage.uniform_filter1d(net, 3)[:, beyond]), 0.25, axis=0)
+    is_tail = level < max_tail * height and (changes > max_decay * level * (beyond - foot) / OCTAVE).all()
+    if is_tail or level < min_level * height or np.mean(np.abs(net[:, foot]) < height / 4) < min_agreement:
         return None
     starts = plane, np.r_[plane, np.zeros(dim * (dim + 1) // 2)]
-    (_, flat_misfit), (quadric, misfit) = (_clipped_fit(offsets[..., wide], samples[:, wide], s, 0.7) for s in starts)
-    background = quadric if min_gain * misfit + 1e-3 * height < flat_misfit else plane
+    in_body = np.abs(samples) > level / 4
+    if not (fitted := in_body[:, wide]).any():
+        return None
+    around = offsets[..., wide][:, fitted], samples[:, wide][fitted]
+    (_, flat_misfit), (curved, misfit) = (_clipped_fit(*around, start, 0.7) for start in starts)
+    background = curved if min_gain * misfit + 1e-3 * height < flat_misfit else plane
     net = samples - _polynomial(background, offsets)
     stop = max(wide.stop, np.searchsorted(np.linalg.norm(offsets, axis=0).mean(0), min_noise_radius))
     height, residuals = _height(net), np.abs(net[:, wide.start : stop])
-    residuals = residuals[residuals < 0.75 * height]  # the larger ones are other structures
+    residuals = residuals[in_body[:, wide.start : stop] & (residuals < 0.75 * height)]  # not other structures
     noise = SIGMA_PER_MAD * float(np.median(residuals)) if residuals.size else np.inf
     return (background, height, noise) if level > noise / 2 else None
 
@@ -190,23 +206,24 @@ def _fit_background(
 def _foot(samples: Array, *, flat: float = 0.1) -> int | None:
     """The index of the first radius at which the spot has fallen to its background, if there is one.
 
-    There, the fall -r df/dr is under `flat` times the height or, on a curved background, has a minimum.
+    There, the fall -r df/dr is under `flat` times the height or, on a curved background, has a minimum. The profile
+    must have passed a steep flank by then, and three quarters of the rays must have come most of the way down.
     """
     per_step, profile = OCTAVE / np.log(2), typical_level(samples)
-    top = profile[:CONTOUR].max()
+    top = profile[:HALF_MAX].max()
     heights = top - profile
     # Quantiles over the rays ignore those that cross a neighbour or the body's edge.
     fall = np.quantile(-np.gradient(samples, axis=1), 0.4, axis=0) * per_step
     steepest = np.maximum.accumulate(-np.gradient(profile)) * per_step
     has_fallen = (heights > 0) & (steepest > heights / 2) & (top - np.quantile(samples, 0.75, axis=0) > 0.75 * heights)
     is_slowest = (fall < steepest / 2) & (fall <= ndimage.minimum_filter1d(fall, 5, origin=-2))
-    found = np.flatnonzero((has_fallen & ((fall < flat * heights) | is_slowest))[CONTOUR : -2 * OCTAVE])
-    return CONTOUR + int(found[0]) if found.size else None
+    found = np.flatnonzero((has_fallen & ((fall < flat * heights) | is_slowest))[HALF_MAX : -2 * OCTAVE])
+    return HALF_MAX + int(found[0]) if found.size else None
 
 
 def _half_lengths(net: Array, *, min_closed: float = 0.6) -> Array | None:
     """The radius at which each ray falls to half the height, or None if under `min_closed` of them do."""
-    half, highest = _height(net) / 2, np.median(net[:, :CONTOUR], 0).argmax()
+    half, highest = _height(net) / 2, np.median(net[:, :HALF_MAX], 0).argmax()
     below = (net < half) & (np.arange(net.shape[1]) > highest)
     closed = below.any(1)
     if half <= 0 or closed.mean() < min_closed:
@@ -220,24 +237,31 @@ def _half_lengths(net: Array, *, min_closed: float = 0.6) -> Array | None:
 
 
 def _height(net: Array) -> float:
-    return float(np.median(net[:, :CONTOUR], 0).max())
+    """The maximum of the median radial profile."""
+    return float(np.median(net[:, :HALF_MAX], 0).max())
 
 
 def typical_level(samples: Array, *, quantile: float = 0.62) -> Array:
-    """A typical value along the first axis. It leans away from zero, since half may lie outside the body."""
+    """The sample at this quantile of the magnitudes along axis 0. A median fails where half lie outside the body."""
     rank = int(quantile * len(samples))
     return np.take_along_axis(samples, np.argsort(np.abs(samples), 0)[[rank]], 0)[0]
 
 
+def robust_sigma(samples: Array) -> Array:
+    """The standard deviation along axis 0, from the median absolute deviation."""
+    return np.asarray(SIGMA_PER_MAD * np.median(np.abs(samples - np.median(samples, 0)), 0))
+
+
 def _annulus(start: int) -> slice:
+    """The indices of the radii from `start` to a third of an octave beyond it."""
     return slice(start, start + OCTAVE // 3 + 1)
 
 
 def _fit_plane(values: Array, points: Array, centre: Array) -> Array:
-    """The plane through an annulus: the better of the fits that start level and with the median gradient."""
+    """The plane through an annulus: the better of two robust fits, which start from no slope and the median slope."""
     samples, offsets = _sample(values, points), points - centre[:, None, None]
-    steps = np.eye(values.ndim)[..., None, None]
-    median = np.array([np.median(_sample(values, points + s) - _sample(values, points - s)) / 2 for s in steps])
+    around, steps = points[:, None], np.eye(values.ndim)[..., None, None]
+    median = np.median(_sample(values, around + steps) - _sample(values, around - steps), (1, 2)) / 2
     starts = (np.r_[typical_level(samples[:, 0] - slope @ offsets[..., 0]), slope] for slope in (0 * median, median))
     return min((_clipped_fit(offsets, samples, start, 0.3) for start in starts), key=lambda fit: fit[1])[0]
 
@@ -271,9 +295,9 @@ def _sample(values: Array, points: Array) -> Array:
     return np.asarray(ndimage.map_coordinates(values, points, order=1, mode="nearest", output=float))
 
 
-def _rays(centre: Array, half_axes: Array, shape: tuple[int, ...]) -> Array:
+def ray_points(centre: Array, half_axes: Array, shape: tuple[int, ...], *, count: int = 48) -> Array:
     """The points at `RADII` along each ray. Those beyond the image are moved to its edge."""
-    points = centre + (_directions(len(centre)) @ half_axes)[:, None] * RADII[:, None]
+    points = centre + (_directions(len(centre), count=count) @ half_axes)[:, None] * RADII[:, None]
     return np.moveaxis(points.clip(0, np.subtract(shape, 1)), -1, 0)
 
 

@@ -25,8 +25,9 @@ def find_blobs(
     """The peaks that stand `min_height`, and `min_snr` deviations of the noise, above a background.
 
     Each level of the pyramid is smoothed by a Gaussian of `smoothing` cells, and halved to make the next. Its
-    candidates are fitted on the two levels before it, the strongest first, until `max_failures` have failed. That is
-    done `everywhere`, within `reach` cells of each of the `points`, and at each of the known `peaks`.
+    candidates are fitted on the two finer levels, the strongest first. A search gives up after `max_failures` failed
+    fits, which bounds the time on a noisy image. Each level has a search of the whole image if `everywhere`, one
+    within about `reach` of its cells from each of the `points`, and one at each of the known `peaks`.
     """
     found, pyramid, level, step = list[Aperture](), [(values, 1)], values, 1
 
@@ -70,7 +71,7 @@ def blob_shape(
     max_smoothing: float = 0.25,
     max_excess: float = 1.25,
 ) -> PeakShape | None:
-    """The shape above the background, or None if it is under half as wide as the aperture's and so something else's.
+    """The shape above the background, or None if it has under half the fitted width and so is a smaller feature.
 
     Noise would raise the peak and narrow the width, so the spot is smoothed by a Gaussian. Its deviation, in half
     widths, is `smoothing_per_noise` times the noise over the height, up to `max_smoothing`, which widens it by 4%.

@@ -1,4 +1,8 @@
-"""`measure`: the spots of an image, their sums, and a line profile."""
+"""`measure`: the spots of an image, their sums, and a line profile.
+
+Two searches are merged. `peaks` finds the local maxima and measures them from zero, and `blobs` finds the spots that
+stand on a background. A body is a maximum that fills much of the image, as a patient or a phantom's outline does.
+"""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -9,7 +13,7 @@ from ...errors import InputError
 from ...options import check_values
 from ...options.images import MeasureOptions
 from ..arrays import Array
-from .background import SIGMA_PER_MAD, typical_level
+from .background import robust_sigma, typical_level
 from .peaks import PeakShape
 from .photometry import Detection, Photometry, SkyPhotometry
 from .picture import Picture
@@ -64,7 +68,7 @@ class Measurement:
     Attributes
     ----------
     spots : list of Spot
-        The largest sum first.
+        The largest sum first, except that balls about given points keep the order of those points.
     axes : list of str
         The names of the coordinates.
     unit : str
@@ -118,27 +122,23 @@ def measure_picture(
     found = _hot_spots(image, shapes, points, least)
     if not radius:
         found += _cold_spots(image, found, points, least)
-    if not found and picture.array.max() <= 0:
-        raise InputError("it has no value above zero, and no spot on a background. Check its sign.")
     if not found:
-        raise InputError("nothing in it stands above its surroundings, so it has no spot. See it with conerad view.")
+        raise _no_spot_error(picture)
     if radius:
         spots, warnings = _in_balls(image, found, points, radius, total), []
     else:
-        nearest = [_nearest(image, found, point) for point in points]
-        spots = _with_sums(image, shapes, [found[index] for index in dict.fromkeys(nearest)] or found, total)
-        doubts = (_doubt(image, found[index], point) for index, point in zip(nearest, points, strict=True))
-        warnings = list(filter(None, doubts))
-        is_mixed = not points and any(spot.aperture for spot in found)
-        if is_mixed and (count := sum(_unfitted_background(image, spot) != 0 for spot in found)):
-            warnings.append(
-                f"no background could be fitted under {count} of its spots, whose widths and sums are measured from "
-                "zero and do not compare with the others'. --radius sums all spots alike."
-            )
+        chosen, warnings = _choose(image, found, points) if points else (found, _list_warnings(image, found))
+        spots = _with_sums(image, shapes, chosen, total)
     if line is None and (cut := sum(spot.cut for spot in spots)):
         warnings.append(f"the image's edge cuts off {cut} of its spots, whose measurements may be biased.")
     axes = [axis.name for axis in picture.axes]
     return Measurement(spots=spots, axes=axes, unit=picture.place.unit, total=total, profile=profile, warnings=warnings)
+
+
+def _no_spot_error(picture: Picture) -> InputError:
+    if picture.array.max() <= 0:
+        return InputError("it has no value above zero, and no spot on a background. Check its sign.")
+    return InputError("nothing in it stands above its surroundings, so it has no spot. See it with conerad view.")
 
 
 def _hot_spots(
@@ -146,21 +146,23 @@ def _hot_spots(
 ) -> list[Detection]:
     """The `shapes`, which were measured from zero, and the spots that stand on a background.
 
-    A shape that peaks in such a spot is that spot, wrongly measured, and is dropped. But if the background is over
-    `min_body` of the peak, the shape is that of the body under the spot. It then stays, unless the image's edge cuts
-    it or its centre was narrowed down to the spot to part it from other shapes.
+    A shape whose maximum lies in the aperture of such a spot is usually that spot with its background included, and
+    is dropped. If the background is over `min_body` of that maximum, the shape's half maximum traces the body under
+    the spot, and it is kept as that body. The exceptions are a shape that the image's edge cuts, and one whose centroid
+    `peak_shape` took from the spot alone, to separate it from other peaks.
     """
-    raised = image.find_on_background(min_share, points, shapes)
+    on_background = image.find_on_background(min_share, points, shapes)
 
     def is_replaced(shape: PeakShape, spot: Detection) -> bool:
-        if spot.aperture is None or not spot.aperture.holds(np.array(shape.cell)):
+        if spot.aperture is None or not spot.aperture.contains(np.array(shape.cell)):
             return False
-        if image.is_body(spot.shape):  # on a pedestal, it replaces only itself
+        if image.is_body(spot.shape):  # a body on a pedestal does not replace the spots in it
             return image.is_body(shape)
-        is_narrowed = len(shapes) > 1 and image.in_aperture(spot, shape.centre)
-        return spot.background < min_body * shape.peak or shape.cut or is_narrowed
+        is_centred_on_spot = len(shapes) > 1 and image.in_aperture(spot, shape.centre)
+        return spot.background < min_body * shape.peak or shape.cut or is_centred_on_spot
 
-    return [Detection(shape) for shape in shapes if not any(is_replaced(shape, spot) for spot in raised)] + raised
+    kept = [shape for shape in shapes if not any(is_replaced(shape, spot) for spot in on_background)]
+    return [*map(Detection, kept), *on_background]
 
 
 def _cold_spots(
@@ -171,25 +173,33 @@ def _cold_spots(
     They must be `min_cells` wide, so that a dead pixel is not taken in place of the body around it.
     """
 
-    def holds(shape: PeakShape, point: Array) -> bool:
+    def contains(shape: PeakShape, point: Array) -> bool:
         return not image.is_body(shape) and image.distance(shape.centre, point) < shape.widths.max() / 2
 
-    vacant = [point for point in points if not any(holds(spot.shape, point) for spot in found)]
-    cold = image.find_on_background(min_share, vacant, [], cold=True) if vacant else []
+    unmatched = [point for point in points if not any(contains(spot.shape, point) for spot in found)]
+    cold = image.find_on_background(min_share, unmatched, [], cold=True) if unmatched else []
     resolved = [spot for spot in cold if spot.shape.widths.mean() >= min_cells * image.step]
-    return [spot for spot in resolved if any(image.reaches(spot, point) for point in vacant)]
+    return [spot for spot in resolved if any(image.is_near(spot, point) for point in unmatched)]
+
+
+def _choose(image: Photometry, found: list[Detection], points: list[Array]) -> tuple[list[Detection], list[str]]:
+    """The spots nearest to the points, each once, and the warnings about them."""
+    nearest = [_nearest(image, found, point) for point in points]
+    warnings = (_warning_at(image, found[index], found, point) for index, point in zip(nearest, points, strict=True))
+    return [found[index] for index in dict.fromkeys(nearest)], list(filter(None, warnings))
 
 
 def _nearest(image: Photometry, found: list[Detection], point: Array) -> int:
-    """The spot whose centre is nearest. A body gives way to a spot on it that reaches the point."""
-    has_spot = any(spot.aperture and not image.is_body(spot.shape) and image.reaches(spot, point) for spot in found)
+    """The index of the spot whose centre is nearest. A spot at the point is preferred to the body under it."""
+    has_spot = any(spot.aperture and not image.is_body(spot.shape) and image.is_near(spot, point) for spot in found)
     ranks = [(has_spot and image.is_body(spot.shape), image.distance(spot.shape.centre, point)) for spot in found]
     return ranks.index(min(ranks))
 
 
-def _doubt(
+def _warning_at(
     image: Photometry,
     spot: Detection,
+    found: list[Detection],
     point: Array,
     *,
     centred_fwhm: float = 0.05,
@@ -204,11 +214,10 @@ def _doubt(
     """
     shape, distance = spot.shape, image.distance(spot.shape.centre, point)
     where = "(" + ", ".join(f"{value:g}" for value in point) + ")"
-    if not image.reaches(spot, point):
+    if not image.is_near(spot, point):
         return f"no spot stands out at {where}, so the nearest one is given, which is {distance:.3g} away."
-    if image.is_body(shape):
-        if distance < centred_fwhm * shape.widths.mean() + image.step:
-            return None
+    is_body = image.is_body(shape)
+    if is_body and not distance < centred_fwhm * shape.widths.mean() + image.step:
         return f"no spot stands out at {where}, so the whole region around it is given. --radius sums a ball there."
     if spot.aperture:
         height = abs(shape.peak - spot.background)
@@ -219,23 +228,45 @@ def _doubt(
             f"the spot nearest to {where} differs from its background by only {contrast:.1%}, and may be an artefact."
         )
     around = image.surroundings(shape, 1.5, 4)
-    median = np.median(around)
-    if shape.peak - median < min_snr * SIGMA_PER_MAD * np.median(np.abs(around - median)):
+    if not is_body and shape.peak - np.median(around) < min_snr * robust_sigma(around):
         return f"the spot nearest to {where} hardly stands out from the variations around it, and may be noise."
-    if level := _unfitted_background(image, spot):
+    if _has_unfitted_background(image, spot, found):
         return (
-            f"the spot nearest to {where} has surroundings of about {level:.3g}, but no background could be fitted "
-            "to them, so its width and sum are measured from zero. --line gives its profile."
+            f"the spot nearest to {where} merges with something wider or with a neighbour, and no background could be "
+            "fitted. Its width and sum are measured from zero, and may include that. --line gives its profile."
         )
     return None
 
 
-def _unfitted_background(image: Photometry, spot: Detection, *, min_share: float = 0.25) -> float:
-    """The level just outside a spot that was measured from zero, if it exceeds `min_share` of the peak, or else 0."""
-    if spot.aperture or image.is_body(spot.shape):
-        return 0
-    level = float(typical_level(image.surroundings(spot.shape, 1, 1.5)))
-    return level if abs(level) > min_share * spot.shape.peak else 0
+def _list_warnings(image: Photometry, found: list[Detection]) -> list[str]:
+    """A warning of unfitted backgrounds in a list of all spots.
+
+    The lower spots are often artefacts, so they are checked only if the list mixes spots with and without a background.
+    """
+    checked = found if any(spot.aperture for spot in found) else found[:1]
+    if not (count := sum(_has_unfitted_background(image, spot, found) for spot in checked)):
+        return []
+    return [
+        f"no background could be fitted under {count} of its spots, which merge with something wider or with a "
+        "neighbour. Their widths and sums are measured from zero, and may include that. --radius sums all spots alike."
+    ]
+
+
+def _has_unfitted_background(
+    image: Photometry, spot: Detection, found: list[Detection], *, max_tail: float = 0.25, max_shoulder: float = 0.07
+) -> bool:
+    """Whether a spot that was measured from zero stands on something after all.
+
+    It does if its surroundings exceed `max_tail` of its peak. A lower level may be the spot's own tail, and counts
+    only if it forms a shoulder above `max_shoulder` of the peak, which widens a Gaussian by about 5%.
+    """
+    if spot.aperture:
+        return False
+    shape = spot.shape
+    if not image.is_body(shape) and abs(typical_level(image.surroundings(shape, 1, 1.5))) > max_tail * shape.peak:
+        return True
+    neighbours = [other.shape for other in found if other is not spot and not image.is_body(other.shape)]
+    return image.shoulder(shape, neighbours) > max_shoulder * shape.peak
 
 
 def _with_sums(

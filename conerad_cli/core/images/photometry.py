@@ -10,6 +10,7 @@ from .background import Aperture
 from .blobs import blob_shape, find_blobs
 from .peaks import PeakShape, find_peaks, peak_shape
 from .picture import Picture
+from .shoulders import shoulder_level
 
 
 class Detection(NamedTuple):
@@ -50,7 +51,9 @@ class Photometry:
     def find_shapes(self, min_share: float) -> list[PeakShape]:
         """The peaks above this share of the highest, the highest first."""
         peaks = find_peaks(self.values, min_share)
-        return [self._placed(peak_shape(self.values, peak, np.delete(peaks, n, 0))) for n, peak in enumerate(peaks)]
+        return [
+            self._in_coordinates(peak_shape(self.values, peak, np.delete(peaks, n, 0))) for n, peak in enumerate(peaks)
+        ]
 
     def find_on_background(
         self, min_share: float, points: list[Array], peaks: list[PeakShape], cold: bool = False
@@ -68,18 +71,21 @@ class Photometry:
             if shape := blob_shape(aperture, cutout):
                 values[cutout.box] -= cutout.values  # so that a wider spot under it is measured without it
                 background = sign * float(aperture.background[0])
-                shape = self._placed(shape._replace(peak=background + sign * shape.peak))
+                shape = self._in_coordinates(shape._replace(peak=background + sign * shape.peak))
                 found.append(Detection(shape, aperture, background, sign * float(cutout.values.sum())))
         return found
 
-    def reaches(self, spot: Detection, point: Array, *, radius_fwhm: float = 1.5, margin_cells: float = 4) -> bool:
-        """Whether a point is in the spot's aperture, or else within `radius_fwhm`, or `margin_cells` from its flank."""
+    def is_near(self, spot: Detection, point: Array, *, radius_fwhm: float = 1.5, margin_cells: float = 4) -> bool:
+        """Whether a point lies in the spot's aperture, or within `margin_cells` of its half maximum.
+
+        For a spot that was measured from zero, a ball of `radius_fwhm` stands in for the aperture.
+        """
         width, distance = np.nan_to_num(spot.shape.widths, nan=np.inf).max(), self.distance(spot.shape.centre, point)
         is_inside = self.in_aperture(spot, point) if spot.aperture else distance <= radius_fwhm * width
         return bool(is_inside or distance <= width / 2 + margin_cells * self.step)
 
     def in_aperture(self, spot: Detection, point: Array) -> bool:
-        return spot.aperture is not None and spot.aperture.holds(np.array(self._indices(point)))
+        return spot.aperture is not None and spot.aperture.contains(np.array(self._indices(point)))
 
     def surroundings(self, shape: PeakShape, inner_fwhm: float, outer_fwhm: float) -> Array:
         """The values between two radii about a spot, or a zero if no cell lies there."""
@@ -87,11 +93,21 @@ class Photometry:
         around = self.values[(radii > inner_fwhm) & (radii < outer_fwhm)]
         return around if around.size else np.zeros(1)
 
+    def shoulder(self, shape: PeakShape, neighbours: list[PeakShape]) -> float:
+        """The level of anything wider under a spot that is not one of its `neighbours`, or 0."""
+
+        def in_cells(spot: PeakShape) -> PeakShape:
+            widths = np.nan_to_num(spot.widths / self.step, nan=max(self.values.shape)).clip(2)
+            return spot._replace(centre=np.array(self._indices(spot.centre)), widths=widths)
+
+        return shoulder_level(self.values, in_cells(shape), list(map(in_cells, neighbours)))
+
     def is_body(self, shape: PeakShape, *, min_share: float = 0.4) -> bool:
-        """Whether it is the whole object and no spot in it: on average, its widths span `min_share` of the image."""
+        """Whether it is the whole object, not a spot: its widths average `min_share` of the image, or one is NaN."""
         return not np.mean(shape.widths / [axis.high - axis.low for axis in self.axes]) < min_share
 
-    def _placed(self, shape: PeakShape) -> PeakShape:
+    def _in_coordinates(self, shape: PeakShape) -> PeakShape:
+        """The shape with its centre and widths converted from cells."""
         centre = np.array([axis.at(at) for axis, at in zip(self.axes, shape.centre, strict=True)])
         return shape._replace(centre=centre, widths=shape.widths * self.step)
 
@@ -153,7 +169,12 @@ class SkyPhotometry(Photometry):
     def find_on_background(
         self, min_share: float, points: list[Array], peaks: list[PeakShape], cold: bool = False
     ) -> list[Detection]:
+        """Maps of directions are always measured from zero."""
         return []
+
+    def shoulder(self, shape: PeakShape, neighbours: list[PeakShape]) -> float:
+        """Shoulders are not sought, since straight rays in the array are not straight on the sky."""
+        return 0
 
     def find_shapes(self, min_share: float, *, patch_degrees: float = 75) -> list[PeakShape]:
         """Each peak is measured in a projected patch that reaches `patch_degrees` from it, at twice the resolution."""

@@ -212,3 +212,47 @@ def test_a_doubtful_spot_draws_a_warning(image, message):
     with pytest.warns(ConeradWarning) as caught:
         measure(image, at=PLACE)
     assert message in str(caught[0].message)
+
+
+def ridge(width, angle=0):
+    return 16 ** -np.square(((Y - PLACE[1]) * np.cos(angle) - (X - PLACE[0]) * np.sin(angle)) / width)
+
+
+@pytest.mark.parametrize(("width", "height"), [(0.4, 10), (0.15, 30)])
+def test_a_low_body_is_subtracted_from_a_strong_spot(width, height):
+    alone = height * gaussian(width, (0.1, 0))
+    (spot,) = measure(pixels(BODY + alone), at=(0.1, 0)).spots
+    assert spot.fwhm == pytest.approx([width] * 2, rel=0.03) and spot.sum == pytest.approx(pixels(alone).sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("at", [PLACE, None])
+@pytest.mark.parametrize(
+    "image",
+    [
+        pytest.param(disc(1.1) + 10 * gaussian(0.44), id="filling its body"),
+        pytest.param(ridge(0.1) + 2 * gaussian(0.15), id="ridge"),
+        pytest.param(ridge(0.15, 0.9) + 5 * gaussian(0.15), id="low, oblique ridge"),
+        pytest.param(gaussian(0.6) + 8 * gaussian(0.15), id="halo"),
+        pytest.param(gaussian(0.2, (0, 0.2)) + 4 * gaussian(0.2), id="unresolved neighbour"),
+    ],
+)
+def test_a_shoulder_draws_a_warning(image, at):
+    with pytest.warns(ConeradWarning, match="no background could be fitted"):
+        measure(pixels(image), at=at)
+
+
+@pytest.mark.parametrize("noise", [0, 0.03])
+@pytest.mark.parametrize(
+    "image",
+    [
+        pytest.param(gaussian(0.03), id="tiny"),
+        pytest.param(disc(0.4), id="disc"),
+        pytest.param(ridge(0.1, 0.6) * gaussian(0.5), id="oblique ellipse"),
+        pytest.param((1 + np.square(np.hypot(X - 0.3, Y - 0.2) / 0.1)) ** -2, id="power-law tail"),
+        pytest.param(np.exp(-np.hypot(X - 0.3, Y - 0.2) / 0.1), id="exponential tail"),
+        pytest.param(gaussian(0.15) + gaussian(0.15, (0, 0.2)), id="resolved neighbour"),
+    ],
+)
+def test_a_spot_on_nothing_draws_no_warning(image, noise):
+    found = measure(pixels(image) + np.random.default_rng(0).normal(0, noise, (SIZE, SIZE)), at=PLACE)
+    assert not found.warnings and found.spots[0].background == 0
