@@ -125,7 +125,7 @@ def measure_picture(
     if not found:
         raise _no_spot_error(picture)
     if radius:
-        spots, warnings = _in_balls(image, found, points, radius, total), []
+        spots, warnings = _in_balls(image, found, points, radius, total), list[str]()
     else:
         chosen, warnings = _choose(image, found, points) if points else (found, _list_warnings(image, found))
         spots = _with_sums(image, shapes, chosen, total)

@@ -47,6 +47,11 @@ def shoulder_level(
     detail = ndimage.map_coordinates(values - ndimage.uniform_filter(values, 3, mode="nearest"), points, order=0)
     noise = ndimage.median_filter(robust_sigma(detail), OCTAVE + 1)  # an edge at one radius is not noise
     noise /= (2 * np.sqrt(np.pi) * sigma) ** (values.ndim / 2)
+    # Correlated noise, as in a reconstruction, shows as scatter both across and along the outer parts of the rays.
+    # A ridge varies only across them, and a tail only along them.
+    outer = profiles[:, -OCTAVE - 1 :: OCTAVE // 3]
+    across, along = np.median(robust_sigma(outer)), np.median(robust_sigma(np.diff(outer))) / np.sqrt(2)
+    noise = np.maximum(noise, min(across, along))
     return float(np.sort(_ray_levels(np.where(is_clear, profiles, 0), margin_sigma * noise))[-2])
 
 

@@ -256,3 +256,9 @@ def test_a_shoulder_draws_a_warning(image, at):
 def test_a_spot_on_nothing_draws_no_warning(image, noise):
     found = measure(pixels(image) + np.random.default_rng(0).normal(0, noise, (SIZE, SIZE)), at=PLACE)
     assert not found.warnings and found.spots[0].background == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_correlated_noise_makes_no_shoulder(seed):
+    noise = gaussian_filter(np.random.default_rng(seed).normal(0, 0.14, (SIZE, SIZE)), 1)
+    assert not measure(pixels(np.exp(-np.hypot(X - 0.3, Y - 0.2) / 0.09)) + noise, at=PLACE).warnings
