@@ -1,10 +1,11 @@
 """The options that describe the cones and the object, which may name files or be arrays, as the core's objects."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from numbers import Number
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,11 +19,14 @@ from .core.radon.layout import COLUMNS, Layout
 from .errors import InputError, about
 from .limits import MAX_SIDE, describe
 
+if TYPE_CHECKING:
+    from .formats.content import Content
+
 
 def camera_from(options: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of `Geometry`, apart from the dimension, that these flags or keywords give."""
     camera = {field.name: options[field.name] for field in fields(Geometry)[1:] if options.get(field.name) is not None}
-    if options.get("layout") is not None and camera.get("tilt"):
+    if options.get("layout") is not None and np.any(camera.get("tilt")):
         raise InputError("--layout gives every axis, so it leaves none for --tilt to turn. Give one of them.")
     if "opening_angles" in camera:
         for name in ("angles", "angle_spacing"):
@@ -61,28 +65,45 @@ def _angles_from(given: Any) -> Any:
 
 
 def _angle_table(name: str) -> Array:
-    """The numbers in an array file, or in text with or without a header."""
+    """The degrees in an array file, or in text. A header there may pick one of several columns, and state radians."""
     from .formats import extension_of
-    from .formats.content import Request
-    from .formats.paths import read_path
     from .formats.text.named_table import read_table
 
     if extension_of(name).removesuffix(".gz") not in ("csv", "tsv", "txt", "dat", ""):
-        return numeric(read_path(name, Request()).array)
+        return numeric(_read_array(name).array)
     table = read_table(name)
-    width = max(index + 1 for row in table.rows for index, cell in enumerate(row.cells) if cell)
-    return np.column_stack([table.numbers(index) for index in range(width)])
+    columns = list(range(max(index + 1 for row in table.rows for index, cell in enumerate(row.cells) if cell)))
+    headings = [heading.lower() for heading in table.header]
+    named = [index for index, heading in enumerate(headings) if re.search("psi|opening", heading)]
+    if len(named) == 1 and len(table.rows) > 1:
+        columns, headings = named, [headings[named[0]]]
+    heading = " ".join(headings)
+    # A damaged first value of a single column looks like its heading.
+    if len(columns) == 1 and re.search(r"\d|^n/?a$|[!?]$", heading) and not re.search("psi|ang|deg|rad", heading):
+        raise InputError(f"{table.header[0][:40]!r} is not a number. Correct it, or head the column psi.")
+    if re.search(r"(?<![a-z])(sin|cos)", heading):
+        raise InputError(f"its header {heading[:40]!r} names sines or cosines. Give the angles in degrees.")
+    values = np.column_stack([table.numbers(index) for index in columns])
+    return np.degrees(values).round(10) if re.search(r"(?<![a-z])rad(ians?)?\b", heading) else values
+
+
+def _read_array(name: str, kind: str | None = None) -> "Content":
+    """The array in the file that an option names. --key applies only to the command's own inputs."""
+    from .formats.content import Request
+    from .formats.paths import read_path
+
+    try:
+        return read_path(name, Request(kind=kind))
+    except InputError as error:
+        raise InputError(str(error).replace("Choose one with --key", "Save the one to use in its own file")) from None
 
 
 def _map_from(given: Any) -> AttenuationImage:
     if not isinstance(given, str | os.PathLike):
         with about("attenuation_map"):
             return AttenuationImage("attenuation_map", _map_values(checked_input(given, "image", spatial=True)))
-    from .formats.content import Request
-    from .formats.paths import read_path
-
     with about(name := os.fsdecode(given)):
-        content = read_path(name, Request(kind="image"))
+        content = _read_array(name, "image")
         values = _map_values(checked_input(content.array, "image", record=content.record, spatial=True))
         place = content.place_of(values.shape, None)
         warnings = tuple(f"{name}: {warning}" for warning in content.warnings)
@@ -90,7 +111,10 @@ def _map_from(given: Any) -> AttenuationImage:
 
 
 def _map_values(found: Input, *, rounding: float = 1e-9, air_hu: float = -500) -> Array:
-    """The values of a map, which may be below zero only by the `rounding` of shapes that cancel."""
+    """The values of a map. They may be negative only by `rounding` times the largest, as where two shapes cancel.
+
+    A value below `air_hu` suggests a CT in Hounsfield units.
+    """
     values = found.array
     if found.stack:
         raise InputError("it is a stack, and one attenuation map serves all frames. Give one picture or volume.")
@@ -111,13 +135,11 @@ def layout_from(given: Any) -> Layout | None:
     if not isinstance(given, str | os.PathLike):
         with about("layout"):
             return Layout.of(given)
-    from .formats.content import Request
-    from .formats.paths import read_path
     from .formats.text.named_table import read_table
 
     with about(name := os.fsdecode(given)):
         if name.lower().endswith((".npy", ".npz", ".mat", ".h5")):
-            return Layout.of(read_path(name, Request()).array)
+            return Layout.of(_read_array(name).array)
         return Layout.of(list(zip(*read_table(name).columns(list(COLUMNS.values())).values(), strict=True)))
 
 

@@ -1,6 +1,7 @@
 """The small JSON record that .npy, .npz, PNG, TIFF and HDF5 files carry. docs/formats.md defines it."""
 
 import json
+import math
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -15,10 +16,13 @@ from .version import __version__
 VERSION = 3
 """Raised only for a change that an earlier reader would misread. Readers ignore keys that they do not know.
 
-Version 2 added `layout`, and version 3 the keys of `geometry` beyond `FIRST_GEOMETRY_KEYS`. A record is written with
-the lowest version that holds it, so that earlier releases read it if they can.
+Version 2 added `layout`. Version 3 added vertices inside the object, and the keys of `geometry` beyond
+`FIRST_GEOMETRY_KEYS`. A record is written with the lowest version that holds it, so that earlier releases read it if
+they can.
 """
 FIRST_GEOMETRY_KEYS = ("dim", "weight", "attenuation", "blur", "angle_spacing")
+# A vertex nearer to the centre than this, in radii, lies inside the object by more than the rounding of a table.
+INSIDE_RADIUS = 0.99
 KEY = "conerad"
 DAMAGED = "its conerad record is damaged ({}). Make the file again, or save its array as .npy."
 
@@ -113,10 +117,16 @@ class Record:
         is_placed = self.radius_mm or self.sky or "padded_from" in self.settings
         return bool(self.camera or is_placed or self.layout or self.gaps or self.stack or "lambdas" in self.settings)
 
+    @property
+    def version(self) -> int:
+        """The lowest version of the format that holds this record."""
+        rows = (self.layout or {}).get("vertices", ())
+        has_inner_vertex = any(math.hypot(*row[: len(row) // 2]) < INSIDE_RADIUS for row in rows)
+        return 3 if has_inner_vertex or self.camera.keys() - FIRST_GEOMETRY_KEYS else 2 if self.layout else 1
+
     def to_json(self) -> str:
         stated = {name: value for name, value in asdict(self).items() if value is not None and value is not False}
-        version = 3 if self.camera.keys() - FIRST_GEOMETRY_KEYS else 2 if self.layout else 1
-        return json.dumps({KEY: __version__, "version": version, **stated}, allow_nan=False)
+        return json.dumps({KEY: __version__, "version": self.version, **stated}, allow_nan=False)
 
 
 def parse(text: str | bytes) -> Record:

@@ -60,7 +60,8 @@ def kernel(
     """
     rules = {"gauss": GAUSS, "midpoint": MIDPOINT}
     require_choice("rule", rule, rules)
-    geometry = Geometry(dim, **camera_keywords(locals() | {"angles": None if angles == 301 else angles}))
+    is_default = isinstance(angles, int) and angles == 301
+    geometry = Geometry(dim, **camera_keywords(locals() | {"angles": None if is_default else angles}))
     angles = len(geometry.opening_angles or ()) or angles
     require_buildable(geometry, angles, [degree], "degree")
     return next(kernels(geometry, angles, [degree], rules[rule]))

@@ -28,7 +28,7 @@ class CameraOptions(Options):
         Option("Camera", "Weight by r^M, r the distance from the vertex.", "M", shown="0", range=(-inf, inf)),
     ] = None
     attenuation: Annotated[
-        float | None, Option("Camera", "Attenuation per detector radius.", "MU", shown="0", range=(0, inf))
+        float | None, Option("Camera", "Uniform attenuation, by default per radius.", "MU", shown="0", range=(0, inf))
     ] = None
     blur: Annotated[
         float | None,

@@ -1,5 +1,6 @@
 """The files of attenuation maps and of opening angles, and where a map is laid."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +111,19 @@ def test_data_in_radii_is_not_silently_taken_as_in_mm(conerad):
     assert "0.02 times the object" in " ".join(conerad("invert d.npz --radius-mm 50").err.split())
 
 
+def test_a_map_among_several_arrays_is_not_referred_to_key(conerad):
+    np.savez("maps.npz", a=MAP, b=MAP)
+    said = " ".join(conerad("forward image.npy --attenuation-map maps.npz", status=2).err.split())
+    assert "in its own file" in said and "--key" not in said
+
+
+@pytest.mark.parametrize(("x", "version"), [(-1, 2), (-0.5, 3)])
+def test_a_vertex_inside_needs_the_third_version_of_the_record(conerad, x, version):
+    np.save("layout.npy", [[2, 0, -1, 0], [x, 0, 1, 0]])
+    conerad("forward image.npy --layout layout.npy -o d.npz")
+    assert json.loads(np.load("d.npz")["conerad"].item())["version"] == version
+
+
 def test_a_stack_is_no_map(conerad):
     conerad("phantom random:1-5 --size 9 -o stack.npy")
     assert "stack.npy: it is a stack" in conerad("forward image.npy --attenuation-map stack.npy", status=2).err
@@ -123,6 +137,9 @@ def test_a_stack_is_no_map(conerad):
         "psi (deg)\n40\n10\n25.5\n",
         "# half angles\n40 10 25.5",
         "a,b,c\n40,10,25.5\n",
+        "index,psi,gain\n0,40,1\n1,10,1\n2,25.5,1\n",
+        "psi (rad)\n" + "\n".join(map(str, np.radians([40, 10, 25.5]))),
+        "3 angles\n40\n10\n25.5\n",
         None,
     ],
 )
@@ -136,7 +153,16 @@ def test_a_file_of_angles(conerad, text):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("1,10\n2,20\n", "one column or one row"), ("10\n200\n", "not 200"), ("psi\n", "no row")]
+    ("text", "words"),
+    [
+        ("1,10\n2,20\n", "one column or one row"),
+        ("10\n200\n", "not 200"),
+        ("psi\n", "no row"),
+        ("1O\n20\n30\n", "'1O' is not a number"),
+        ("psi\nn/a\n20\n30\n", "'n/a' is not a number"),
+        ("psi\n#DIV/0!\n20\n30\n", "is not a number"),
+        ("sin_psi\n0.2\n0.5\n", "sines or cosines"),
+    ],
 )
 def test_a_bad_file_of_angles(conerad, text, words):
     Path("angles.txt").write_text(text)

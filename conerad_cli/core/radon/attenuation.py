@@ -37,6 +37,7 @@ class ImageExtent:
         shape, side = record.settings.get("padded_from"), record.settings.get("padded_to")
         is_valid = isinstance(shape, list) and all(type(length) is int and length > 0 for length in [*shape, side])
         padding: Any = (tuple(shape or ()), side) if is_valid and shape else None
+        # Only an image's record has a place. Any shape will do, since it sets only the voxel.
         return cls(record.radius_mm, replace(record, kind="image", stack=False).place_in_mm((2, 2)), padding)
 
 
@@ -75,6 +76,7 @@ class AttenuationImage:
         """The values, and their voxel and centre in radii. The centre is along the columns, rows and slices.
 
         A map with the image's proportions covers it, and any other is centred and padded to the image's own square.
+        Padding by an odd number of pixels puts the extra one at the end, and so moves the centre back by half a pixel.
         """
         own = np.array(self.values.shape[::-1])
         shape, side = self.extent.padding or (self.values.shape, own.max())
@@ -122,14 +124,15 @@ class AttenuationImage:
         """The map for this image, and warnings about its position."""
         if self.values.ndim != dim:
             wanted = "a picture of the image's plane" if dim == 2 else "a volume"
-            raise InputError(
-                f"the attenuation map {self.name} is {self.values.ndim}-D, but the object is {dim}-D. Give {wanted}."
-            )
+            raise InputError(f"the map {self.name} is {self.values.ndim}-D, but the object is {dim}-D. Give {wanted}.")
         laid = replace(self, extent=extent)
         return laid, [*self.warnings, *laid._position_warnings()]
 
     def _position_warnings(self, *, min_share: float = 0.9) -> list[str]:
-        """Where the image's centre is only assumed, a map far from it must cover `min_share` of the object."""
+        """Warnings if the map's stated size or position does not suit the object.
+
+        If the image's centre is only assumed, a map that lies far from it must cover `min_share` of the object.
+        """
         dim, radius = self.values.ndim, self.extent.radius_mm
         square, ball = ("square", "disc") if dim == 2 else ("cube", "ball")
         if self.place is None:
@@ -175,8 +178,8 @@ class AttenuationImage:
     ) -> list[str]:
         """Warnings about values that suit another unit. `factor` turns them into values per radius.
 
-        Next to nothing gets out from beyond `max_depth`. A CT's values lie above `min_ct`, and those of tissue, per cm
-        or per mm, lie below `max_tissue`.
+        The optical depth of the object's centre should be under `max_depth`. Typical values above `min_ct` suggest a
+        CT's grey levels, and those below `max_tissue` suggest tissue's coefficients per cm or per mm.
         """
         if not (peak := self.values.max()):
             return []

@@ -63,7 +63,7 @@ class Geometry:
             )
 
     def stated(self) -> dict[str, Any]:
-        """The fields for a record or a report, without those of the later ones that have their defaults."""
+        """The fields for a record or a report: those in `FIRST_GEOMETRY_KEYS`, and any other that was changed."""
         stated = {}
         for field in fields(self):
             if (value := getattr(self, field.name)) != field.default or field.name in FIRST_GEOMETRY_KEYS:
@@ -87,7 +87,7 @@ class Geometry:
 
     @property
     def departure(self) -> str | None:
-        """A phrase that says how the cones differ from the paper's, if they do. The asymmetric ways come first."""
+        """A phrase for messages that says how the cones differ from the paper's, or None if they do not."""
         phrases = {
             "it has an attenuation map": self.attenuation_map,
             "its axes are tilted": self.tilt,
@@ -108,7 +108,7 @@ class Geometry:
 
     @property
     def leading_degree(self) -> int:
-        """The degree whose matrix sets the scale of the others. Arms of opposite signs cancel in degree 0."""
+        """The degree whose matrix sets the scale of the others: 0, or 1 if the arms tend to cancel in degree 0."""
         return int(self.arms[0] * self.arms[1] < 0)
 
     @property
@@ -139,7 +139,7 @@ class Geometry:
         return self.angles_at(np.arange(angles) / (angles - 1))
 
     def arm_directions(self, psi: Array) -> tuple[Array, Array]:
-        """The weights of a ring's arms that have one, and their angles beta from the inward radius, as (arm, psi)."""
+        """The nonzero weights of a ring's arms, and the angles beta = tilt +- psi of those arms, as (arm, psi)."""
         used = np.flatnonzero(self.arms)
         return np.take(self.arms, used), np.radians(self.tilt) + np.outer(1 - 2 * used, psi)
 
@@ -173,8 +173,8 @@ class Geometry:
     def warnings(self, distance: float = 1, *, min_angles: int = 4, max_distance: float = 10) -> list[str]:
         """Warnings if the paper's uniqueness theorem, which needs m > -(n + 1) / 2, does not hold, and about radians.
 
-        A list of `min_angles` or more that are all below pi is no list of degrees, unless the vertices' `distance` is
-        over `max_distance` radii, from where the object looks that small.
+        `min_angles` or more listed angles that are all below pi are probably radians. They may well be degrees if the
+        vertices' `distance` is over `max_distance` radii, since the object then subtends only a few degrees.
         """
         warnings, listed = [], self.opening_angles or ()
         if self.weight <= (bound := -(self.dim + 1) / 2):
@@ -195,7 +195,7 @@ def _checked_arms(given: Any) -> tuple[float, ...]:
     if not arms.any():
         raise InputError("--arms are both zero, so nothing is measured. Give at least one a weight.")
     if not 1e-6 <= np.abs(arms).max() <= 1e6:
-        raise InputError(f"--arms must have a larger weight of 1e-6 to 1e6, not {given!r}. Scale the data instead.")
+        raise InputError(f"--arms {given!r} is out of range: the larger weight must be 1e-6 to 1e6. Scale both.")
     return tuple(arms.tolist())
 
 
@@ -273,9 +273,9 @@ def with_laid_map(geometry: Geometry, extent: ImageExtent) -> tuple[Geometry, li
 def _recorded_geometry(record: Record, dim: int) -> Geometry:
     """The geometry that a record of data states, but for any map, of which it holds only a checksum."""
     stated = record.geometry or {}
-    later = [field.name for field in fields(Geometry) if field.name in stated and field.name != "attenuation_map"]
+    present = {field.name for field in fields(Geometry)} & stated.keys()
     try:
-        values = {name: stated[name] for name in (*FIRST_GEOMETRY_KEYS[1:], *later) if name != "dim"}
+        values = {name: stated[name] for name in present.union(FIRST_GEOMETRY_KEYS) - {"dim", "attenuation_map"}}
         return replace(Geometry(dim, **values), tilt=(record.layout or {}).get("tilt", 0))
     except (KeyError, TypeError, InputError):
         raise InputError(DAMAGED.format("its geometry is not valid")) from None

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...limits import describe
 from ...options import check_fields
 from ...options.radon import ForwardOptions
-from ...record import DAMAGED, Record
+from ...record import DAMAGED, INSIDE_RADIUS, Record
 from ..arrays import Array, numeric
 from .geometry import Geometry
 from .harmonics import harmonics_on
@@ -93,7 +93,7 @@ class Layout:
     @property
     def is_inside(self) -> Array:
         """Which vertices lie inside the object by more than the rounding of a table."""
-        return np.asarray(np.linalg.norm(self.vertices, axis=1) < 0.99)
+        return np.asarray(np.linalg.norm(self.vertices, axis=1) < INSIDE_RADIUS)
 
     def rows(self) -> Array:
         return np.hstack([self.vertices, self.axes])
@@ -139,12 +139,27 @@ class Arrangement:
         """A phrase that says how the cones differ from the paper's, if they do."""
         return geometry.departure if self.layout is None else "it has a layout"
 
-    def warnings(self, geometry: Geometry) -> list[str]:
-        """Those of the geometry, and one if its weight has a pole that cannot be integrated at a vertex inside."""
+    def warnings(self, geometry: Geometry, *, min_radii: float = 0.1, max_radii: float = 30) -> list[str]:
+        """The geometry's warnings, and those about a layout's unit and about integrals that diverge at its vertices.
+
+        The unit is doubted if all vertices lie within `min_radii` of the centre. It is also doubted if all lie beyond
+        `max_radii`, from where nearly every cone of a grid of angles up to 90 degrees misses the object.
+        """
         if self.layout is None:
             return geometry.warnings()
         layout = self.layout.in_radii(geometry.radius_mm)
         warnings = geometry.warnings(layout.max_distance - 1)
+        radii = np.linalg.norm(layout.vertices, axis=1)
+        if geometry.radius_mm and 0 < radii.max() < min_radii:
+            warnings.append(
+                f"--layout is taken in mm, so all its vertices lie within {radii.max() * geometry.radius_mm:.3g} mm of "
+                f"the object's centre. If it is in radii, multiply its positions by {geometry.radius_mm:g}."
+            )
+        if not geometry.radius_mm and not geometry.opening_angles and radii.min() > max_radii:
+            warnings.append(
+                f"--layout is taken in radii, so its nearest vertex lies {radii.min():.3g} radii away, and most cones "
+                "miss the object. If it is in mm, give --radius-mm. Otherwise list narrower --opening-angles."
+            )
         if geometry.power <= -1 and layout.is_inside.any():
             warnings.append(
                 f"with --weight {geometry.weight:g}, the integrals diverge at any vertex where the object is not zero, "
@@ -163,16 +178,20 @@ class Arrangement:
             )
         return self.layout.in_radii(geometry.radius_mm)
 
-    def unmeasured(self, shape: tuple[int, ...], geometry: Geometry) -> Array:
-        """A mask of the values that lie beyond the arc or the widest angle."""
-        beyond = np.zeros(shape, bool)
+    def measured(self, shape: tuple[int, ...], geometry: Geometry) -> Array:
+        """A mask of the values that lie within the arc and the widest angle. There must be some."""
+        within = np.ones(shape, bool)
         if self.arc is not None:
             x, y = self.cones(shape[:-1], geometry).vertices.T[:2]
             along = (np.degrees(np.arctan2(y, x)) - self.arc[0] + 1e-6) % 360
-            beyond[(along > self.arc[1] - self.arc[0] + 2e-6).reshape(shape[:-1])] = True
+            within[(along > self.arc[1] - self.arc[0] + 2e-6).reshape(shape[:-1])] = False
+            if not within.any():
+                raise InputError("no vertex lies within --arc. Widen it, or give more --vertices.")
         if self.max_angle is not None:
-            beyond[..., np.degrees(geometry.psi(shape[-1])) > self.max_angle + 1e-6] = True
-        return beyond
+            within[..., np.degrees(geometry.psi(shape[-1])) > self.max_angle + 1e-6] = False
+            if not within.any():
+                raise InputError(f"all --opening-angles lie beyond --max-angle {self.max_angle:g}. Drop --max-angle.")
+        return within
 
 
 def _parsed_arc(arc: Any) -> tuple[float, float]:

@@ -141,9 +141,7 @@ class ConeTransform(LinearOperator):
 def _measured(
     shape: tuple[int, ...], geometry: Geometry, arrangement: Arrangement, mask: AuxiliaryArray | None
 ) -> Array:
-    measured = ~arrangement.unmeasured(shape, geometry)
-    if not measured.any():
-        raise InputError("no vertex lies within --arc. Widen it, or give more --vertices.")
+    measured = arrangement.measured(shape, geometry)
     if mask is not None:
         measured &= mask.broadcast((1, *shape), stack=False, transpose=False)[0] == 0
         if not measured.any():

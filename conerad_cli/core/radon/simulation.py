@@ -184,7 +184,11 @@ def _project(scenes: list[Scene], settings: Simulation) -> list[Array]:
 
         layout = settings.arrangement.cones(shape[:-1], geometry)
         projector = Projector(layout, geometry, shape[-1], len(images[0]), store=len(images) > 1)
-        return [projector.project(np.asarray(image, float)).reshape(shape) for image in images]
+        with np.errstate(over="ignore", invalid="ignore"):
+            data = [projector.project(np.asarray(image, float)).reshape(shape) for image in images]
+    for part in data:
+        require_in_range(part)
+    return data
 
 
 def add_noise_and_gaps(scenes: list[Scene], data: Sequence[Array], settings: Simulation, stack: bool) -> SimulatedData:
@@ -245,9 +249,7 @@ def simulate_phantom(given: "str | Phantom", size: int | None, settings: Simulat
 def _acquire(data: Sequence[Array], geometry: Geometry, settings: Simulation, stack: bool) -> SimulatedData:
     """Add the noise to each problem, once for each draw, and put NaN where nothing is measured."""
     arrangement, shape, random = settings.arrangement, data[0].shape, default_rng(settings.seed)
-    known = ~arrangement.unmeasured(shape, geometry)
-    if not known.any():
-        raise InputError("no vertex lies within --arc. Widen it, or give more --vertices.")
+    known = arrangement.measured(shape, geometry)
     warnings, notices = [], []
     if arrangement.departure(geometry) or not known.all():
         from .rays.visibility import blind_spots

@@ -129,6 +129,11 @@ def test_blur_reaches_beyond_90_degrees(cones):
     assert error(forward(phantom=[1, 0.6, 0.6, 0.1, -0.2, 0], size=65, blur=12, **cones), expected) < 0.01
 
 
+def test_a_vanishing_blur_of_one_angle_is_no_blur():
+    image = truth.blob_image(17)
+    assert np.array_equal(forward(image, opening_angles=30, blur=1e-20), forward(image, opening_angles=30))
+
+
 KINDS = [
     {"arms": (1.3, 0.7)},
     {"arms": (0, -1), "tilt": 30, "blur": 5},
@@ -222,6 +227,8 @@ def test_the_note_on_what_is_not_seen():
         ({"arms": (1, 2), "dim": 3}, "in the plane"),
         ({"arms": (1, -1), "counts": 1e4}, "negative weight"),
         ({"attenuation_unit": "1/cm"}, "radius_mm"),
+        ({"opening_angles": [50, 60], "max_angle": 30}, "opening_angles.*beyond.*max_angle"),
+        ({"phantom": None, "size": None, "image": 1e305 * truth.disc_image(17), "arms": (1e6, 1)}, "beyond the range"),
         ({"attenuation_map": -np.eye(4)}, "negative values, down to -1.*zero"),
         ({"attenuation_map": 1000 * np.eye(4) - 1000}, "Hounsfield"),
         ({"attenuation_map": np.full((4, 4), np.nan)}, "attenuation_map.*16 NaN"),
@@ -261,6 +268,8 @@ def test_a_huge_value_in_a_phantom():
         ({"opening_angles": np.linspace(0, np.pi / 2, 9)}, "radians"),
         ({"opening_angles": np.linspace(0, 1, 9)}, "sines"),
         ({"layout": lattice(3), "weight": -1}, "diverge"),
+        ({"layout": [[50, 0, -1, 0]]}, "50 radii away.*radius_mm"),
+        ({"layout": [[1, 0, -1, 0]], "radius_mm": 50}, "within 1 mm.*by 50"),
     ],
 )
 def test_doubtful_input(keywords, message):

@@ -26,7 +26,7 @@ class Model(Protocol):
 
     @property
     def sharpening(self) -> csr_array | None:
-        """A symmetric filter that the values pass first."""
+        """A symmetric filter that is applied to the values before `project`, if the model has one."""
 
     def prepare(self, block: slice) -> Any:
         """The part of the work that does not depend on the values."""

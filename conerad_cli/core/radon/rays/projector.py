@@ -42,9 +42,10 @@ class Projector:
     ) -> None:
         """With `store`, the weights are kept if they take less than `max_stored_bytes`.
 
-        Those that are slow to compute, by tracing rays or through a map, may take four times as much. Rays are traced
-        if the image's side has `pixels_per_traced_angle` for each opening angle. The pixel-driven model's table has
-        `rows_per_pixel` distances, and one thread works on `block_values` at a time.
+        Weights that are slow to compute, by tracing rays or through a map, may take four times as much. The model is
+        ray-driven if the image's side is at least `pixels_per_traced_angle` times the number of opening angles. The
+        pixel-driven model tabulates `rows_per_pixel` distances in each pixel's width. One thread takes as many
+        vertices at a time as need about `block_values` numbers.
         """
         grid = PixelGrid(layout, geometry, size)
         self.shape, self.size, self._count = (len(layout), angles), size, grid.count

@@ -39,7 +39,8 @@ class RayDriven:
             self._steps_per_pixel = (len(self._table) - 2) / max_r * pixel
             require_single_precision(np.diff(self._table) * self._steps_per_pixel, geometry)
 
-        # A ray has at most two entries in each row of pixels, and a cone has fewer than four spheres would.
+        # A bound on the entries. Each arm has two in a row of pixels. A cone has at most the area of the ball's
+        # surface, pi size^2 pixels, and is a few pixels thick.
         self.values_per_vertex = len(psi) * min(4 * grid.size if grid.dim == 2 else 16 * grid.size**2, grid.count)
         self.stored_bytes = 8 * len(layout) * self._sample().nnz // min(len(layout), 32)
 
@@ -81,7 +82,7 @@ class RayDriven:
 
 
 def _sharpening(numbers: Array, variance: float = 0.2) -> csr_array:
-    """1 - variance / 2 times the Laplacian, which undoes the blur of a pixel's mean and of the interpolation."""
+    """I - (variance / 2) Laplacian, which undoes a blur of that variance from a pixel's mean and the interpolation."""
     steps = [np.moveaxis(numbers, axis, 0) for axis in range(3)]
     pairs = np.hstack([[step[:-1].ravel(), step[1:].ravel()] for step in steps])
     pairs, count = pairs[:, pairs.min(0) >= 0], int(numbers.max()) + 1

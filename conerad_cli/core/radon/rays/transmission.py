@@ -16,6 +16,8 @@ from .model import PixelGrid
 
 
 class Transmission:
+    """The map on a `PixelGrid`, arranged for sweeps from the vertices of a layout."""
+
     def __init__(self, grid: PixelGrid, layout: Layout) -> None:
         assert grid.attenuation is not None
         numbers, vertices, self._count = grid.numbers(), grid.indices_of(layout.vertices), grid.count

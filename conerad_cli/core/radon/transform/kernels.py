@@ -97,7 +97,10 @@ def unblurred_kernels(
 def _by_arms(
     geometry: Geometry, psi: Array, cells: int, degrees: Sequence[int], rule: QuadratureRule, kept: int
 ) -> Iterator[Array]:
-    """Yield K_l, without blur, for any half angles. With a tilt or unequal arms, it is complex."""
+    """Yield K_l, without blur, for any half angles. With a tilt or unequal arms, it is complex.
+
+    Each arm has half the weight, since g_l = 2 K_l f_l in the plane.
+    """
     if not geometry.is_chiral:
         matrices = unblurred_kernels(geometry, line_distances(psi), cells, degrees, rule, kept)
         yield from (geometry.arms[0] * matrix for matrix in matrices)
@@ -106,13 +109,13 @@ def _by_arms(
     nodes, wanted = _quadrature(geometry, line_distances(beta).ravel(), cells, kept, degrees[-1], rule), set(degrees)
     # The nodes of an arm on the anticlockwise side of the inward radius lie at negative polar angles.
     sides = -np.sign(np.sin(beta))
-    turn = nodes.cos_alpha + 1j * np.sqrt(1 - nodes.cos_alpha**2)
-    values = np.ones_like(turn)
+    phase = nodes.cos_alpha + 1j * np.sqrt(1 - nodes.cos_alpha**2)
+    values = np.ones_like(phase)  # exp(i l |alpha|)
     for degree in range(degrees[-1] + 1):
         if degree in wanted:
             even, odd = (nodes.matrix(part, degree).reshape(*beta.shape, kept) for part in (values.real, values.imag))
             yield np.tensordot(weights / 2, even + 1j * sides[..., None] * odd, 1)
-        values *= turn
+        values *= phase
 
 
 def gegenbauer(dim: int, x: Array) -> Iterator[Array]:
@@ -144,7 +147,7 @@ def angular_blur(geometry: Geometry, angles: int, cells: int, widest: float = np
     `widest`. Its grid is the camera's, continued over the Gaussian's tails, with gaps wider than 1 / `cells` filled in.
     """
     psi, width = geometry.psi(angles), np.radians(geometry.blur) / FWHM_PER_SIGMA
-    if not geometry.blur:
+    if width < 1e-12:  # no blur, or one that the rounding of the grid would lose
         return psi, None
     from scipy.special import ndtr
 

@@ -29,13 +29,17 @@ def require_buildable(
         require_whole(flag, degree, 0, MAX_SIDE[2] // 2)
     require_representable(geometry, angles)
     needed = bytes_per_entry * angles * (angles + 2 * max(degrees))
-    require_memory(needed, f"a matrix for {angles} angles", "Lower --angles")
+    advice = "List fewer --opening-angles" if geometry.opening_angles else "Lower --angles"
+    require_memory(needed, f"a matrix for {angles} angles", advice)
 
 
 def camera_spectrum(
     geometry: Geometry, angles: int | None, degrees: Sequence[int], noise: float, threads: int | None
 ) -> dict[str, Any]:
-    """The report of `conerad spectrum`. A component is resolved above `noise` times the norm of the leading K_l."""
+    """The report of `conerad spectrum`. A component is resolved above `noise` times the norm of K_0.
+
+    K_1 takes the place of K_0 if the arms have opposite signs.
+    """
     if not len(degrees):
         raise InputError("--modes lists no degree. Give some, as in 0,1,8,64.")
     if angles is None:
