@@ -93,7 +93,7 @@ def operator(
     camera = camera_keywords(locals())
     settings = Simulation(vertices=vertices, angles=angles, dim=dim, camera=camera, arrangement=arrangement)
     geometry, map_warnings = with_laid_map(settings.geometry(), ImageExtent())
-    warn(arrangement.warnings(geometry) + map_warnings)
+    warn(settings.warnings(geometry) + map_warnings)
     shape = tuple(map(int, settings.data_shape(geometry, int(size))))
     # The comparison makes a copy, so that a later change to the caller's mask cannot reach a pickle.
     masked = None if mask is None else AuxiliaryArray("mask", numeric(mask, "mask") != 0)

@@ -139,26 +139,19 @@ class Arrangement:
         """A phrase that says how the cones differ from the paper's, if they do."""
         return geometry.departure if self.layout is None else "it has a layout"
 
-    def warnings(self, geometry: Geometry, *, min_radii: float = 0.1, max_radii: float = 30) -> list[str]:
+    def warnings(self, geometry: Geometry, *, min_radii: float = 0.1) -> list[str]:
         """The geometry's warnings, and those about a layout's unit and about integrals that diverge at its vertices.
 
-        The unit is doubted if all vertices lie within `min_radii` of the centre. It is also doubted if all lie beyond
-        `max_radii`, from where nearly every cone of a grid of angles up to 90 degrees misses the object.
+        The unit is doubted if all vertices lie within `min_radii` of the centre.
         """
         if self.layout is None:
             return geometry.warnings()
         layout = self.layout.in_radii(geometry.radius_mm)
         warnings = geometry.warnings(layout.max_distance - 1)
-        radii = np.linalg.norm(layout.vertices, axis=1)
-        if geometry.radius_mm and 0 < radii.max() < min_radii:
+        if geometry.radius_mm and 0 < (farthest := layout.max_distance - 1) < min_radii:
             warnings.append(
-                f"--layout is taken in mm, so all its vertices lie within {radii.max() * geometry.radius_mm:.3g} mm of "
+                f"--layout is taken in mm, so all its vertices lie within {farthest * geometry.radius_mm:.3g} mm of "
                 f"the object's centre. If it is in radii, multiply its positions by {geometry.radius_mm:g}."
-            )
-        if not geometry.radius_mm and not geometry.opening_angles and radii.min() > max_radii:
-            warnings.append(
-                f"--layout is taken in radii, so its nearest vertex lies {radii.min():.3g} radii away, and most cones "
-                "miss the object. If it is in mm, give --radius-mm. Otherwise list narrower --opening-angles."
             )
         if geometry.power <= -1 and layout.is_inside.any():
             warnings.append(

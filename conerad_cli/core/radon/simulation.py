@@ -70,6 +70,18 @@ class Simulation:
             raise InputError(f"it is {rank}-D, but --dim is {self.dim}. Drop --dim: the input's rank decides.")
         return Geometry(rank or (2 if self.dim is None else self.dim), **self.camera)
 
+    def warnings(self, geometry: Geometry, *, max_radii: float = 30) -> list[str]:
+        """The arrangement's warnings, and one if all vertices lie beyond `max_radii` and no angles are listed."""
+        warnings, layout = self.arrangement.warnings(geometry), self.arrangement.layout
+        if layout is None or geometry.radius_mm or geometry.opening_angles:
+            return warnings
+        if (nearest := np.linalg.norm(layout.vertices, axis=1).min()) > max_radii:
+            warnings.append(
+                f"--layout is taken in radii, so its nearest vertex lies {nearest:.3g} radii away, and most cones "
+                "miss the object. If it is in mm, give --radius-mm. Otherwise list narrower --opening-angles."
+            )
+        return warnings
+
     def data_shape(self, geometry: Geometry, side: int) -> tuple[int, ...]:
         """The shape of the data for an image of this side, if such data can be made."""
         shape = (*vertex_grid(geometry.dim, side, self.vertices), self.angles or max(side, 3))
@@ -155,7 +167,7 @@ def _scene(image: Array, geometry: Geometry, settings: Simulation, trusted: bool
     if settings.counts and (image.min() < -NEGLIGIBLE_SHARE * image.max() or not image.any()):
         raise InputError("--counts needs an image that is positive somewhere and negative nowhere. Use --noise.")
 
-    warnings, notices = settings.arrangement.warnings(geometry), []
+    warnings, notices = settings.warnings(geometry), []
     if not trusted and mistakes.looks_like_data(image):
         warnings.append("it looks like data, not an image. To reconstruct from it, use conerad invert.")
     if set(image.shape) != {side}:
@@ -242,7 +254,7 @@ def simulate_phantom(given: "str | Phantom", size: int | None, settings: Simulat
     with workers(settings.threads, 24 * math.prod(whole_shape)):
         data = map_phantoms(integrate, given, geometry.dim, "Integrating")
     result = _acquire(data, geometry, settings, is_stack)
-    warnings += settings.arrangement.warnings(geometry)
+    warnings += settings.warnings(geometry)
     return replace(result, warnings=warnings + result.warnings)
 
 
