@@ -54,16 +54,18 @@ def invert(
     Parameters
     ----------
     data : array_like
-        (M, N + 1) or (P, M, N + 1), laid out as `forward` returns it.
+        (M, N + 1) or (P, M, N + 1), laid out as `forward` returns it. With a `layout` it is (vertex, angle), or for
+        one opening angle any array that has a value for each vertex.
     method : {"auto", "smooth", "tikhonov", "tsvd", "direct", "zernike", "tv", "rays", "mlem"}
-        "auto" is "rays" for a layout, a tilt or gaps, and the paper's "tikhonov" if `lam` is given. Otherwise it
-        chooses among "smooth", "rays" and "zernike" from the data's sampling, noise and size, as `.reason` reports.
+        "auto" is "rays" for a layout, a map or gaps. On the paper's ring it is "tikhonov" if `lam` is given. Otherwise
+        it chooses among "smooth", "rays" and "zernike" by the geometry, sampling, noise and size, as `.reason` reports.
     lam : float, sequence of float, "auto" or "discrepancy", optional
         The strength of the regularisation. By default it is chosen from the data, for each degree. "discrepancy" takes
         the one lambda whose residual equals the noise. Several, or "LOW:HIGH:COUNT", give a sweep: a stack of images
         or volumes that is ordered by lambda, and then by the slice of the data.
     size : int, optional
-        Pixels along each side of the image. By default, the number of angles, or more for under 32 listed ones.
+        Pixels along each side of the image. By default, the number of angles. With fewer than 32 `opening_angles`,
+        there is about a pixel for each value, or for each vertex if most of those lie inside the object.
     iterations : int, optional
         The cap on the steps of "tv" or "rays", or the number of steps of "mlem".
     noise_level : float, optional

@@ -13,7 +13,7 @@ from ..core.radon.inversion.methods import METHODS
 from ..core.radon.inversion.result import Reconstruction
 from ..place import Place
 from .drawing import grid, label_log_axis
-from .picture import COLOURS, add_bar, draw_picture, planes
+from .picture import add_bar, draw_picture, planes
 
 
 def inversion_figure(found: Diagnosis, result: Reconstruction, place: Place | None, title: str) -> Figure:
@@ -42,20 +42,15 @@ def inversion_figure(found: Diagnosis, result: Reconstruction, place: Place | No
     return figure
 
 
-def _draw_data(plot: Axes, found: Diagnosis, panel_points: float = 200) -> Any:
-    """The data by vertex and angle. With one angle and a layout in the plane, each value is drawn at its vertex."""
-    geometry, layout = found.geometry, found.layout
-    data = found.data * (found.scale * geometry.data_unit)
-    if layout is not None and layout.dim == 2 and geometry.opening_angles and data.shape[-1] == 1:
-        x, y = layout.vertices.T * (geometry.radius_mm or 1)
-        unit = " (mm)" if geometry.radius_mm else ""
-        title = f"data at psi = {geometry.opening_angles[0]:g} degrees"
-        plot.set(title=title, xlabel=f"vertex x{unit}", ylabel=f"vertex y{unit}")
-        plot.set_aspect("equal", "datalim")
-        area = min(panel_points**2 / len(x), 40)
-        return plot.scatter(x, y, area, data[:, 0], marker="s", cmap=COLOURS, linewidths=0, rasterized=True)
+def _draw_data(plot: Axes, found: Diagnosis) -> Any:
+    geometry = found.geometry
+    data, radius = found.data * (found.scale * geometry.data_unit), geometry.radius_mm or 1
     cones = Picture(
-        data, spacing=geometry.angle_spacing, numbered=layout is not None, opening_angles=geometry.opening_angles
+        data,
+        spacing=geometry.angle_spacing,
+        settings=geometry.stated(),
+        layout=np.c_[found.layout.vertices * radius, found.layout.axes] if found.layout else None,
+        opening_angles=geometry.opening_angles,
     )
     name = "data" if data.ndim == 2 else "data at the equator"
     return draw_picture([plot], cones, [0, 0], parse_range(None, cones.values()), name=name)

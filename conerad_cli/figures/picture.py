@@ -56,11 +56,11 @@ def draw_picture(
         if under is not None:
             _draw_under(plot, picture, under, plane, at, where)
             alpha = max_opacity * np.sqrt(np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1))
-        shown = plot.imshow(values, alpha=alpha, aspect="equal" if picture.is_spatial else "auto", **scale, **where)
+        shown = plot.imshow(values, alpha=alpha, aspect="equal" if picture.is_to_scale else "auto", **scale, **where)
         levels = [_slice_label(axis, at[along]) for along, axis in enumerate(picture.axes) if along not in plane]
         plot.set(title=", ".join(filter(None, [name, *levels])), xlabel=across.label, ylabel=up.label)
         plot.locator_params(nbins=5)
-        if picture.spacing:
+        if not picture.is_to_scale:
             plot.invert_yaxis()
         if mark:
             plot.plot(at[plane[0]], at[plane[1]], **MARK, scalex=False, scaley=False)
@@ -103,7 +103,7 @@ def row_of_panels(
     picture: Picture, title: str | None, extra: int = 0, *, inches: float = 3.2, label_inches: float = 0.9
 ) -> tuple[Figure, list[Axes]]:
     """A figure for the `planes` at one scale, with the longest side `inches` long, and for `extra` square panels."""
-    sides = np.array([axis.high - axis.low for axis in picture.axes]) if picture.is_spatial else np.ones(2)
+    sides = np.array([axis.high - axis.low for axis in picture.axes]) if picture.is_to_scale else np.ones(2)
     shapes = np.array([sides[list(plane)] for plane in planes(picture)]) * inches / sides.max()
     shapes = np.array([[2 * inches, inches]]) if picture.place.sky else shapes.clip(inches / 4)
     widths, height = [*shapes[:, 0], *[inches] * extra], max(shapes[:, 1].max(), inches / 2)

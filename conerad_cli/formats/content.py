@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..limits import MAX_SIDE
 from ..place import Array as Array
 from ..place import Place
 from ..record import Record
@@ -31,6 +32,10 @@ class Request(NamedTuple):
     """Whether resampling takes the nearest voxel, so that every value is one of the file's."""
     vertices: int | None = None
     """The number of rows of the data's layout, which may exceed the limit on a side."""
+
+    def max_rows(self, of_any_layout: int = 2**20) -> int:
+        """The limit on the rows of text. Unless it is an image or its vertices are known, it may be a layout's data."""
+        return max(MAX_SIDE[2], self.vertices or 0, of_any_layout if self.kind in (None, "damaged") else 0)
 
     @property
     def is_data(self) -> bool:

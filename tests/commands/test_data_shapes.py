@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from conerad_cli import InputError, forward, invert
+from conerad_cli import InputError, forward, invert, measure
 from conerad_cli.core.images.picture import Picture
 from conerad_cli.core.radon.layout import Layout
 from tests import truth
@@ -81,7 +81,8 @@ def test_a_layout_may_have_more_rows_than_an_image(conerad):
     conerad("invert data.csv --layout layout.csv --iterations 1 -o image.npy")
     assert np.load("image.npy").shape == (5, 5)
     np.save("bare.npy", np.loadtxt("data.csv", delimiter=","))
-    conerad("compare bare.npy bare.npy")
+    conerad("compare data.csv bare.npy")
+    conerad("view data.csv -o data.html")
 
 
 def test_three_angles_on_a_sphere_are_no_colours():
@@ -111,6 +112,7 @@ def test_shapes_that_do_not_match(shape, keywords, message):
         ([50, 30, 10], "psi (degrees)", [10, 30, 50]),
         ([0, 30, 90], "sin(psi)", [0, 0.5, 1]),
         ([10, 20, 120], "index of psi (10 to 120 degrees)", [0, 1, 2]),
+        ([10, 30, 120], "index of psi (10 to 120 degrees)", [0, 1, 2]),
     ],
 )
 def test_listed_angles_label_a_picture(degrees, label, centres):
@@ -125,3 +127,40 @@ def test_with_listed_angles_the_image_has_the_side_that_forward_recorded(conerad
         conerad(f"forward {source} --opening-angles 1:89:45 -o data.npy")
         conerad("invert data.npy --method smooth -o image.npy")
         assert np.load("image.npy").shape == (21, 21)
+
+
+@pytest.mark.parametrize("order", [slice(None), np.random.default_rng(0).permutation(144)])
+def test_one_angle_is_drawn_where_its_vertices_lie(order):
+    rows = LATTICE[order] * [80, 80, 1, 1]
+    picture = Picture(
+        rows[:, :1] + 10 * rows[:, 1:2], spacing="sine", settings={"radius_mm": 80}, layout=rows, opening_angles=[30]
+    )
+    x, y = picture.axes
+    assert (x.label, x.low, y.high) == ("vertex x (mm)", pytest.approx(-80), pytest.approx(80))
+    centres = x.at(np.arange(1, 36, 3))
+    assert np.allclose(picture.values(), np.kron(centres[:, None] + 10 * centres, np.ones((3, 3))))
+
+
+@pytest.mark.parametrize("rows", [np.r_[LATTICE, LATTICE * [1, 1, 1, -1]], LATTICE[:12], LATTICE[:1]])
+def test_vertices_that_share_a_place_or_a_line_are_drawn_by_number(rows):
+    picture = Picture(np.ones((len(rows), 1)), spacing="sine", layout=rows)
+    assert picture.axes[1].label == "vertex" and picture.values().shape == (1, len(rows))
+
+
+def test_a_result_in_python_is_measured_in_mm():
+    cones = {"radius_mm": 80, "tilt": 10}
+    data = forward(phantom=[[1, 0.1, 0.1, 0.5, -0.25, 0]], size=33, vertices=64, **cones)
+    (spot,) = measure(invert(data, method="smooth", **cones), at=[40, -20]).spots
+    assert np.allclose(spot.centre, [40, -20], atol=0.5)
+
+
+def test_like_keeps_a_fitted_tilt_only_for_data_that_may_have_it(conerad):
+    simulate = "forward --phantom smiley --size 33 --vertices 48 --noise 1% --seed 0"
+    conerad(f"{simulate} --tilt 12 --draws 2 -o stack.npy")
+    conerad("invert stack.npy --tilt auto --method smooth --report fitted.json -o first.npy")
+    conerad("invert stack.npy --like fitted.json -o second.npy")
+    assert np.allclose(np.load("second.npy"), np.load("first.npy"), atol=1e-4)
+    conerad(f"{simulate} --tilt 20 --draws 2 -o other.npy")
+    assert "has --tilt 20, but fitted.json" in conerad("invert other.npy --like fitted.json", status=2).err
+    conerad("invert other.npy --method smooth --report given.json")
+    assert "was not fitted" in conerad("invert stack.npy --like given.json --tilt auto", status=2).err

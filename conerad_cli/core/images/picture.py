@@ -54,8 +54,8 @@ class Picture:
     """For data, how its opening angles are spaced."""
     label: str = "value"
     settings: dict[str, Any] = field(default_factory=dict)
-    numbered: bool = False
-    """For data, whether its vertices are the rows of a layout, and so have no angle."""
+    layout: Array | None = None
+    """For data, the rows of any layout, in the user's unit. Its vertices then have a number in place of an angle."""
     opening_angles: Sequence[float] | None = None
     """For data, the degrees of each column if they are listed. The columns are drawn in ascending order."""
 
@@ -65,13 +65,14 @@ class Picture:
         settings = {} if record is None else {**record.settings, **(record.geometry or {})}
         is_data = is_data or (record is not None and record.kind == "data")
         spacing = str(settings.get("angle_spacing", "sine")) if is_data else None
-        numbered = bool(record and "vertices" in (record.layout or {}))
+        rows = (record.layout or {}).get("vertices") if record else None
+        layout = None if rows is None else as_numbers(rows)
         label = "relative activity" if settings.get("command") == "events image" else "value"
         label = "Bq in a voxel" if settings.get("unit") == "Bq" else label
         listed = as_numbers(settings.get("opening_angles") if is_data else None)
         angles = listed.tolist() if listed.shape == given.array.shape[-1:] and np.isfinite(listed).all() else None
         place = None if is_data else given.place
-        return cls(given.array, place, given.stack, spacing, label, settings, numbered, angles)
+        return cls(given.array, place, given.stack, spacing, label, settings, layout, angles)
 
     @property
     def frames(self) -> Array:
@@ -86,11 +87,25 @@ class Picture:
     def is_spatial(self) -> bool:
         return not self.spacing and not self.place.sky
 
+    @property
+    def is_to_scale(self) -> bool:
+        """Whether its axes are lengths, so that they are drawn at one scale and upwards."""
+        return self.is_spatial or self._vertex_map is not None
+
+    @cached_property
+    def _vertex_map(self) -> tuple[list[Axis], Array] | None:
+        """Data of one opening angle from a layout in the plane is drawn where its vertices lie."""
+        if self.layout is None or self.layout.shape != (self.frames.shape[1], 4) or self.frames.shape[2] > 1:
+            return None
+        return _nearest_vertices(self.layout[:, :2], "mm" if self.settings.get("radius_mm") else "")
+
     @cached_property
     def axes(self) -> list[Axis]:
         shape = self.frames.shape[1:]
+        if self._vertex_map:
+            return self._vertex_map[0]
         if self.spacing:
-            vertex_unit, turn = ("", 1) if self.numbered else ("degrees", 360 / shape[0])
+            vertex_unit, turn = ("degrees", 360 / shape[0]) if self.layout is None else ("", 1)
             return [self._angle_axis(shape[1]), Axis("vertex", vertex_unit, -turn / 2, turn, shape[0])]
         voxel, walls = self.place.voxel, self.place.walls(shape)
         if self.place.sky:
@@ -113,13 +128,16 @@ class Picture:
         degrees = np.sort(self.opening_angles)
         for name, unit, values in [("psi", "degrees", degrees), ("sin(psi)", "", np.sin(np.radians(degrees)))]:
             step = float(values[-1] - values[0]) / (count - 1) if count > 1 else 1.0
-            if np.abs(values[0] + step * np.arange(count) - values).max() < 0.1 * step:
+            is_even = np.abs(values[0] + step * np.arange(count) - values).max() < 0.1 * step
+            if is_even and (name == "psi" or degrees[-1] <= 90):
                 return Axis(name, unit, float(values[0]) - step / 2, step, count)
         return Axis(f"index of psi ({degrees[0]:.3g} to {degrees[-1]:.3g} degrees)", "", -0.5, 1, count)
 
     def values(self, frame: int | None = None) -> Array:
         """One frame along `axes`; by default the middle one."""
         array = self.frames[len(self.frames) // 2 if frame is None else frame]
+        if self._vertex_map:
+            return np.append(array, np.nan)[self._vertex_map[1]]
         if self.opening_angles:
             return array.T[np.argsort(self.opening_angles, kind="stable")]
         if not self.is_spatial:
@@ -201,6 +219,27 @@ class Picture:
             axis=0,
         )
         return np.where(inside, map_coordinates(other.values(), indices, order=1, mode="nearest"), np.nan)
+
+
+def _nearest_vertices(points: Array, unit: str, max_side: int = 600) -> tuple[list[Axis], Array] | None:
+    """A grid over points (vertex, 2), and the row of the nearest to each cell, or len(points) where none is near.
+
+    A lattice gets 3 x 3 cells for each vertex. It is None if the points span no area, or if most share their place.
+    """
+    from scipy.spatial import KDTree
+
+    if not np.isfinite(points).all():
+        return None
+    tree, low, sides = KDTree(points), points.min(0), np.ptp(points, axis=0)
+    if not 1e-9 < (spacing := float(np.median(tree.query(points, 2)[0][:, 1]))) < 2 * sides.min():
+        return None
+    step = max(spacing / 3, sides.max() / max_side)
+    axes = [
+        Axis(f"vertex {name}", unit, float(start - 1.5 * step), float(step), round(side / step) + 3)
+        for name, start, side in zip("xy", low, sides, strict=True)
+    ]
+    cells = np.stack(np.meshgrid(*(axis.at(np.arange(axis.cells)) for axis in axes), indexing="ij"), -1)
+    return axes, tree.query(cells, distance_upper_bound=3 * step)[1]
 
 
 def parse_range(given: Any, array: Array) -> tuple[float, float]:

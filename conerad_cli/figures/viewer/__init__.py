@@ -44,7 +44,7 @@ def page(
         at[0] = 90 - at[0]
     content = {
         "axes": [axis._asdict() for axis in axes],
-        "kind": "space" if picture.is_spatial else "sky" if picture.place.sky else "data",
+        "kind": "space" if picture.is_to_scale else "sky" if picture.place.sky else "data",
         "frames": len(values),
         "stride": stride,
         "frameName": "slice" if picture.stack else "ring",

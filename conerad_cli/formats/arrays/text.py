@@ -30,13 +30,13 @@ def read(stream: BinaryIO, request: Request, bytes_per_char: int = 6, checked_bl
             "its format is not recognised. Give .npy, .npz, PNG, JPEG, BMP, TIFF, MAT (5 or later), HDF5, NIfTI, "
             "DICOM, MetaImage, NRRD or CSV."
         )
-    lines, size, limit = list[tuple[int, str]](), 0, max(MAX_SIDE[2], request.vertices or 0)
+    lines, size, limit = list[tuple[int, str]](), 0, request.max_rows()
     for index, block in enumerate(blocks(stream)):
         if not lines:
             refuse_event_text(block)
         lines += (fresh := block.uncommented())
         if fresh and (index < checked_blocks or len(lines) > limit + LABEL_LINES):
-            _require_sides(len(lines), fresh[-1][1], limit)
+            _require_sides(len(lines), fresh[-1][1], limit, max(MAX_SIDE[2], request.vertices or 0))
         size += sum(len(line) for _, line in fresh)
         require_memory(bytes_per_char * size, "parsing this text", "Save it as .npy")
     grid = TextGrid(lines, detect_delimiter([line for _, line in lines]))
@@ -46,12 +46,12 @@ def read(stream: BinaryIO, request: Request, bytes_per_char: int = 6, checked_bl
     return content
 
 
-def _require_sides(rows: int, line: str, limit: int) -> None:
+def _require_sides(rows: int, line: str, max_rows: int, max_columns: int) -> None:
     width = len(split(line, detect_delimiter([line])))
-    if max(rows, width) > limit + LABEL_LINES:
-        advice = "If it lists events, use conerad events image" if width in EVENT_COLUMNS else "Bin or crop it"
-        side = "rows" if rows > width else "columns"
-        raise InputError(f"it has more {side} than the limit of {limit}. {advice}.")
+    for side, count, limit in [("rows", rows, max_rows), ("columns", width, max_columns)]:
+        if count > limit + LABEL_LINES:
+            advice = "If it lists events, use conerad events image" if width in EVENT_COLUMNS else "Bin or crop it"
+            raise InputError(f"it has more {side} than the limit of {limit}. {advice}.")
 
 
 def write(stream: BinaryIO, array: Array, record: Record, delimiter: str = ",") -> None:

@@ -55,8 +55,6 @@ def test_encodings(encoding):
         ("1.234;5\n6;7\n", "line 1: the point in '1.234' may mark thousands"),
         ("1,5;2.5\n6;7\n", "fits no one way"),
         ("3.407\t812\n6\t7\n", "the point in '3.407' may mark thousands"),
-        pytest.param("1,2,3\n" * 17000 + "x", "more rows than the limit", id="long"),
-        pytest.param("1,2,3,4,5,6,7,8\n" * 17000, "conerad events", id="events"),
         pytest.param("1," * 17000 + "1\n", "more columns than the limit", id="wide"),
         ("phi,0,30,90\n0,1,2,3\nn/a,4,5,6\n240,7,8,9\n", "line 3: 'n/a' is no number, as phi should be"),
         ("some words\n", "no table of numbers"),
@@ -66,6 +64,13 @@ def test_encodings(encoding):
 def test_faults_are_named(text, message):
     with pytest.raises(InputError, match=message):
         read(text.encode())
+
+
+@pytest.mark.parametrize("kind", ["image", "data"])
+@pytest.mark.parametrize(("line", "message"), [("1,2,3", "more rows than the limit"), ("1,2,3,4,5,6,7,8", "events")])
+def test_too_many_rows_are_refused_before_they_are_parsed(kind, line, message):
+    with pytest.raises(InputError, match=message):
+        read((f"{line}\n" * 17000 + "x").encode(), kind=kind)
 
 
 def test_angles_label_the_rows_and_the_columns():

@@ -1,4 +1,4 @@
-"""An input's values with the geometry that its flags, its record, its stated angles and any fit of the tilt give."""
+"""An input's values and geometry. Flags take precedence over its record, and that over the angles that it states."""
 
 from dataclasses import dataclass, replace
 
@@ -8,9 +8,10 @@ from ....errors import InputError
 from ....limits import describe
 from ...arrays import Array
 from ...intake import DataAxes, Input
+from ...parallel import workers
 from ..diagnosis.stated_angles import ring_sampling, stated_angles, vertex_warnings, with_stated_opening
 from ..geometry import Geometry, geometry_of
-from ..layout import Arrangement
+from ..layout import Arrangement, Layout
 from ..missing import interpolate_missing, not_measured
 from .settings import Inversion
 
@@ -37,12 +38,14 @@ class ConeData:
                 "it is a stack, which holds 2-D problems only, and its layout is 3-D. Give each its own file."
             )
         parts = _problems_of(data, settings)
-        geometry, notices, angle_warnings = _heed_stated_angles(data, parts.shape[1:], geometry, cones, settings)
+        geometry, notices, angle_warnings = _with_stated_angles(data, parts.shape[1:], geometry, cones, settings)
         parts, geometry = _sorted_by_angle(parts, geometry)
         if geometry.radius_mm:
             parts = parts / geometry.data_unit
         if cones.layout is None and "tilt" not in settings.camera:
             geometry = replace(geometry, tilt=_unstated_tilt(parts, data, geometry, settings))
+        if cones.departure(geometry):
+            _require_sight(cones.cones(parts.shape[1:-1], geometry), geometry, parts.shape[-1])
         return cls(parts, geometry, cones, record_warnings + layout_warnings + angle_warnings, notices)
 
 
@@ -63,7 +66,7 @@ def _arrangement_of(data: Input, settings: Inversion) -> tuple[Arrangement, list
     return given, [f"{flag} overrides its record, which places the cones otherwise."] if differs else []
 
 
-def _heed_stated_angles(
+def _with_stated_angles(
     data: Input, shape: tuple[int, ...], geometry: Geometry, cones: Arrangement, settings: Inversion
 ) -> tuple[Geometry, list[str], list[str]]:
     """The geometry with any opening angles that the file states, notices, and warnings of angles that are not used.
@@ -80,10 +83,17 @@ def _heed_stated_angles(
     return geometry, notices, warnings + unused
 
 
-def _unstated_tilt(parts: Array, source: Input, geometry: Geometry, settings: Inversion) -> float:
-    """The tilt of a ring that no flag gives in degrees: the one that --like fitted, a new fit, or the record's."""
-    if settings.like and (settings.fits_tilt or settings.like.runs[0].fitted_tilt):
-        return float(settings.like.runs[0].sampling.geometry.get("tilt", 0))
+def _unstated_tilt(
+    parts: Array, source: Input, geometry: Geometry, settings: Inversion, max_error: float = 0.5
+) -> float:
+    """The tilt of a ring that no flag gives in degrees: the one that --like fitted, a new fit, or the record's.
+
+    A record of `forward` has the true tilt. If that is not the fitted one, it is kept, so that --like refuses the data.
+    """
+    if settings.like and settings.like.runs[0].fitted_tilt:
+        fitted = float(settings.like.runs[0].sampling.geometry.get("tilt", 0))
+        is_known = not settings.fits_tilt and source.record and source.record.settings.get("command") == "forward"
+        return geometry.tilt if is_known and abs(geometry.tilt - fitted) > max_error else fitted
     return _fitted_tilt(parts, source, geometry, settings) if settings.fits_tilt else geometry.tilt
 
 
@@ -97,10 +107,37 @@ def _fitted_tilt(
         raise InputError("--tilt auto needs a ring in the plane with no attenuation map. Give the tilt in degrees.")
     vertices, *_ = ring_sampling(np.nan_to_num(parts[0]), source, settings.transpose, settings.endpoint)
     sets = [part[:vertices] for part in parts[:: -(-len(parts) // max_sets)]]
-    found = fit_tilt([interpolate_missing(part, np.isnan(part)) for part in sets], geometry)
+    with workers(settings.threads):  # its matrices are small, and threads of BLAS would only wait for each other
+        found = fit_tilt([interpolate_missing(part, np.isnan(part)) for part in sets], geometry)
     if found.doubt:
         raise InputError(f"--tilt auto cannot tell its tilt: {found.doubt}. Give the tilt in degrees, or drop --tilt.")
     return found.degrees if abs(found.degrees) > max(3 * found.error, least_degrees) else 0
+
+
+def _require_sight(layout: Layout, geometry: Geometry, angles: int, far_radii: float = 10) -> None:
+    """Refuse a geometry whose data would be zero for every object.
+
+    From a vertex at the distance d >= 1, the object spans arcsin(1 / d) to either side of its centre.
+    """
+    psi, distances = np.unique(geometry.psi(angles)), np.linalg.norm(layout.vertices, axis=1)
+    if (layout.dim > 2 or not sum(geometry.arms)) and not geometry.blur and np.isin(psi, [0, np.pi]).all():
+        cause = "a cone has no area" if layout.dim > 2 else "the two --arms cancel"
+        raise InputError(f"at 0 and 180 degrees {cause}, so nothing is measured. Check --opening-angles.")
+    if distances.min() < 1 - 1e-9:
+        return
+    if layout.dim == 2:
+        bearings = np.angle(-(layout.vertices @ [1, 1j]) / (layout.axes @ [1, 1j]))
+        arms = [side * psi for side, weight in zip((1, -1), geometry.arms, strict=True) if weight]
+    else:
+        cosines = -(layout.vertices * layout.axes).sum(1) / distances
+        bearings, arms = np.arccos(cosines.clip(-1, 1)), [psi]
+    limits = np.cos(np.arcsin(1 / np.maximum(distances, 1)) + np.radians(geometry.blur)) + 1e-12
+    if any((np.cos(bearings - angle) > limits).any() for angle in np.concatenate(arms)):
+        return
+    advice = "Check the opening angles, and that the axes point to the side on which the cones open"
+    if not geometry.radius_mm and np.median(distances) > far_radii:
+        advice = "If --layout is in mm, give --radius-mm"
+    raise InputError(f"none of its cones meets the object's {'disc' if layout.dim == 2 else 'ball'}. {advice}.")
 
 
 def _sorted_by_angle(parts: Array, geometry: Geometry) -> tuple[Array, Geometry]:

@@ -88,7 +88,7 @@ class Problem:
     support: float = 1
     """The object lies within this radius. The cells and angles beyond it are left out."""
     layout: Layout | None = None
-    """The vertices and axes, if they are not on a ring. Only `rays` takes these, or NaN in the data."""
+    """The vertices and axes, if they are not on a ring. Only `rays` and `mlem` take these, or NaN in the data."""
     uncertainty: bool = False
     like: Choices | None = None
     is_bootstrap: bool = False

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....place import Place
 from ...arrays import Array, rms
 from ...batching import merge_messages
 from .scans import Frames
@@ -19,6 +20,7 @@ class Reconstruction:
     ----------
     image : ndarray
         Pixel means on [-1, 1]^n, in the units of the data per unit length (2-D) or area (3-D).
+        With ``radius_mm``, `view` and `measure` scale those coordinates to mm.
     method : str
         The method used, with ``auto`` resolved.
     lam : float or None
@@ -33,7 +35,7 @@ class Reconstruction:
     converged : bool or None
         Whether an iterative method met its stopping criterion, or None if it used none.
     geometry : dict
-        The dimension and the geometry options.
+        The dimension and the geometry options. The property `tilt` gives the tilt, also if it is 0.
     warnings, notices : list of str
         Reasons to doubt the image, and what was done to the input.
     slices : list of Reconstruction or None
@@ -93,6 +95,11 @@ class Reconstruction:
     def tilt(self) -> float:
         """The tilt of the ring's axes in degrees, as it was given or fitted."""
         return float(self.geometry.get("tilt", 0))
+
+    @property
+    def _place(self) -> Place | None:
+        radius = self.geometry.get("radius_mm")
+        return Place(2 * radius / self.image.shape[-1]) if radius else None
 
     @property
     def norm(self) -> float:

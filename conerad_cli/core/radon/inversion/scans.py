@@ -151,17 +151,28 @@ def _cropping_warnings(diagnosis: Diagnosis, support: float, report: str) -> lis
     ]
 
 
+def _needs_harmonics(diagnosis: Diagnosis, method: str | None) -> InputError:
+    """The refusal of a method, or else of the discrepancy principle, for data that has no system for each harmonic."""
+    cause, need, cure = diagnosis.irregularity, "a whole ring", "Use --method rays"
+    if diagnosis.layout or not diagnosis.geometry.is_symmetric:
+        need += " or sphere that looks the same from every vertex"
+    elif diagnosis.data.shape[-1] < 3:
+        cause, need = "it has fewer than 3 opening angles", "at least 3"
+    else:
+        cause = "it has gaps"
+        cure += "" if diagnosis.geometry.departure else ", or fill them with conerad repair"
+    if method is None:
+        cure = "Drop it: --method rays sets its own lambda from the noise"
+    return InputError(
+        f"{cause}, and {f'--method {method}' if method else '--lambda discrepancy'} needs {need}. {cure}."
+    )
+
+
 def _check_data(name: str, diagnosis: Diagnosis, settings: Inversion) -> None:
     """Refuse data that the method cannot take, or for which there is too little memory."""
     method, shape, pixels = METHODS[name], diagnosis.data.shape, diagnosis.size**diagnosis.geometry.dim
-    if settings.discrepancy and diagnosis.irregularity:
-        raise InputError(
-            f"{diagnosis.irregularity}, and --lambda discrepancy needs a whole ring. "
-            "Drop it: --method rays sets its own lambda from the noise."
-        )
-    if method.needs_ring and diagnosis.irregularity:
-        other = ", or fill them with conerad repair" if diagnosis.irregularity == "it has gaps" else ""
-        raise InputError(f"{diagnosis.irregularity}, and --method {name} needs a whole ring. Use --method rays{other}.")
+    if diagnosis.irregularity and (settings.discrepancy or method.needs_ring):
+        raise _needs_harmonics(diagnosis, None if settings.discrepancy else name)
     arrays, is_complex = method.batch_bytes(shape, pixels), diagnosis.geometry.is_chiral
     matrices = 0 if diagnosis.irregularity else sum(method.matrix_bytes(shape, is_complex))
     if settings.discrepancy:
@@ -172,4 +183,4 @@ def _check_data(name: str, diagnosis: Diagnosis, settings: Inversion) -> None:
         advice = "Lower --size" if 8 * method.image_arrays * pixels > arrays / 2 else "Bin the data"
     require_memory(arrays + matrices, f"{name} on {describe(shape)} data", advice)
     if check := getattr(module_of(name), "check", None):
-        check(diagnosis.data * diagnosis.scale, diagnosis.geometry)
+        check(diagnosis.data * diagnosis.scale, diagnosis.geometry, diagnosis.layout)

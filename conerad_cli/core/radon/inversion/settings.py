@@ -101,6 +101,8 @@ class Inversion:
             raise InputError(f"--like takes its lambdas from {like.name}. Drop --lambda or --like.")
         if self.noise_level and not self.uncertainty:
             raise InputError("--like leaves nothing to choose from the noise. Drop --noise-level or --like.")
+        if self.fits_tilt and not like.runs[0].fitted_tilt:
+            raise InputError(f"--like needs the tilt of {like.name}, which was not fitted. Drop --tilt auto or --like.")
         for run in like.runs:
             if self.method not in ("auto", run.method):
                 raise InputError(f"{like.name} is for {run.method}, not {self.method}. Drop --method or --like.")

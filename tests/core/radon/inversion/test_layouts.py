@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from conerad_cli import ConeradWarning, InputError, invert
+from conerad_cli import ConeradWarning, InputError, forward, invert, phantom
 from conerad_cli.core.radon.layout import Layout
 from tests import truth
 from tests.truth import error
@@ -92,3 +92,57 @@ def test_scattered_values_cannot_tell_their_noise():
     data, options = truth.noisy(half_lines(rows, [30, 70]), 0.01), {"layout": rows, "opening_angles": [30, 70]}
     guessed, told = (invert(data, size=SIZE, noise_level=level, **options) for level in (None, 0.01))
     assert "--noise-level" in guessed.notices[-1] and error(told.image, IMAGE) < 0.9 * error(guessed.image, IMAGE)
+
+
+@pytest.mark.parametrize("method", ["auto", "smooth", "tv", "mlem"])
+@pytest.mark.parametrize(
+    ("shape", "cones", "message"),
+    [
+        ((40, 3), {"opening_angles": [90, 120, 180]}, "none of its cones meets the object's disc"),
+        ((40, 3), {"opening_angles": [31, 60, 90], "tilt": 60, "arms": (1, 0)}, "none of its cones"),
+        ((40, 9), {"layout": RING * [2, 2, -1, -1]}, "that the axes point"),
+        ((40, 3), {"layout": RING * [80, 80, 1, 1], "opening_angles": [10, 20, 30]}, "in mm, give `radius_mm`"),
+        ((6, 12, 3), {"opening_angles": [100, 120, 140]}, "the object's ball"),
+        ((6, 12, 3), {"opening_angles": [0, 0, 180]}, "no area"),
+        ((40, 3), {"opening_angles": [0, 0, 0], "arms": (1, -1)}, "cancel"),
+    ],
+)
+def test_a_geometry_that_measures_nothing_is_refused(shape, cones, message, method):
+    with pytest.raises(InputError, match=message):
+        invert(np.ones(shape), method=method, **cones)
+
+
+@pytest.mark.parametrize(
+    "cones",
+    [
+        {"opening_angles": [31, 60, 90], "tilt": 60, "arms": (0, 1)},
+        {"opening_angles": [100, 140, 180], "layout": RING * [2, 2, -1, -1]},
+        {"opening_angles": [10, 20, 30], "layout": RING * [0.5, 0.5, -1, -1]},
+    ],
+)
+def test_cones_that_open_backwards_or_from_inside_are_taken(cones):
+    rows = cones.get("layout", Layout.ring((40,), 60).rows())
+    data = half_lines(rows, cones["opening_angles"], cones.get("arms", (1, 1)))
+    assert invert(data, size=SIZE, **cones).residual < 0.15
+
+
+@pytest.mark.parametrize(
+    ("angles", "keywords", "message"),
+    [
+        (9, {"mask": np.arange(40) < 3}, 'it has gaps, .* Use method="rays".$'),
+        (2, {"opening_angles": [10, 30]}, "fewer than 3 opening angles"),
+        (9, {"attenuation_map": np.ones((4, 4))}, "attenuation map, .* the same from every vertex"),
+    ],
+)
+def test_a_tilt_is_not_blamed_for_the_lack_of_harmonics(angles, keywords, message):
+    with pytest.raises(InputError, match=message):
+        invert(np.ones((40, angles)), tilt=10, method="smooth", **keywords)
+
+
+def test_mlem_takes_the_ringing_that_forward_leaves_on_a_layout():
+    along = np.linspace(-1, 1, 24)
+    bottom = np.c_[along, 0 * along - 1, 0 * along, 0 * along + 1]
+    layout, disc = np.r_[bottom, -bottom], phantom([[1, 0.9, 0.9, 0, 0, 0]], size=48)
+    data = forward(disc, layout=layout)
+    assert data[:, -1].min() < 0
+    assert invert(data, layout=layout, method="mlem").residual < 0.03

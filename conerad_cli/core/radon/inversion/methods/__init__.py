@@ -4,7 +4,7 @@ A method is a module of the same name in this folder, which is imported when it 
 `solve(problem) -> list[Solution]`. It may also define:
 
 - `factorise(problem)`, which returns a function from lambda to the solutions, if a sweep can share work;
-- `check(data, geometry)`, to refuse data that it cannot take;
+- `check(data, geometry, layout)`, to refuse data that it cannot take;
 - `uses_scipy(problem)`, to save the time of that import where it can do without.
 """
 

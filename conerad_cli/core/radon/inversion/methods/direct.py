@@ -7,11 +7,12 @@ from scipy.linalg.lapack import dtrcon
 from .....errors import InputError
 from ....arrays import Array
 from ...geometry import Geometry
+from ...layout import Layout
 from ...transform.kernels import MIDPOINT
 from ..problem import Problem, Solution
 
 
-def check(data: Array, geometry: Geometry) -> None:
+def check(data: Array, geometry: Geometry, layout: Layout | None) -> None:
     if geometry.departure:
         raise InputError(
             f"{geometry.departure}, so the system is not triangular, as direct needs. Use --method smooth."

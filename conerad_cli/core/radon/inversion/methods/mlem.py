@@ -17,6 +17,7 @@ from .....errors import InputError
 from ....arrays import Array, resized
 from ....parallel import map_data_sets, with_progress
 from ...geometry import Geometry
+from ...layout import Layout
 from ...noise import local_deviations, resampled_noise
 from ...transform.kernels import SLOPED
 from ..problem import Choices, Problem, Solution
@@ -118,8 +119,13 @@ class MlemRun:
         return float((rate - self._data * self.log_rate()).sum())
 
 
-def check(data: Array, geometry: Geometry, max_ripple: float = 0.05, max_ripple_sum: float = 1e-3) -> None:
-    """Refuse negative data, except for `forward`'s ringing beside edges, up to these shares of the peak and sum."""
+def check(
+    data: Array, geometry: Geometry, layout: Layout | None, max_ripple: float = 0.05, max_ripple_sum: float = 1e-3
+) -> None:
+    """Refuse negative data, except for `forward`'s ringing beside edges, up to these shares of the peak and sum.
+
+    Other cones than the paper's are integrated by rays, which ring more, and may have three times that sum.
+    """
     if min(geometry.arms) < 0:
         raise InputError(
             "mlem needs counts, and one of --arms has a negative weight, which no count has. Use --method rays."
@@ -128,9 +134,10 @@ def check(data: Array, geometry: Geometry, max_ripple: float = 0.05, max_ripple_
     negative = data[data < 0]
     if not negative.size:
         return
-    # Ringing never reaches a last cone that is empty, as noise does, and never gives whole numbers.
-    last = data[..., -1]
-    is_noise = last.min() < 0 and last.max() < max_ripple * data.max() and not (geometry.blur or geometry.departure)
+    # Unlike noise, ringing gives no whole numbers, and on the paper's ring it never reaches an empty last cone.
+    last, is_papers = data[..., -1], layout is None and not geometry.departure
+    is_noise = is_papers and not geometry.blur and last.min() < 0 and last.max() < max_ripple * data.max()
+    max_ripple_sum *= 1 if is_papers else 3
     is_small = -negative.min() < max_ripple * data.max() and -negative.sum() < max_ripple_sum * data.sum()
     if is_noise or not is_small or np.allclose(negative, np.rint(negative), rtol=1e-12, atol=0):
         raise InputError(

@@ -17,6 +17,7 @@ from ....arrays import Array, fast_length, rms
 from ....parallel import in_blocks, map_data_sets, parallel_map, with_progress
 from ....splines import cubic_response, spline_matrix
 from ...geometry import Geometry
+from ...layout import Layout
 from ...noise import Noise
 from ...transform.fourier_slice import backproject, vline_factors
 from ..lapack import solve_tridiagonal
@@ -99,7 +100,7 @@ def _likelihood_terms_by_layers(degrees: Array, variance: Array, sides: Array) -
     return quadratic, log_determinant
 
 
-def check(data: Array, geometry: Geometry) -> None:
+def check(data: Array, geometry: Geometry, layout: Layout | None) -> None:
     if geometry.departure:
         raise InputError(f"{geometry.departure}, and zernike needs the paper's V-lines. Use --method smooth.")
     if not geometry.is_radon or geometry.blur:
