@@ -50,7 +50,7 @@ def test_each_degree_is_factored_once(monkeypatch, method):
 
 def test_without_the_memory_for_its_factorisations_a_sweep_gives_the_same(monkeypatch):
     usual = invert(DRAWS[0], lam=[1e-3, 0.1], method="smooth")
-    monkeypatch.setattr(reconstruction, "factorisation_bytes", lambda _: 1e18)
+    monkeypatch.setattr(reconstruction, "factorisation_bytes", lambda *_: 1e18)
     monkeypatch.setattr(factorisation, "Decomposition", None)
     assert error(invert(DRAWS[0], lam=[1e-3, 0.1], method="smooth").image, usual.image) < 1e-5
 

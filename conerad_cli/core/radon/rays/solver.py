@@ -39,19 +39,20 @@ class PrimalDual:
         self._field = np.zeros((3, *np.add(_volume(self.image).shape, 1)), f32)
         self._relaxed, self._relaxed_data = self.image.copy(), self._dual.copy()
         self.predicted = self._dual.copy()
+        self.safety = 0.9
+        """A factor on the dual steps, for the negative lobes of a pixel's footprint, which the sums of A miss."""
         self.set_step_sizes()
 
-    def set_step_sizes(self, balance: float = 0.12, safety: float = 0.9) -> None:
+    def set_step_sizes(self, balance: float = 0.12) -> None:
         """Scale the primal steps by `balance` times the image's typical value over lambda, and the dual ones inversely.
 
-        For a few bright points, that value is far above the mean. `safety` allows for the negative lobes of a pixel's
-        footprint, which the sums of A's rows and columns miss.
+        For a few bright points, that value is far above the mean.
         """
         inside, total = self.projector.inside, float(np.abs(self.image).sum())
         bright = max(float(np.square(self.image).sum()) / (total or 1), self._mean)
         mean_column = float(self._columns[inside].mean()) or 1.0
         ratio = balance * float(np.sqrt(self._mean * bright)) * mean_column / self.lam
-        self._data_steps = (safety / ratio / (self._rows + 0.05 * self._rows.mean() + 1e-30)).astype(f32)
+        self._data_steps = (self.safety / ratio / (self._rows + 0.05 * self._rows.mean() + 1e-30)).astype(f32)
         self._pixel_steps = (inside * ratio / (self._columns + mean_column)).astype(f32)
         self._field_step = mean_column / (4 * inside.ndim * ratio)
 
@@ -59,6 +60,7 @@ class PrimalDual:
         """Continue from another run, which may be on a coarser grid."""
         factor = self.projector.size / other.projector.size
         if factor == 1:
+            self.safety = other.safety
             self.image, self._field = other.image.copy(), other._field * f32(self.lam / other.lam)
         else:
             self.image = zoom(other.image, factor, order=1, mode="nearest", grid_mode=True) * self.projector.inside

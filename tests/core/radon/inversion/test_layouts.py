@@ -146,3 +146,10 @@ def test_mlem_takes_the_ringing_that_forward_leaves_on_a_layout():
     data = forward(disc, layout=layout)
     assert data[:, -1].min() < 0
     assert invert(data, layout=layout, method="mlem").residual < 0.03
+
+
+@pytest.mark.parametrize("distance", [1, 2])
+def test_rays_converges_if_all_lines_pass_through_one_pixel(distance):
+    layout = RING * [distance, distance, 1, 1]
+    found = invert(half_lines(layout, [0]), layout=layout, opening_angles=[0], size=SIZE)
+    assert found.converged and found.residual < 0.05

@@ -138,13 +138,20 @@ def _minimise(
 def _iterate(
     solver: PrimalDual, data: RayData, steps: int, interval: int = 20, tolerance: float = 0.005
 ) -> tuple[list[float], bool]:
-    """Step until `interval` steps change the image by less than `tolerance`. Return the residuals, and if they did."""
+    """Step until `interval` steps change the image by less than `tolerance`. Return the residuals, and if they did.
+
+    If the last step alone changes it by more than all of them, the iteration oscillates, and its steps are halved.
+    """
     history, checked = [], solver.image
     for done in with_progress(range(1, steps + 1), "Iterating", None):
+        before = solver.image
         solver.step()
         history.append(data.misfit(solver.predicted))
         if not done % interval:
-            if rms(solver.image - checked) <= tolerance * rms(solver.image):
+            change, limit = rms(solver.image - checked), tolerance * rms(solver.image)
+            if rms(solver.image - before) > max(change, limit):
+                solver.safety /= 2
+            elif change <= limit:
                 return history, True
             checked = solver.image
             solver.set_step_sizes()
