@@ -1,4 +1,4 @@
-"""Detection of bad values: fill values, spikes, and dead or stuck vertices and angles.
+"""Detection of bad values: fill values, spikes, saturation, and dead or stuck vertices and angles.
 
 `invert` reports them, and `repair` replaces them. A line is all the values of one vertex or of one opening angle.
 """
@@ -84,18 +84,50 @@ def find_damage(data: Array, geometry: Geometry, known_missing: Array | None = N
     lines = np.where(empty, 0, roughness.rings)
     vertices = (_empty_vertices(lines) | _faint_vertices(lines, deviation)) & ~absent_vertices
     angles = _dead_angles(lines, deviation, geometry.dim == 3 and not geometry.blur) & ~absent_angles
+    is_paper_like = not geometry.departure or _sweeps_disc(geometry, shape[2])
+    if geometry.departure:  # the cones at either end may miss the object
+        live = np.flatnonzero(lines.any((0, 1)))
+        angles &= np.isin(np.arange(shape[2]), range(live.min(initial=shape[2]), live.max(initial=0)))
+    if not is_paper_like:  # so may all those of a vertex, which is dead only if there is noise everywhere else
+        vertices &= empty.all(2) & (empty.all(2, keepdims=True) | (lines != 0)).all() & (lines.min() < 0)
     if vertices.any() or angles.any():
         missing = missing | vertices[..., None] | angles
         roughness = Roughness(interpolate_missing(rings, missing))
 
     for _ in range(passes):
-        found = _spikes(roughness.rings, roughness.robust_variance) | _stuck_lines(roughness.rings, deviation)
+        found = _spikes(roughness.rings, roughness.robust_variance)
+        if is_paper_like:
+            found |= _stuck_lines(roughness.rings, deviation)
+        else:  # a small source may show in single values, so a spike must exceed all others
+            found &= np.abs(roughness.rings) > 3 * np.abs(roughness.rings[~found]).max()
         if not (found := found & ~missing).any():
             break
         spikes, missing = spikes | found, missing | found
         roughness = Roughness(interpolate_missing(rings, missing))
     spikes, missing, interpolated = (part.reshape(data.shape) for part in (spikes, missing, roughness.rings))
     return Damage(spikes, vertices.reshape(data.shape[:-1]), angles, missing, interpolated, scale, roughness)
+
+
+def saturation(data: Array, damage: Damage, *, min_share: float = 0.003, min_ratio: float = 3) -> int:
+    """The number of values that pile up at the data's maximum, or 0 if none do.
+
+    They must be `min_share` of all values, and `min_ratio` times as many as those at any of the next five levels. An
+    object with rotational symmetry repeats its maximum at one or two angles. Transmitted intensity does so at the last.
+    """
+    values = data[~damage.spikes]
+    top = data == values.max(initial=0)
+    count, columns = int(top.sum()), top.reshape(-1, data.shape[-1]).any(0)
+    if count < max(min_share * data.size, MIN_EXPECTED_VALUES) or columns.sum() < 3 or top[..., -1].mean() > 0.3:
+        return 0
+    counts = np.unique(values, return_counts=True)[1]
+    return count if len(counts) > 6 and count > min_ratio * counts[-6:-1].max() else 0
+
+
+def _sweeps_disc(geometry: Geometry, angles: int, *, reach: float = 60, max_gap: float = 8) -> bool:
+    """Whether each vertex sees any object: its arms have one sign, and lie `max_gap` degrees apart out to +-`reach`."""
+    weights, beta = geometry.arm_directions(geometry.psi(angles))
+    gaps = np.diff(np.unique(np.r_[-reach, np.degrees(beta).ravel().clip(-reach, reach), reach]))
+    return bool(weights.min() > 0 and gaps.max() < max_gap)
 
 
 def _fill_values(rings: Array, *, gap_octaves: int = 2, max_share: float = 0.6, min_mean: float = 0.1) -> Array:

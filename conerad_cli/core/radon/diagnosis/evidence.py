@@ -5,21 +5,27 @@ The opening angles are binned into a few rows, so that the cost hardly grows wit
     g_l = K_l f_l + noise,   with the covariance  C_l = a_l (K_l P_l K_l')^p + t N,
 
 where P_l is the covariance of a smoothness prior, and N that of the noise and the aliasing, which the highest degrees
-show. The scales a_l, the exponent p and the factor t are fitted. Data is redundant: on the paper's ring, for example,
-g_l vanishes at the zeros of T_l. So a fault leaves a residual that no f_l removes.
+show. The scales a_l, the exponent p and the factor t are fitted.
+
+Data is redundant: on the paper's ring, for example, g_l vanishes at the zeros of T_l, and a fault fills those zeros.
+The test for that is a likelihood ratio. Its alternative adds to K_l P_l K_l' a small multiple, the *slack*, of the
+covariance of arbitrary smooth functions of the angle. That lowers the likelihood of sound data, and raises any other's.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
-from typing import NamedTuple
+from itertools import accumulate, repeat
+from operator import mul
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..geometry import Geometry
 from ..harmonics import harmonics_on
+from ..harmonics.interface import Harmonics
 from ..noise import smoothed
 from ..transform.kernels import angular_blur, gegenbauer
 
@@ -27,32 +33,21 @@ from ..transform.kernels import angular_blur, gegenbauer
 MIN_VERTICES = 10
 # The exponents p. The lowest suits point sources, 1.4 objects with edges, and the highest smooth ones.
 EXPONENTS = np.array([0.4, 0.65, 1, 1.4, 2.2])
-
-
-class Evidence(NamedTuple):
-    """How well a geometry explains some data."""
-
-    cost: float
-    """-2 log marginal likelihood, up to a constant."""
-    ratio: float
-    """The power of the residual over that which the noise, the aliasing and the model's own error would leave."""
-    ratio_error: float
-    """The relative standard error of that ratio."""
-    misfit: float
-    """The standard deviation of the white noise that would leave such a residual, in the data's units."""
-
-    def excess(self, other: float = 1) -> float:
-        """By how many standard errors the ratio exceeds 1, or another ratio."""
-        return math.log(self.ratio / other) / self.ratio_error
+# The sizes of a smaller fit, which has a wider peak, for the first stage of a search.
+COARSE: dict[str, Any] = {"degrees": 8, "rows": 20}
+# A difference in -2 log likelihood that neither chance nor an unusual object explains.
+SIGNIFICANT_COST = 30
 
 
 class Binning(NamedTuple):
-    """How the opening angles are binned."""
+    """How the opening angles are binned, and the radii sampled."""
 
     angles: int
     kept: range
     """The cones at the other angles miss the object, and are left out."""
     rows: int
+    knots: int
+    """The number of radii at which the object is modelled."""
 
 
 class LowDegrees(NamedTuple):
@@ -64,19 +59,30 @@ class LowDegrees(NamedTuple):
     variances: Array
     """Of the noise, the aliasing and the model's own error, for each row."""
     binning: Binning
+    harmonics: Harmonics
+    envelope: tuple[float, ...] = (1,)
+    """The prior's relative deviation at each radial knot."""
 
     @classmethod
-    def of(cls, data: Array, *, degrees: int = 17, rows: int = 40, model_error: float = 0.002) -> "LowDegrees":
+    def of(
+        cls,
+        data: Array,
+        geometry: Geometry,
+        *,
+        binning: Binning | None = None,
+        degrees: int = 17,
+        rows: int = 40,
+        model_error: float = 0.002,
+    ) -> "LowDegrees":
         """From finite data (..., vertex, angle) with an RMS of about 1, and at least `MIN_VERTICES`.
 
-        The fit's own discretisation changes the binned data by the share `model_error`.
+        The fit's own discretisation changes the binned data by the share `model_error`. The costs of two data sets
+        can be compared if they have the same `binning`.
         """
         *_, vertices, angles = data.shape
         degrees = min(degrees, vertices // 4 + 2, *data.shape[:-2])
         harmonics = harmonics_on(data.shape[:-1], degrees)
-        coefficients = harmonics.analyse(data).swapaxes(1, 2) / math.sqrt(harmonics.noise_gain)
-        if data.ndim == 2:
-            coefficients = coefficients[..., :1] - 1j * coefficients[..., 1:]
+        coefficients = _analyse(data, harmonics)
         multiplicities = np.array([*map(harmonics.multiplicity, range(degrees))])
         highest = np.fft.rfft(data, axis=-2, norm="ortho")[..., max(vertices // 3, degrees) :, :]
         highest = highest * np.sqrt(np.square(harmonics.weights).sum(-2, keepdims=True) / harmonics.noise_gain)
@@ -85,32 +91,81 @@ class LowDegrees(NamedTuple):
             variances = np.square(np.abs(modes)).mean(-2).reshape(-1, modes.shape[-1]).sum(0)
             return smoothed(variances, 1.5) + 0.1 * variances.mean() + 1e-20
 
-        kept = _shadow(coefficients, multiplicities, variances_of(highest))
-        binning = Binning(angles, kept, min(rows, len(kept)))
-        coefficients = _windows(binning).T @ coefficients[:, kept]
+        if binning is None:
+            kept = _shadow(coefficients, multiplicities, variances_of(highest))
+            # Rows over a narrow range of angles must not be finer than the radial knots.
+            width = np.ptp(geometry.closest_approach(angles)[kept]) / _support(geometry, angles, kept)
+            binning = Binning(
+                angles, kept, min(len(kept), max(round(rows * min(1.1 * width, 1)), 4)), 3 * rows // 2 + 4
+            )
+        coefficients = _windows(binning).T @ coefficients[:, binning.kept]
         floor = model_error**2 * np.square(np.abs(coefficients)).sum() / (binning.rows * multiplicities.sum())
-        return cls(coefficients, multiplicities, variances_of(highest[..., kept] @ _windows(binning)) + floor, binning)
+        variances = variances_of(highest[..., binning.kept] @ _windows(binning)) + floor
+        return cls(coefficients, multiplicities, variances, binning, harmonics)
 
-    def evidence(self, geometry: Geometry) -> Evidence:
-        """The fit under this geometry.
+    def cost(self, geometry: Geometry, slack: float = 0) -> float:
+        """-2 log marginal likelihood, up to a constant."""
+        _, vectors, variances = self._fit(geometry, slack)
+        powers = np.square(np.abs(vectors @ self.coefficients)).sum(2)
+        return float((self.multiplicities[:, None] * np.log(variances) + powers / variances).sum())
 
-        Faults vary slowly with the angle, unlike noise and the object's fine detail. So the ratio is the score
-        statistic for a smooth term in the data: t |D C^-1 g|^2 over its expected value, where D is a low-pass filter.
+    def misfit(self, geometry: Geometry, slack: float = 0.02) -> float:
+        """The likelihood-ratio statistic. It is negative for sound data, and for a fault far below the `slack`."""
+        return self.cost(geometry) - self.cost(geometry, slack)
+
+    def mirrored(self) -> "LowDegrees":
+        """In the plane, the data with its vertices in the other order. That turns a tilt round."""
+        return self._replace(coefficients=self.coefficients.conj())
+
+    def without_mean(self) -> "LowDegrees":
+        """With degree 0 set to zero. It fits almost any geometry, and only the prior would choose among them."""
+        return self._replace(coefficients=np.concatenate([0 * self.coefficients[:1], self.coefficients[1:]]))
+
+    def adapted(self, geometry: Geometry, slack: float = 0) -> "LowDegrees":
+        """With the prior's variance moved to the radii where the object has its edges, by one fixed-point update.
+
+        Attenuation, weights and blur also change how rough the data is, so a fixed prior would favour wrong ones.
         """
-        values, vectors, smooth = _covariances(geometry, self.binning, len(self.coefficients))
-        noise, slots = np.square(np.abs(vectors)) @ self.variances, self.multiplicities[:, None]
-        components = vectors @ self.coefficients
-        powers = np.square(np.abs(components)).sum(2) / (slots * noise)
-        factor, variances = _fit_variances(powers, values ** EXPONENTS[:, None, None] / noise, slots)
-        cost = float((slots * (np.log(variances * noise) + powers / variances)).sum())
+        values, vectors, variances = self._fit(geometry, slack)
+        factors = vectors @ _factors(geometry, self.binning, len(values), self.envelope)
+        factors *= np.sqrt(np.maximum(variances - variances.min(1, keepdims=True), 0) / (values + 1e-11))[..., None]
+        scores = factors.conj().swapaxes(1, 2) @ (vectors @ self.coefficients / variances[..., None])
+        found = np.square(np.abs(scores)).sum((0, 2))
+        expected = self.multiplicities @ (np.square(np.abs(factors)) / variances[..., None]).sum(1)
+        return self._replace(
+            envelope=tuple(self.envelope * np.sqrt(smoothed(found + 0.5, 2) / smoothed(expected + 0.5, 2)))
+        )
 
-        filters = smooth / np.sqrt(variances * noise)[:, None]
-        found = np.square(np.abs(filters @ (components / np.sqrt(variances * noise)[..., None]))).sum()
-        expected = slots * np.square(np.abs(filters)).sum(1)
-        spread = 2 * (slots[..., None] * np.square(np.abs(filters @ filters.conj().swapaxes(1, 2)))).sum()
-        ratio = max(float(factor * found / expected.sum()), 1e-9)
-        misfit = math.sqrt(ratio * (expected * noise).sum() / expected.sum())
-        return Evidence(cost, ratio, math.sqrt(spread) / float(expected.sum()), misfit)
+    def regress(self, geometry: Geometry, terms: Iterable[Array], spread: float) -> Array:
+        """The multiples of the `terms` whose sum with the data fits best, under a normal prior with this `spread`."""
+        _, vectors, variances = self._fit(geometry, 0)
+        binned = [_analyse(term[..., self.binning.kept] @ _windows(self.binning), self.harmonics) for term in terms]
+        whitened = vectors @ np.array([self.coefficients, *binned]) / np.sqrt(variances)[..., None]
+        flat = whitened.reshape(len(whitened), -1)
+        products = (flat.conj() @ flat.T).real
+        return -np.linalg.solve(products[1:, 1:] + np.eye(len(binned)) / spread**2, products[1:, 0])
+
+    def _fit(self, geometry: Geometry, slack: float) -> tuple[Array, Array, Array]:
+        """E and U' as in `_eigensystem`, and the fitted variances of U' g_l, in which N is taken to be diagonal."""
+        values, vectors = _eigensystem(geometry, self.binning, len(self.coefficients), self.envelope, slack)
+        noise, slots = np.square(np.abs(vectors)) @ self.variances, self.multiplicities[:, None]
+        powers = np.square(np.abs(vectors @ self.coefficients)).sum(2) / (slots * noise)
+        return values, vectors, noise * _fit_variances(powers, values ** EXPONENTS[:, None, None] / noise, slots)
+
+
+def is_testable(data: Array, *, min_angles: int = 8) -> bool:
+    """Whether data has enough vertices and angles to show a misfit."""
+    return data.shape[-2] >= MIN_VERTICES and data.shape[-1] >= min_angles
+
+
+def is_sound(data: Array, geometry: Geometry) -> bool:
+    """Whether the geometry explains data with an RMS of about 1. False if it is too small to tell."""
+    return is_testable(data) and LowDegrees.of(data, geometry).misfit(geometry) < SIGNIFICANT_COST
+
+
+def _analyse(data: Array, harmonics: Harmonics) -> Array:
+    coefficients = harmonics.analyse(data).swapaxes(1, 2) / math.sqrt(harmonics.noise_gain)
+    return coefficients[..., :1] - 1j * coefficients[..., 1:] if data.ndim == 2 else coefficients
 
 
 def _shadow(coefficients: Array, multiplicities: Array, variances: Array, steps: int = 16) -> range:
@@ -125,16 +180,23 @@ def _shadow(coefficients: Array, multiplicities: Array, variances: Array, steps:
         count = ((is_strong[order] | is_faint) & (powers.sum(0)[order] > 1e-7 * powers.max())).argmax()
         return max(int((count - 3) * steps / angles - 0.5) * angles // steps, 0)
 
-    return range(empty(slice(None)), angles - empty(slice(None, None, -1)))
+    # A source is faint at the angles inside its own, so those count as empty only if the noise is low.
+    is_clear = powers.sum(0).max() > 100 * multiplicities.sum() * variances.min()
+    return range(empty(slice(None)) if is_clear else 0, angles - empty(slice(None, None, -1)))
 
 
-def _fit_variances(powers: Array, priors: Array, slots: Array, steps: int = 14) -> tuple[float, Array]:
+def _support(geometry: Geometry, angles: int, kept: range) -> float:
+    """The radius within which the object lies, since the cones that were left out miss it."""
+    return max(float(np.delete(geometry.closest_approach(angles), kept).min(initial=1)), 0.1)
+
+
+def _fit_variances(powers: Array, priors: Array, slots: Array, steps: int = 14) -> Array:
     """Fit the variances a_l priors[p] + t to `powers` (degree, component), each a mean over its degree's `slots`.
 
-    It returns t and the variances, after so many `steps` of MacKay's fixed-point update. t is at least 1, since a
+    It returns the variances, after so many `steps` of MacKay's fixed-point update. t is at least 1, since a
     residual below the noise is chance.
     """
-    scales = np.maximum(powers - 1, 0.1).sum(1, keepdims=True) / priors.sum(2, keepdims=True)
+    scales = np.maximum(powers - 1, 0.1).sum(1, keepdims=True) / (priors.sum(2, keepdims=True) + 1e-30)
     factors = np.ones((len(priors), 1, 1))
     for _ in range(steps):
         variances = scales * priors + factors
@@ -145,7 +207,7 @@ def _fit_variances(powers: Array, priors: Array, slots: Array, steps: int = 14) 
         factors = np.maximum(factors, 1)
     variances = scales * priors + factors
     best = (slots * (np.log(variances) + powers / variances)).sum((1, 2)).argmin()
-    return factors[best].item(), variances[best]
+    return np.asarray(variances[best])
 
 
 def _hats(places: Array, knots: Array) -> Array:
@@ -182,31 +244,46 @@ def _prior_factors(dim: int, degrees: int, knots: int) -> Array:
     return np.asarray(factors / np.sqrt(pivots)[:, None]).round(12).astype(np.float32)
 
 
-@lru_cache(maxsize=256)
-def _covariances(geometry: Geometry, binning: Binning, degrees: int) -> tuple[Array, Array, Array]:
-    """The binned K_l P_l K_l' = U E U', as E (degree, component) with a largest value of 1, U', and D U.
+@lru_cache(maxsize=512)
+def _eigensystem(
+    geometry: Geometry, binning: Binning, degrees: int, envelope: tuple[float, ...], slack: float
+) -> tuple[Array, Array]:
+    """K_l P_l K_l' with the slack, as U E U': E (degree, component), and U'.
 
-    K_l is computed at a few angles for each row, and interpolated between them. D keeps a third of the cosines.
+    The smooth functions have a power that falls as the cube of the frequency, from a corner that rises with the degree.
     """
-    angles, kept, rows = binning
-    psi, windows, knots = geometry.psi(angles), _windows(binning).T, 3 * rows // 2 + 4
-    beta = geometry.arm_directions(np.delete(psi, kept))[1]
-    support = max(np.abs(np.sin(beta[np.cos(beta) > 0])).min(initial=1), 0.1)  # the empty cones pass outside it
+    factors, steps = _factors(geometry, binning, degrees, envelope), np.arange(binning.rows)
+    covariances = factors @ factors.conj().swapaxes(1, 2)
+    if slack:
+        cosines = np.cos(np.pi * np.outer(steps, steps + 0.5) / len(steps)) * math.sqrt(2 / len(steps))
+        spectra = (1 + (steps / (1 + np.arange(degrees)[:, None, None] / 2)) ** 2) ** -1.5
+        covariances = covariances + slack * (cosines.T * spectra / spectra.sum(2, keepdims=True)) @ cosines
+    values, vectors = np.linalg.eigh(covariances)
+    values[values < 1e-11] = 0  # a low exponent would magnify the rounding errors
+    return values, vectors.conj().swapaxes(1, 2).astype(np.complex64 if geometry.is_chiral else np.float32)
+
+
+def _factors(geometry: Geometry, binning: Binning, degrees: int, envelope: tuple[float, ...]) -> Array:
+    """A square root of each K_l P_l K_l', with a norm of 1."""
+    factors = _plain_factors(geometry, binning, degrees) * np.array(envelope, float)
+    return np.asarray(factors / (np.linalg.norm(factors, axis=(1, 2), keepdims=True) + 1e-100))
+
+
+@lru_cache(maxsize=4)
+def _plain_factors(geometry: Geometry, binning: Binning, degrees: int) -> Array:
+    """The binned K_l times the prior's square root. K_l is computed at a few angles for each row, and interpolated."""
+    angles, kept, rows, knots = binning
+    psi, windows = geometry.psi(angles), _windows(binning).T
     psi = psi[kept]
-    if len(psi) > (count := rows * (4 if geometry.tilt else 2)):
+    if len(psi) > (count := rows * (4 if abs(geometry.tilt) > 5 else 2)):
         places = np.linspace(0, 1, len(psi)) + np.abs(psi - psi[0]) / (np.ptp(psi) or 1)
         nodes = np.unique(psi[places.searchsorted(np.linspace(0, places[-1], count))])
         psi, windows = nodes, windows @ _hats(psi, nodes)
     if geometry.blur:
         psi, blur = angular_blur(replace(geometry, opening_angles=tuple(np.degrees(psi))), len(psi), knots)
         windows = windows @ blur
-    kernels = _sampled_kernels(geometry, psi, degrees, knots, support)
-    factors = windows @ (kernels @ _prior_factors(geometry.dim, degrees, knots))
-    values, vectors = np.linalg.eigh(factors @ factors.conj().swapaxes(1, 2))
-    values = np.maximum(values / np.maximum(values[:, -1:], 1e-300), 1e-30)
-    cosines = np.cos(np.pi * np.outer(np.arange(rows // 3 + 1), np.arange(rows) + 0.5) / rows)
-    vectors = vectors.astype(kernels.dtype)
-    return values, vectors.conj().swapaxes(1, 2), cosines.astype(np.float32) @ vectors
+    kernels = _sampled_kernels(geometry, psi, degrees, knots, _support(geometry, angles, kept))
+    return np.asarray(windows.astype(np.float32) @ (kernels @ _prior_factors(geometry.dim, degrees, knots)))
 
 
 def _sampled_kernels(geometry: Geometry, psi: Array, degrees: int, knots: int, support: float) -> Array:
@@ -223,13 +300,16 @@ def _sampled_kernels(geometry: Geometry, psi: Array, degrees: int, knots: int, s
     logs = geometry.power * np.log(np.maximum(r, 0.5 / knots)) - geometry.mu * r
     weights = np.exp(logs - logs.max()) * half_chord * sin ** (geometry.dim - 2)
     weights *= (arms / np.abs(arms).max())[:, None, None]
-    turn = (1 - r * (np.abs(cos) + 1j * sin)) / radius
-    if geometry.is_chiral:
-        values = np.cumprod([weights, *[turn] * (degrees - 1)], axis=0, dtype=np.complex64).sum(1)
-        values = np.concatenate([values.real, values.imag])
-    else:
-        values = np.array([(weights * part).sum(0) for part in islice(gegenbauer(geometry.dim, turn.real), degrees)])
-    places = (radius / support * (knots - 1)).astype(np.float32)
-    hats = np.maximum(1 - np.abs(places[..., None] - np.arange(knots, dtype=np.float32)), 0)
-    sums = (np.moveaxis(values, 0, 2).astype(np.float32, order="C") @ hats).sum(0).swapaxes(0, 1)
+    turn, weights = ((1 - r * (np.abs(cos) + 1j * sin)) / radius).astype(np.complex64), weights.astype(np.float32)
+    # The harmonics at the samples, as (arm, angle, real or imaginary part, degree, sample).
+    values = np.empty((*beta.shape, 1 + geometry.is_chiral, degrees, knots), np.float32)
+    series = accumulate(repeat(turn), mul, initial=1) if geometry.is_chiral else gegenbauer(geometry.dim, turn.real)
+    for degree, harmonic in zip(range(degrees), series, strict=False):
+        both = np.add(*(weights * harmonic))
+        values[:, :, 0, degree] = both.real
+        values[:, :, 1:, degree] = both.imag[:, :, None]
+    places = np.minimum(radius / support, 1 - 1e-9).ravel() * (knots - 1)
+    hats, below = np.zeros((places.size, knots), np.float32), places.astype(int)
+    hats[np.arange(places.size), below], hats[np.arange(places.size), below + 1] = below + 1 - places, places - below
+    sums = (values.reshape(*beta.shape, -1, knots) @ hats.reshape(*radius.shape, knots)).sum(0).swapaxes(0, 1)
     return np.asarray(sums[:degrees] + 1j * sums[degrees:] if geometry.is_chiral else sums)

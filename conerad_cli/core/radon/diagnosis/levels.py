@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...arrays import Array
 from ..geometry import Geometry
 from ..noise import CLIP, Roughness
-from . import REPAIR_COMMAND
+from . import repair_advice
 from .damage import Damage
 
 # The least relative standard deviation of the gains that is worth a warning.
@@ -53,14 +53,18 @@ def level_warnings(damage: Damage, geometry: Geometry, background: bool = True, 
     level = found.level if _is_real_background(found, rings, geometry) else 0
     if level and background:
         caveat = "" if found.angles > 2 else "unless its angles stop short, for which repair has --max-angle, "
+        advice = repair_advice(geometry, "To remove it", "--background auto", "Subtract it.")
         warnings.append(
             f"{caveat}it has a background of about {level * damage.scale:.3g}, seen at the last angle, where no cone "
-            f"meets the object. To remove it: {REPAIR_COMMAND} --background auto"
+            f"meets the object. {advice}"
         )
     spreads = {"vertices": vertex_gains(rings - level), "angles": angle_gains(damage.roughness)} if gains else {}
+    if np.abs(np.diff(steps := np.diff(geometry.opening_angles or []))).sum() > 2 * np.abs(steps).max(initial=0):
+        spreads.pop("angles", None)  # at irregular steps, the level of sound data is irregular too
+    purpose = "To even them out, with --flat FILE if you have a flat field, or else"
+    advice = repair_advice(geometry, purpose, "--gains", "Divide it by a flat field.")
     return warnings + [
-        f"its {name} differ in gain by about {spread.deviation:.0%}. To even them out, with --flat FILE if you "
-        f"have a flat field, or else: {REPAIR_COMMAND} --gains"
+        f"its {name} differ in gain by about {spread.deviation:.0%}. {advice}"
         for name, spread in spreads.items()
         if spread.significant
     ]
@@ -112,6 +116,9 @@ def _is_real_background(
     has_shadow = above.max() > 10 * found.error and (geometry.dim == 3 or above[0] > min_first_angle * above.max())
     # A blur spreads the object into the last angle, so it needs a flat stretch.
     ends_outside = found.angles > 2 or (not geometry.blur and above[-2] > min_fading * above[-3] > 0)
+    if geometry.departure:  # other cones need a flat stretch too, and it must lie near the rim
+        has_shadow = above.max() > 10 * found.error
+        ends_outside = found.angles > 2 and geometry.closest_approach(len(above))[-1] > 0.9
     size = float(np.sqrt(np.mean(np.square(rings - found.level))))
     threshold = max(6 * found.error, min_share * size, min(min_noise_sigma * found.noise, 10 * min_share * size))
     return bool(has_shadow and ends_outside and found.uniform and abs(found.level) > threshold)

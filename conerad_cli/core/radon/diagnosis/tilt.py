@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array, rms
 from ..geometry import Geometry
-from .evidence import MIN_VERTICES, Binning, Evidence, LowDegrees
+from .evidence import COARSE, MIN_VERTICES, SIGNIFICANT_COST, Binning, LowDegrees
 
 
 class TiltFit(NamedTuple):
@@ -35,15 +35,12 @@ def fit_tilt(
     coarse_step: float = 3,
     max_error: float = 0.5,
     min_margin: float = 50,
-    min_sigma: float = 4,
-    max_ratio: float = 4,
 ) -> TiltFit:
     """The tilt of finite data (vertex, angle), or of several sets from one camera. That of `geometry` is ignored.
 
     A very small fit is tried every `coarse_step` degrees up to +-`max_tilt`, and its best minima are refined. The tilt
     is determined if its error is under `max_error` degrees, every other minimum of -2 log likelihood lies higher by
-    `min_margin`, and the residual is under `max_ratio` times that of sound data. The prior alone also favours some
-    tilts, so the residual must rise by `min_sigma` standard errors away from the best.
+    `min_margin`, and the data fits with it. The prior alone also favours some tilts, so some others must not fit.
     """
     sets = [part / scale for part in np.reshape(data, (-1, *np.shape(data)[-2:])) if (scale := rms(part))]
     if not sets or len(sets[0]) < MIN_VERTICES:
@@ -51,32 +48,32 @@ def fit_tilt(
     if not all(geometry.arms):
         return TiltFit(0, math.inf, "with one arm, a tilt cannot be told from a distortion of the object")
 
-    def fits(**sizes: int) -> Callable[[float], Evidence]:
-        parts = [LowDegrees.of(part, **sizes) for part in sets]
-        for part in parts:  # degree 0 fits any tilt, and only the prior would choose among them
-            part.coefficients[0] = 0
-        return cache(lambda tilt: _pooled([part.evidence(replace(geometry, tilt=tilt)) for part in parts]))
+    geometry = replace(geometry, tilt=0)
+    coarse, fine = ([LowDegrees.of(part, geometry, **sizes).without_mean() for part in sets] for sizes in (COARSE, {}))
 
-    coarse, fine = fits(degrees=8, rows=20), fits()
-    grid, step = _coarse_grid(LowDegrees.of(sets[0]).binning, geometry, max_tilt, coarse_step)
-    costs = np.pad([coarse(tilt).cost for tilt in grid], 1, constant_values=np.inf)
+    @cache
+    def cost(tilt: float) -> float:
+        return sum(part.cost(replace(geometry, tilt=tilt)) for part in fine)
+
+    def fits(tilt: float) -> bool:
+        return sum(part.misfit(replace(geometry, tilt=np.clip(tilt, -89, 89))) for part in fine) < SIGNIFICANT_COST
+
+    grid, step = _coarse_grid(fine[0].binning, geometry, max_tilt, coarse_step)
+    costs = np.array([sum(part.cost(replace(geometry, tilt=tilt)) for part in coarse) for tilt in grid])
+    costs = np.pad(costs, 1, constant_values=np.inf)
     minima = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] <= costs[2:]))
     starts = grid[minima[np.argsort(costs[minima + 1])][:3]]
-    found = sorted(descend(lambda tilt: fine(tilt).cost, start, step / 2, max_tilt) for start in {*starts, 0.0})
+    found = sorted(descend(cost, start, step / 2, max_tilt) for start in {*starts, 0.0})
     least, tilt, error = found[0]
-    found.append((fine(-tilt).cost, -tilt, error))  # an object with a mirror symmetry hardly shows the sign
-    rivals = [other for cost, other, _ in found if cost < least + min_margin and abs(other - tilt) > 3 * max_error]
-
-    def rises(side: int) -> bool:
-        others = (fine(float(np.clip(tilt + side * step, -89, 89))) for step in (4, 8, 16, 32))
-        return any(other.excess(fine(tilt).ratio) > min_sigma for other in others)
+    found.append((cost(-tilt), -tilt, error))  # an object with a mirror symmetry hardly shows the sign
+    rivals = [other for value, other, _ in found if value < least + min_margin and abs(other - tilt) > 3 * max_error]
 
     doubt = None
-    if fine(tilt).ratio > max_ratio and fine(tilt).excess() > min_sigma:
+    if not fits(tilt):
         doubt = f"no tilt from {-max_tilt:g} to {max_tilt:g} degrees makes it fit"
     elif rivals:
         doubt = f"tilts of {tilt:.1f} and {rivals[0]:.1f} degrees fit it about equally well"
-    elif error > max_error or not (rises(-1) or rises(1)):
+    elif error > max_error or all(fits(tilt + shift) for shift in (-4, 4, -8, 8, -16, 16)):
         doubt = "it is too noisy, too coarse or too symmetric to show a tilt"
     return TiltFit(round(tilt, 2) + 0.0, error, doubt)
 
@@ -86,7 +83,7 @@ def _coarse_grid(binning: Binning, geometry: Geometry, max_tilt: float, step: fl
 
     The arm at psi = |tilt| passes through the centre, so it meets any object for some vertex.
     """
-    angles, kept, _ = binning
+    angles, kept, *_ = binning
     psi = np.degrees(geometry.psi(angles))
     low, high = psi[kept[0]] if kept[0] else 0, psi[kept[-1]] if kept.stop < angles else 90
     step /= 2 if high - low < 45 else 1
@@ -94,13 +91,9 @@ def _coarse_grid(binning: Binning, geometry: Geometry, max_tilt: float, step: fl
     return grid[(np.abs(grid) > min(low, max_tilt) - step) & (np.abs(grid) < high + step)], step
 
 
-def _pooled(fits: list[Evidence]) -> Evidence:
-    """The evidence of independent data sets."""
-    _, ratio, error, misfit = np.mean(fits, axis=0).tolist()
-    return Evidence(sum(fit.cost for fit in fits), ratio, error / math.sqrt(len(fits)), misfit)
-
-
-def descend(cost: Callable[[float], float], start: float, step: float, limit: float) -> tuple[float, float, float]:
+def descend(
+    cost: Callable[[float], float], start: float, step: float, limit: float = math.inf
+) -> tuple[float, float, float]:
     """The local minimum of a -2 log likelihood within +-`limit`: its value, its place, and the standard error of that.
 
     It is a pattern search that ends with a parabola. Its places lie on a lattice, so that data sets share matrices.

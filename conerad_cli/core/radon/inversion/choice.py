@@ -102,7 +102,7 @@ def _diagnose_ring(data: Array, source: Input, geometry: Geometry, size: int, se
     vertices, stated, notices = ring_sampling(data, source, settings.transpose, settings.endpoint)
     data = data[..., :vertices, :]
     scale, damage = rms(data), find_damage(data, geometry)
-    warnings = stated.warnings(geometry) if geometry.departure else ring_warnings(data, damage, stated, geometry)
+    warnings = ring_warnings(data, damage, stated, geometry, _file_unit(source, geometry))
     if geometry.departure:
         from ..rays.visibility import blind_spots
 
@@ -126,6 +126,12 @@ def _diagnose_ring(data: Array, source: Input, geometry: Geometry, size: int, se
         warnings=warnings,
         notices=notices,
     )
+
+
+def _file_unit(source: Input, geometry: Geometry) -> float:
+    """What turns the values of a problem back into those of its file."""
+    scales = source.record and source.record.counts_per_unit
+    return geometry.data_unit * float(np.mean(scales or 1))
 
 
 def _diagnose_irregular(

@@ -13,7 +13,6 @@ from ....machine import free_memory
 from ...arrays import Array, rms, scaled
 from ...batching import BATCH_MEMORY, map_batches
 from ...parallel import parallel_map, with_progress, workers
-from ..diagnosis.mistakes import misfit_warnings
 from ..noise import deviations_without_edges, resampled_noise
 from .like import Run, Sampling
 from .methods import METHODS, factorisation_bytes, module_of
@@ -151,9 +150,6 @@ def _result(
     noise = found.noise.floor
     if solution.noise is not None:
         noise = min(solution.noise, noise)  # edges inflate the one, and a misfit the other
-        if not settings.noise_level and warnings == found.geometry.warnings():
-            unexplained = math.sqrt(max(solution.noise**2 - solution.model_error**2, 0))
-            warnings += misfit_warnings(unexplained, found.noise.deviation, found.data)
 
     def stored(values: Array, frames: Array) -> Array:
         frames[step, scan.index] = values

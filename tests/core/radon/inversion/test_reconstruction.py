@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from conerad_cli import invert
+from conerad_cli import ConeradWarning, invert
 from conerad_cli.core import batching
 from tests import truth
 from tests.truth import error
@@ -99,7 +99,9 @@ def test_modelling_the_blur_beats_ignoring_it(method):
     psi = np.linspace(0, np.pi / 2, 64 * 20 + 1)
     data = gaussian_filter1d(truth.disc_data(64, psi), np.radians(6) / 2.3548 / psi[1], mode="mirror")[:, ::20]
     data = truth.noisy(data, 0.002)
-    ignored, modelled = (invert(data, method=method, blur=blur, angle_spacing="uniform").image for blur in (0, 6))
+    with pytest.warns(ConeradWarning, match="blur=[56]"):
+        ignored = invert(data, method=method, angle_spacing="uniform").image
+    modelled = invert(data, method=method, blur=6, angle_spacing="uniform").image
     assert error(modelled, truth.disc_image(65)) < 0.8 * error(ignored, truth.disc_image(65))
 
 
