@@ -37,17 +37,21 @@ def repair_figure(before: Array, result: "Repaired", title: str, *, max_circled:
     return figure
 
 
-def _setting(item: tuple[str, Any]) -> str:
-    name, value = item
-    return f"{len(value)} opening angles" if name == "opening_angles" else f"{name} {value}"
+def _title(geometry: dict[str, Any]) -> str:
+    if listed := geometry.get("opening_angles"):
+        geometry = {name: value for name, value in geometry.items() if name != "angle_spacing"}
+        geometry["opening_angles"] = f"{min(listed):g} to {max(listed):g}" if len(listed) > 1 else f"{listed[0]:g}"
+    return ", ".join(f"{name} {value}" for name, value in geometry.items())
 
 
 def spectrum_figure(spectrum: dict[str, Any]) -> Figure:
     """The singular values of each degree, and the angles at which its diagonal is zero."""
-    figure, axes = grid(1, 2, ", ".join(map(_setting, spectrum["geometry"].items())))
+    figure, axes = grid(1, 2, _title(spectrum["geometry"]))
     values, zeros = axes[0]
     for row, mode in enumerate(spectrum["modes"]):
-        values.plot(mode["singular_values"][: mode["rank"]], label=f"degree {mode['degree']}")
+        values.plot(
+            mode["singular_values"][: mode["rank"]], "-" if mode["rank"] > 1 else "o", label=f"degree {mode['degree']}"
+        )
         zeros.plot(np.degrees(np.arcsin(mode["diagonal_zeros"])), [row] * len(mode["diagonal_zeros"]), "|", ms=14)
     values.axhline(spectrum["threshold"], color="0.5", linestyle="--", label="noise")
     values.set(title="singular values", xlabel="component", yscale="log")

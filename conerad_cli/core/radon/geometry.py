@@ -56,6 +56,11 @@ class Geometry:
                 object.__setattr__(self, name, convert(getattr(self, name)))
         if self.dim > 2 and self.arms != (1, 1):
             raise InputError(f"--arms is for V-lines in the plane, and a cone in {self.dim}-D has no arms. Drop it.")
+        if self.radius_mm and abs((self.power + 1) * math.log10(self.radius_mm)) > 100:
+            raise InputError(
+                f"--radius-mm {self.radius_mm:g} with --weight {self.weight:g} takes the integrals beyond the range of "
+                "floating point. Use a weight nearer 0, or lengths in radii."
+            )
         if self.attenuation_unit and not self.radius_mm:
             raise InputError(
                 f"--attenuation-unit {self.attenuation_unit} needs the object's size. Give --radius-mm, "

@@ -167,7 +167,7 @@ class Arrangement:
         if grid != (len(self.layout),):
             raise InputError(
                 f"it has {describe(grid)} vertices, but --layout has {len(self.layout)} rows. "
-                "Give a row for each vertex, with the data as (vertex, angle)."
+                "Give a row for each vertex, with the data as (vertex, angle), or else with --transpose."
             )
         return self.layout.in_radii(geometry.radius_mm)
 

@@ -70,12 +70,20 @@ def diagnose(data: Array, source: Input, geometry: Geometry, cones: Arrangement,
     require_whole("--size", size, 2, MAX_SIDE[geometry.dim])
     require_representable(geometry, data.shape[-1])
     require_memory(80 * data.size, f"checking {describe(data.shape)} data", "Bin the data")
-    has_angles = data.shape[-1] > 2 or not geometry.opening_angles
-    if cones.layout is None and geometry.is_symmetric and has_angles and np.isfinite(data).all():
+    if not _irregularity(data, geometry, cones):
         found = _diagnose_ring(data, source, geometry, size, settings)
     else:
         found = _diagnose_irregular(data, source, geometry, size, cones, settings)
     return replace(found, endpoint=found.data.shape != data.shape)
+
+
+def _irregularity(data: Array, geometry: Geometry, cones: Arrangement) -> str | None:
+    """A phrase that says why the data has no system for each harmonic, if it has none."""
+    if cones.layout is not None or not geometry.is_symmetric:
+        return cones.departure(geometry)
+    if data.shape[-1] < 3:
+        return "it has fewer than 3 opening angles"
+    return None if np.isfinite(data).all() else "it has gaps"
 
 
 def _default_size(
@@ -137,7 +145,7 @@ def _file_unit(source: Input, geometry: Geometry) -> float:
 def _diagnose_irregular(
     data: Array, source: Input, geometry: Geometry, size: int, cones: Arrangement, settings: Inversion
 ) -> Diagnosis:
-    """For data with gaps, a tilt or a layout, to which the checks of a whole ring do not apply."""
+    """For data with an `_irregularity`, to which the checks of a whole ring do not apply."""
     from ..rays.visibility import blind_spots
 
     notices, warnings = list[str](), list[str]()
@@ -157,7 +165,7 @@ def _diagnose_irregular(
         geometry=geometry,
         size=size,
         noise=measure_irregular_noise(data, cones.layout and layout),
-        irregularity=cones.departure(geometry) or "it has gaps",
+        irregularity=_irregularity(data, geometry, cones),
         layout=None if cones.layout is None else layout,
         warnings=warnings,
         notices=[*notices, blind_spots(layout, geometry, known.reshape(len(layout), -1))],

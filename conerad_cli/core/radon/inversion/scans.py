@@ -157,9 +157,8 @@ def _needs_harmonics(diagnosis: Diagnosis, method: str | None) -> InputError:
     if diagnosis.layout or not diagnosis.geometry.is_symmetric:
         need += " or sphere that looks the same from every vertex"
     elif diagnosis.data.shape[-1] < 3:
-        cause, need = "it has fewer than 3 opening angles", "at least 3"
+        need = "at least 3"
     else:
-        cause = "it has gaps"
         cure += "" if diagnosis.geometry.departure else ", or fill them with conerad repair"
     if method is None:
         cure = "Drop it: --method rays sets its own lambda from the noise"

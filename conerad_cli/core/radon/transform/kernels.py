@@ -175,8 +175,7 @@ def require_representable(
     """Refuse a weight or attenuation that scales the integrand by over `max_factor`, since its square must fit too."""
     r = np.geomspace(0.05 / cells, 2, 64)
     peak = np.max(geometry.power * np.log(r) - geometry.mu * r)
-    unit = (geometry.power + 1) * np.log(geometry.radius_mm or 1)
-    if not max(abs(peak), abs(unit)) < np.log(max_factor):
+    if not abs(peak) < np.log(max_factor):
         raise InputError(
             f"--weight {geometry.weight:g} with --attenuation {geometry.attenuation:g} takes the integrals "
             f"beyond the range of {precision}. Use values nearer 0."

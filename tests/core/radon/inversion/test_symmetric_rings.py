@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 
-from conerad_cli import InputError, invert, kernel, spectrum
+from conerad_cli import ConeradWarning, InputError, forward, invert, kernel, spectrum
 from conerad_cli.core.radon.geometry import Geometry
 from conerad_cli.core.radon.harmonics import harmonics_on
 from conerad_cli.core.radon.inversion import lapack
@@ -130,6 +130,14 @@ def test_opposite_arms_recover_all_but_the_symmetric_part():
     assert error(result.image, disc_image(49, pair)) < 0.25
 
 
+def test_tv_tells_a_negative_arm_from_a_negative_object():
+    data = forward(phantom="blobs", size=25, vertices=48, arms=(1, -1), noise=0.01, seed=0)
+    assert not invert(data, method="tv", arms=(1, -1)).warnings
+    with pytest.warns(ConeradWarning) as caught:
+        invert(chords([(1, (0.4, 0.1), 0.3), (-1, (-0.3, 0), 0.3)], arms=(1, -0.4)), method="tv", arms=(1, -0.4))
+    assert any("allow_negative" in str(warning.message) for warning in caught)
+
+
 def test_sweeps_stacks_and_like_agree_with_single_runs():
     ring = RINGS["all three"] | {"size": 33, "method": "smooth"}
     stack = np.stack([noisy(chords(**RINGS["all three"], vertices=48), 0.03, seed) for seed in (0, 1)])
@@ -188,6 +196,7 @@ def test_the_spectrum_shows_that_unequal_arms_fill_the_zeros():
         (lambda: invert(chords(), arms=(1, 2), method="direct"), "weighted, so the system is not triangular"),
         (lambda: invert(chords(), tilt="left"), "a number of degrees, or auto"),
         (lambda: invert(chords(), tilt=5, lam=1e300), "1e.300 overflows"),
+        (lambda: invert(chords(), radius_mm=1e6, weight=60), "1e.06 with weight=60"),
         (lambda: spectrum(dim=3, tilt=5), "mixes the harmonics"),
         (lambda: spectrum(dim=3, arms=(1, 2)), "no arms"),
         (lambda: spectrum(arms=(0, 0)), "both zero"),

@@ -146,26 +146,29 @@ def _solve_one(
     solution.penalty, solution.noise = admm.total_variation(), pilot.deviation / problem.unit_variance**0.5
     solution.history, solution.converged = history, converged
     if not problem.allow_negative:
-        _check_sign(solution, problem, index)
+        _check_sign(solution, pixels, problem, index)
     if not converged:
         solution.warnings.append(f"tv reached its cap of {steps} iterations before it converged. Raise --iterations.")
     return solution
 
 
-def _check_sign(solution: Solution, problem: Problem, index: int, margin: float = 0.01) -> None:
+def _check_sign(solution: Solution, unclipped: Array, problem: Problem, index: int, margin: float = 0.01) -> None:
     """Give the residual of the clipped image where it may differ from ADMM's, and warn if the data is negative.
 
     ADMM's residual is that of f, which equals the clipped image only at convergence. The integrals of a non-negative
     image are not negative, so data that is so by `margin` more than its noise needs an image with both signs, unless
-    an arm's weight is negative. So the residual must confirm it.
+    an arm's weight is negative. So the residual must confirm it, beside that of the `unclipped` pixels.
     """
     data = problem.data[index]
     is_negative = rms(np.minimum(data, 0)) >= problem.noises[index].deviation + margin
     if solution.converged and not is_negative:
         return
-    predicted = _data_of(solution.image, problem.geometry, data.shape)
-    solution.residual, unclipped = rms(predicted - data), solution.residual
-    if is_negative and solution.residual > 2 * unclipped + margin:
+
+    def residual(image: Array) -> float:
+        return rms(_data_of(image, problem.geometry, data.shape) - data)
+
+    solution.residual = residual(solution.image)
+    if is_negative and solution.residual > 2 * residual(unclipped) + margin:
         solution.warnings.append(
             f"no image without negative values fits it, and tv's misses it by {solution.residual:.0%}. "
             "If the object has both signs, give --allow-negative."
