@@ -50,13 +50,16 @@ def _fit_warnings(data: Array, damage: Damage, geometry: Geometry, damaged: list
 
     # Transposed and reversed data has empty lines, which are then not dead channels.
     level, unit = estimate_background(damage).level / size, size * damage.scale * unit
-    if found := causes.order_warnings(values, geometry) or causes.transmission_warnings(values, geometry, level, unit):
+    is_gross = misfit > 3 * SIGNIFICANT_COST
+    if is_gross and (found := causes.order_warnings(values, geometry)):
+        return found
+    if is_gross and (found := causes.transmission_warnings(values, geometry, level, unit)):
         return found
     if damage.missing.sum() >= min(data.shape[-2:]):  # until a bad line is repaired, no correction can make it fit
         return warnings
     if found := causes.cause_warnings(low, geometry, causes.corrections(values, low, geometry, level, unit)):
         return damaged + found
-    if warnings or misfit < 2 * SIGNIFICANT_COST:  # with no cause found, too little to be sure that anything is wrong
+    if warnings or not is_gross:  # with no cause found, too little to be sure that anything is wrong
         return warnings
     # The first cone of sphere data has no area, whereas the first V-line is a diameter.
     if data.ndim == 3 and rms(values[..., 0]) > 0.5 and is_sound(values[len(values) // 2], Geometry()):

@@ -96,10 +96,11 @@ def find_damage(data: Array, geometry: Geometry, known_missing: Array | None = N
 
     for _ in range(passes):
         found = _spikes(roughness.rings, roughness.robust_variance)
+        if not is_paper_like or shape[2] < min(20, shape[1] / 5):
+            # Between so few cones, a small source shows in single values. So a spike must far exceed all others.
+            found &= np.abs(roughness.rings) > 3 * np.abs(roughness.rings[~found]).max()
         if is_paper_like:
             found |= _stuck_lines(roughness.rings, deviation)
-        else:  # a small source may show in single values, so a spike must exceed all others
-            found &= np.abs(roughness.rings) > 3 * np.abs(roughness.rings[~found]).max()
         if not (found := found & ~missing).any():
             break
         spikes, missing = spikes | found, missing | found

@@ -73,7 +73,7 @@ def fit_tilt(
         doubt = f"no tilt from {-max_tilt:g} to {max_tilt:g} degrees makes it fit"
     elif rivals:
         doubt = f"tilts of {tilt:.1f} and {rivals[0]:.1f} degrees fit it about equally well"
-    elif error > max_error or all(fits(tilt + shift) for shift in (-4, 4, -8, 8, -16, 16)):
+    elif error > max_error or all(fits(tilt + shift) for shift in (-4, 4, -8, 8, -16, 16, -32, 32, -64, 64)):
         doubt = "it is too noisy, too coarse or too symmetric to show a tilt"
     return TiltFit(round(tilt, 2) + 0.0, error, doubt)
 
