@@ -60,6 +60,19 @@ def transmission_warnings(data: Array, geometry: Geometry, level: float, unit: f
     ]
 
 
+def is_plain(geometry: Geometry) -> bool:
+    """Whether its data is redundant enough to show a small error in the opening angles."""
+    return not (geometry.departure or geometry.mu or geometry.weight or geometry.blur)
+
+
+def misfit_of(low: LowDegrees, geometry: Geometry) -> float:
+    """`LowDegrees.misfit`. Attenuation and weights can let the prior's rim drown the object, so then it is adapted."""
+    misfit = low.misfit(geometry)
+    if misfit >= SIGNIFICANT_COST and (geometry.mu or geometry.weight):
+        return _adapted(low, geometry).misfit(geometry)
+    return misfit
+
+
 def has_small_fault(low: LowDegrees, geometry: Geometry, *, tilt: float = 0.4, max_angles: int = 200) -> bool:
     """Whether the data fits better with a further `tilt`, or with its angles at the centres of bins.
 
@@ -67,8 +80,7 @@ def has_small_fault(low: LowDegrees, geometry: Geometry, *, tilt: float = 0.4, m
     step does little harm.
     """
     trials = []
-    is_plain = not (geometry.departure or geometry.mu or geometry.weight or geometry.blur)  # else it is hard to tell
-    if is_plain and low.binning.angles <= max_angles:
+    if is_plain(geometry) and low.binning.angles <= max_angles:
         trials.append((low, _centred(low, geometry, geometry.angle_spacing).geometry))
     if geometry.dim == 2 and not geometry.is_chiral:  # both signs share their matrices
         trials += [(data, replace(geometry, tilt=tilt)) for data in (low, low.mirrored())]
@@ -203,12 +215,12 @@ def _arms(turn: float) -> tuple[float, float]:
     return first, second
 
 
-def alignments(data: Array, low: LowDegrees, geometry: Geometry) -> Iterator[Correction]:
+def alignments(data: Array, low: LowDegrees, geometry: Geometry, only_tilt: bool = False) -> Iterator[Correction]:
     """The best tilt, the other spacing, and on either spacing, angles at the centres of bins and that stop short."""
     if geometry.dim == 2 and (tilt := fit_tilt(data, geometry)).is_determined:
         message = f"its axes have another tilt. Give --tilt {round(tilt.degrees, 1) + 0.0:g}, or --tilt auto."
         yield Correction(low, replace(geometry, tilt=tilt.degrees), message)
-    if geometry.opening_angles:
+    if geometry.opening_angles or only_tilt:
         return
     coarse = LowDegrees.of(data, geometry, **COARSE)
     angles, other = low.binning.angles, "uniform" if geometry.angle_spacing == "sine" else "sine"

@@ -43,10 +43,11 @@ def _fit_warnings(data: Array, damage: Damage, geometry: Geometry, damaged: list
     if not is_testable(values):
         return warnings
     low = LowDegrees.of(values, geometry)
-    if (misfit := low.misfit(geometry)) < SIGNIFICANT_COST:
+    if (misfit := causes.misfit_of(low, geometry)) < SIGNIFICANT_COST:
         if warnings or not causes.has_small_fault(low, geometry):
             return warnings
-        return causes.cause_warnings(low, geometry, causes.alignments(values, low, geometry))
+        candidates = causes.alignments(values, low, geometry, only_tilt=not causes.is_plain(geometry))
+        return causes.cause_warnings(low, geometry, candidates)
 
     # Transposed and reversed data has empty lines, which are then not dead channels.
     level, unit = estimate_background(damage).level / size, size * damage.scale * unit

@@ -126,3 +126,9 @@ def test_sound_data_on_any_ring_draws_no_warning(discs, camera, noise):
     data = ring_data(96, camera.get("opening_angles", 65), discs, **shared)
     data = truth.counted(data, noise)[0] if noise > 1 else truth.noisy(data, noise)
     assert not invert(data, size=8, method="smooth", **camera).warnings
+
+
+@pytest.mark.parametrize("camera", [{"weight": -1, "attenuation": 2.4}, {"weight": -1.4, "attenuation": 1}])
+def test_sound_data_that_is_weighted_towards_the_rim_draws_no_warning(camera):
+    data = forward(phantom="smiley", size=33, vertices=48, noise=0.002, seed=0, **camera)
+    assert not invert(data, size=8, **camera).warnings
