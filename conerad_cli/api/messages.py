@@ -58,7 +58,7 @@ def _keyword(flag: str, following: str) -> str:
     if word == "must":
         return name + following
     is_nuclide = name == "nuclide" and re.fullmatch(r"[A-Z][a-z]?-\d+m?", word)
-    if is_nuclide or any(word in meaning.option.choices for meaning in meanings):
+    if is_nuclide or (name, word) == ("tilt", "auto") or any(word in meaning.option.choices for meaning in meanings):
         return f'{name}="{word}"'
     if (name, word) == ("missing", "nan"):
         return "missing=numpy.nan"

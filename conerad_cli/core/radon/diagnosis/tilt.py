@@ -65,6 +65,8 @@ def fit_tilt(
     starts = grid[minima[np.argsort(costs[minima + 1])][:3]]
     found = sorted(descend(cost, start, step / 2, max_tilt) for start in {*starts, 0.0})
     least, tilt, error = found[0]
+    if error < max_error:
+        tilt, error = _posterior(cost, tilt, min(15 * error, 4 * max_error))
     found.append((cost(-tilt), -tilt, error))  # an object with a mirror symmetry hardly shows the sign
     rivals = [other for value, other, _ in found if value < least + min_margin and abs(other - tilt) > 3 * max_error]
 
@@ -76,6 +78,19 @@ def fit_tilt(
     elif error > max_error or all(fits(tilt + shift) for shift in (-4, 4, -8, 8, -16, 16, -32, 32, -64, 64)):
         doubt = "it is too noisy, too coarse or too symmetric to show a tilt"
     return TiltFit(round(tilt, 2) + 0.0, error, doubt)
+
+
+def _posterior(cost: Callable[[float], float], peak: float, reach: float, temper: float = 3) -> tuple[float, float]:
+    """The mean and the standard deviation of the posterior, within `reach` of its peak.
+
+    With coarse angles the likelihood has ripples, so its curvature understates the error. The prior and the noise are
+    only roughly modelled, so the log likelihood is divided by `temper`.
+    """
+    tilts = peak + reach * np.linspace(-1, 1, 15)
+    costs = np.array([cost(tilt) for tilt in tilts.clip(-89, 89)])
+    weights = np.exp((costs.min() - costs) / (2 * temper))
+    mean = float(np.average(tilts, weights=weights))
+    return mean, math.sqrt(np.average((tilts - mean) ** 2, weights=weights) + np.diff(tilts)[0] ** 2 / 12)
 
 
 def _coarse_grid(binning: Binning, geometry: Geometry, max_tilt: float, step: float) -> tuple[Array, float]:

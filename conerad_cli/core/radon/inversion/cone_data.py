@@ -13,6 +13,7 @@ from ..diagnosis.stated_angles import ring_sampling, stated_angles, vertex_warni
 from ..geometry import Geometry, geometry_of
 from ..layout import Arrangement, Layout
 from ..missing import interpolate_missing, not_measured
+from .like import Run
 from .settings import Inversion
 
 
@@ -42,11 +43,15 @@ class ConeData:
         parts, geometry = _sorted_by_angle(parts, geometry)
         if geometry.radius_mm:
             parts = parts / geometry.data_unit
-        if cones.layout is None and "tilt" not in settings.camera:
-            geometry = replace(geometry, tilt=_unstated_tilt(parts, data, geometry, settings))
+        tilt_warnings: list[str] = []
+        if settings.like and settings.like.runs[0].fitted_tilt and not cones.layout and "tilt" not in settings.camera:
+            geometry = replace(geometry, tilt=_followed_tilt(settings.like.runs[0], data, geometry, settings))
+        elif settings.fits_tilt:
+            tilt, tilt_warnings = _fitted_tilt(parts, data, geometry, settings)
+            geometry = replace(geometry, tilt=tilt)
         if cones.departure(geometry):
             _require_sight(cones.cones(parts.shape[1:-1], geometry), geometry, parts.shape[-1])
-        return cls(parts, geometry, cones, record_warnings + layout_warnings + angle_warnings, notices)
+        return cls(parts, geometry, cones, record_warnings + layout_warnings + angle_warnings + tilt_warnings, notices)
 
 
 def data_axes(settings: Inversion) -> DataAxes:
@@ -83,24 +88,29 @@ def _with_stated_angles(
     return geometry, notices, warnings + unused
 
 
-def _unstated_tilt(
-    parts: Array, source: Input, geometry: Geometry, settings: Inversion, max_error: float = 0.5
-) -> float:
-    """The tilt of a ring that no flag gives in degrees: the one that --like fitted, a new fit, or the record's.
+def _followed_tilt(run: Run, source: Input, geometry: Geometry, settings: Inversion, max_error: float = 0.5) -> float:
+    """The tilt that the run of --like fitted.
 
     A record of `forward` has the true tilt. If that is not the fitted one, it is kept, so that --like refuses the data.
     """
-    if settings.like and settings.like.runs[0].fitted_tilt:
-        fitted = float(settings.like.runs[0].sampling.geometry.get("tilt", 0))
-        is_known = not settings.fits_tilt and source.record and source.record.settings.get("command") == "forward"
-        return geometry.tilt if is_known and abs(geometry.tilt - fitted) > max_error else fitted
-    return _fitted_tilt(parts, source, geometry, settings) if settings.fits_tilt else geometry.tilt
+    fitted = float(run.sampling.geometry.get("tilt", 0))
+    is_known = not settings.fits_tilt and source.record and source.record.settings.get("command") == "forward"
+    return geometry.tilt if is_known and abs(geometry.tilt - fitted) > max_error else fitted
 
 
 def _fitted_tilt(
-    parts: Array, source: Input, geometry: Geometry, settings: Inversion, max_sets: int = 8, least_degrees: float = 0.05
-) -> float:
-    """The one tilt of an input, from up to `max_sets` of its problems. It is 0 unless it differs significantly."""
+    parts: Array,
+    source: Input,
+    geometry: Geometry,
+    settings: Inversion,
+    max_sets: int = 8,
+    least_degrees: float = 0.05,
+    harmless_degrees: float = 0.25,
+) -> tuple[float, list[str]]:
+    """The one tilt of an input, from up to `max_sets` of its problems, and a warning if its error may matter.
+
+    It is 0 unless it differs from that by two standard errors and by `least_degrees`.
+    """
     from ..diagnosis.tilt import fit_tilt
 
     if geometry.dim > 2 or geometry.attenuation_map:
@@ -111,7 +121,13 @@ def _fitted_tilt(
         found = fit_tilt([interpolate_missing(part, np.isnan(part)) for part in sets], geometry)
     if found.doubt:
         raise InputError(f"--tilt auto cannot tell its tilt: {found.doubt}. Give the tilt in degrees, or drop --tilt.")
-    return found.degrees if abs(found.degrees) > max(3 * found.error, least_degrees) else 0
+    tilt = found.degrees if abs(found.degrees) > max(2 * found.error, least_degrees) else 0
+    if found.error < harmless_degrees:
+        return tilt, []
+    return tilt, [
+        f"its fitted tilt is uncertain by {found.error:.1f} degrees, which can leave rings in the image. "
+        "Fit the tilt on data with less noise or more angles, and give it with --tilt."
+    ]
 
 
 def _require_sight(layout: Layout, geometry: Geometry, angles: int, far_radii: float = 10) -> None:

@@ -58,8 +58,6 @@ class Solution:
     """The seminorm of the image that the method penalises."""
     noise: float | None = None
     """The relative noise that the fit implies, from a method that estimates it."""
-    model_error: float = 0
-    """The relative misfit that the method's discretisation leaves, if that is coarser than the exact integrals."""
     history: list[float] | None = None
     """The residual after each step of an iterative method."""
     converged: bool | None = None

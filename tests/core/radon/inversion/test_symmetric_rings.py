@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from conerad_cli import ConeradWarning, InputError, forward, invert, kernel, spectrum
+from conerad_cli.core.radon.diagnosis.tilt import fit_tilt
 from conerad_cli.core.radon.geometry import Geometry
 from conerad_cli.core.radon.harmonics import harmonics_on
 from conerad_cli.core.radon.inversion import lapack
@@ -213,6 +214,15 @@ def test_a_fitted_tilt_is_used_reported_and_reused():
     assert result.report()["tilt"] == pytest.approx(-3, abs=0.2) and error(result.image, TRUTH) < 0.1
     assert invert(chords([(1, (0, 0), 0.5)], tilt=-3), like=result).tilt == result.tilt
     assert invert(noisy(chords(), 0.02), tilt="auto").tilt == 0
+
+
+def test_the_error_of_a_tilt_from_coarse_counts_is_honest():
+    ring = {"arms": (1, 0.5), "opening_angles": np.linspace(1, 89, 30)}
+    data = forward(phantom="smiley", vertices=48, tilt=12, **ring)
+    fits = [fit_tilt(np.random.default_rng(seed).poisson(300 * data), Geometry(**ring)) for seed in range(4)]
+    assert all(abs(fit.degrees - 12) < 3 * fit.error < 3 for fit in fits)
+    with pytest.warns(ConeradWarning, match="tilt is uncertain by 0.3"):
+        invert(np.random.default_rng(1).poisson(300 * data), tilt="auto", method="smooth", **ring)
 
 
 def test_a_tilt_is_fitted_across_gaps_and_slices_and_a_repeated_vertex():

@@ -52,15 +52,12 @@ def filter_midpoint(
     """
     from ..filters import solve_filtered
 
-    errors, noises = [], []
+    noises = []
     for data, noise in zip(problem.data, problem.noises, strict=True):
         variation = float(data.reshape(-1, problem.angles).var(0).mean()) - noise.floor**2
-        errors.append(error := error_factor / problem.cells * max(variation, 0) ** 0.5)
+        error = error_factor / problem.cells * max(variation, 0) ** 0.5
         noises.append(replace(noise, variances=noise.variances + error**2, is_reliable=True))
-    solutions = solve_filtered(replace(problem, noises=noises), MIDPOINT, residual_share, margin=margin)
-    for solution, error in zip(solutions, errors, strict=True):
-        solution.model_error = error / problem.support
-    return solutions
+    return solve_filtered(replace(problem, noises=noises), MIDPOINT, residual_share, margin=margin)
 
 
 def uses_scipy(problem: Problem, min_lambda: float = 0.004, max_sets: int = 2) -> bool:
