@@ -17,7 +17,6 @@ from ...arrays import Array
 from ..geometry import Geometry
 from . import repair_advice
 from .evidence import COARSE, SIGNIFICANT_COST, LowDegrees, is_sound
-from .mistakes import TRANSPOSED_WARNING
 from .tilt import descend, fit_tilt
 
 
@@ -29,22 +28,28 @@ class Correction(NamedTuple):
     message: str
     parameters: int = 1
     """How many values were fitted for it."""
-    is_loose: bool = False
+    absorbs_faults: bool = False
     """Whether it makes the data less redundant, as attenuation does, so that it also absorbs much of other faults."""
 
-    def cost(self, charge: float = 4) -> float:
-        """-2 log marginal likelihood, with a `charge` for each fitted value."""
-        return self.data.cost(self.geometry) + charge * self.parameters
+    def cost(self, penalty: float = 4) -> float:
+        """-2 log marginal likelihood + `penalty` * `parameters`, an information criterion like Akaike's."""
+        return self.data.cost(self.geometry) + penalty * self.parameters
 
 
 def order_warnings(data: Array, geometry: Geometry) -> list[str]:
-    """A warning if the data fits once it is transposed, or once its angles are reversed."""
-    if (not geometry.opening_angles or data.shape[0] == data.shape[-1]) and is_sound(data.T, geometry):
-        return [TRANSPOSED_WARNING]
-    if is_sound(data[..., ::-1], geometry):
-        advice = repair_advice(geometry, "To turn them round", "--reverse-angles", "Turn them round.")
-        return [f"its opening angles look reversed: it fits the geometry only in the other order. {advice}"]
-    return []
+    """A warning if the data fits once it is transposed, or once its angles are reversed.
+
+    A transpose that also fits with its angles reversed shows nothing: the fit has taken all of it for noise.
+    """
+    can_transpose = not geometry.opening_angles or data.shape[0] == data.shape[-1]
+    if can_transpose and is_sound(data.T, geometry) and not is_sound(data.T[..., ::-1], geometry):
+        return ["it looks transposed: it does not fit the geometry, whereas its transpose does. Try --transpose."]
+    return [_reversed_message(geometry)] if is_sound(data[..., ::-1], geometry) else []
+
+
+def _reversed_message(geometry: Geometry) -> str:
+    advice = repair_advice(geometry, "To turn them round", "--reverse-angles", "Turn them round.")
+    return f"its opening angles look reversed. {advice}"
 
 
 def transmission_warnings(data: Array, geometry: Geometry, level: float, unit: float) -> list[str]:
@@ -60,13 +65,16 @@ def transmission_warnings(data: Array, geometry: Geometry, level: float, unit: f
     ]
 
 
-def is_plain(geometry: Geometry) -> bool:
-    """Whether its data is redundant enough to show a small error in the opening angles."""
+def shows_angle_errors(geometry: Geometry) -> bool:
+    """Whether its data is redundant enough to show a small error in the opening angles, as only the paper's is."""
     return not (geometry.departure or geometry.mu or geometry.weight or geometry.blur)
 
 
 def misfit_of(low: LowDegrees, geometry: Geometry) -> float:
-    """`LowDegrees.misfit`. Attenuation and weights can let the prior's rim drown the object, so then it is adapted."""
+    """`LowDegrees.misfit`, confirmed under an adapted prior if there is an attenuation or a weight.
+
+    Both emphasise the rim, so the fixed prior expects most of the data to come from there, wherever the object lies.
+    """
     misfit = low.misfit(geometry)
     if misfit >= SIGNIFICANT_COST and (geometry.mu or geometry.weight):
         return _adapted(low, geometry).misfit(geometry)
@@ -80,7 +88,7 @@ def has_small_fault(low: LowDegrees, geometry: Geometry, *, tilt: float = 0.4, m
     step does little harm.
     """
     trials = []
-    if is_plain(geometry) and low.binning.angles <= max_angles:
+    if shows_angle_errors(geometry) and low.binning.angles <= max_angles:
         trials.append((low, _centred(low, geometry, geometry.angle_spacing).geometry))
     if geometry.dim == 2 and not geometry.is_chiral:  # both signs share their matrices
         trials += [(data, replace(geometry, tilt=tilt)) for data in (low, low.mirrored())]
@@ -91,11 +99,13 @@ def has_small_fault(low: LowDegrees, geometry: Geometry, *, tilt: float = 0.4, m
 
 
 def corrections(data: Array, low: LowDegrees, geometry: Geometry, level: float, unit: float) -> Iterator[Correction]:
-    """Every kind of correction, each with its best value. `unit` turns values into the user's."""
+    """Every kind of correction, with its best value. `level` is that of the widest angles, and `unit` the file's."""
     yield from _background(data, low, geometry, level, unit)
     yield _gains(data, low, geometry)
     yield from _camera_options(data, low, geometry)
     yield from alignments(data, low, geometry)
+    backwards = tuple(np.degrees(geometry.psi(data.shape[-1]))[::-1])
+    yield Correction(low, replace(geometry, opening_angles=backwards), _reversed_message(geometry), 0)
 
 
 def cause_warnings(
@@ -104,37 +114,42 @@ def cause_warnings(
     candidates: Iterable[Correction],
     *,
     finalists: int = 4,
-    loose_share: float = 0.12,
-    rest_share: float = 0.05,
+    margin_share: float = 0.12,
+    residual_share: float = 0.05,
 ) -> list[str]:
     """One warning that names the cause of a misfit, or several causes that explain it equally; or none if none does.
 
-    The best `finalists` are compared under priors that are adapted to each. A loose one must beat both an unknown cause
-    and the others by `loose_share` of what it gains. A fitted value is not exact, so a cause may leave a misfit of
-    `rest_share` of its gain over an unknown one.
+    The best `finalists` are compared under priors that are adapted to each. The best must have a lower cost than an
+    unknown cause, which is modelled as a discrepancy of any size. If it `absorbs_faults`, it must beat that and the
+    other finalists by `margin_share` of the cost that it saves. A fitted value is not exact, so a cause may leave a
+    misfit of `residual_share` of what it saves over the unknown cause.
     """
     trials = sorted(candidates, key=Correction.cost)[:finalists]
     trials = [trial._replace(data=_adapted(trial.data, trial.geometry)) for trial in trials]
     trials.sort(key=Correction.cost)
-    plain, *unknown = (_adapted(low, geometry, slack).cost(geometry, slack) for slack in (0, 0.02, 0.15, 1))
-    least = trials[0].cost() if trials else plain
-    margin = loose_share * (plain - least) if trials and trials[0].is_loose else 0
-    if least > min(min(unknown) - margin, plain - SIGNIFICANT_COST):
+    uncorrected, *unknown = (_adapted(low, geometry, size).cost(geometry, size) for size in (0, 0.02, 0.15, 1))
+    least = trials[0].cost() if trials else uncorrected
+    margin = margin_share * (uncorrected - least) if trials and trials[0].absorbs_faults else 0
+    if least > min(min(unknown) - margin, uncorrected - SIGNIFICANT_COST):
         return []
     causes = [
-        trial.message
+        trial
         for trial in trials
         if trial.cost() < least + max(SIGNIFICANT_COST / 2, margin)
-        and trial.data.misfit(trial.geometry) < max(SIGNIFICANT_COST, rest_share * (min(unknown) - least))
+        and trial.data.misfit(trial.geometry) < max(SIGNIFICANT_COST, residual_share * (min(unknown) - least))
     ]
+    texts = [cause.message for cause in causes]
+    if any((cause.geometry.mu, cause.geometry.weight) != (geometry.mu, geometry.weight) for cause in causes):
+        texts[-1] += " An attenuation that varies over the object looks much the same, and needs --attenuation-map."
     if len(causes) < 2:
-        return [f"it does not fit the geometry: {cause}" for cause in causes]
-    listed = " ".join(f"({number}) {cause[0].upper()}{cause[1:]}" for number, cause in enumerate(causes, 1))
+        return [f"it does not fit the geometry: {text}" for text in texts]
+    listed = " ".join(f"({number}) {text[0].upper()}{text[1:]}" for number, text in enumerate(texts, 1))
     return [f"it does not fit the geometry, and {len(causes)} causes explain that about equally. {listed}"]
 
 
-def _adapted(low: LowDegrees, geometry: Geometry, slack: float = 0) -> LowDegrees:
-    return low.adapted(geometry, slack).adapted(geometry, slack)
+def _adapted(low: LowDegrees, geometry: Geometry, discrepancy: float = 0) -> LowDegrees:
+    """After two updates of the prior."""
+    return low.adapted(geometry, discrepancy).adapted(geometry, discrepancy)
 
 
 def _background(data: Array, low: LowDegrees, geometry: Geometry, level: float, unit: float) -> Iterator[Correction]:
@@ -161,7 +176,8 @@ def _gains(
     times = np.linspace(-0.5, 0.5, data[..., 0].size).reshape(*data.shape[:-1], 1)
     places = np.arange(times.size).reshape(times.shape) * min(times.size // 2, sectors) // times.size
     steps = [(places == place) - np.mean(places == place) for place in np.unique(places)]
-    advice = repair_advice(geometry, "To even the gains out", "--gains", "Divide each vertex by its gain.")
+    purpose = "To undo that, with --flat FILE if you know the gain of each vertex, or else"
+    advice = repair_advice(geometry, purpose, "--gains", "Divide each vertex by its gain.")
 
     def fitted(shapes: Array) -> tuple[LowDegrees, Array]:
         """The corrected data and the logarithms of the corrections, after three Gauss-Newton steps."""
@@ -203,9 +219,8 @@ def _camera_options(data: Array, low: LowDegrees, geometry: Geometry) -> Iterato
         value = _best_value(low, coarse, changed, grid)
         if grid[0] <= value < grid[-1] - 0.5 and (found := changed(value)) != geometry:
             flags = as_flags({name: getattr(found, name)})
-            yield Correction(
-                low, found, f"{subject} would explain it. If that suits the camera, give {flags}.", is_loose=True
-            )
+            message = f"{subject} could explain it. If that suits the experiment, try {flags}."
+            yield Correction(low, found, message, absorbs_faults=True)
 
 
 def _arms(turn: float) -> tuple[float, float]:
@@ -216,7 +231,7 @@ def _arms(turn: float) -> tuple[float, float]:
 
 
 def alignments(data: Array, low: LowDegrees, geometry: Geometry, only_tilt: bool = False) -> Iterator[Correction]:
-    """The best tilt, the other spacing, and on either spacing, angles at the centres of bins and that stop short."""
+    """Corrections of the cones' directions: a tilt, the other spacing, angles at bin centres, or that stop short."""
     if geometry.dim == 2 and (tilt := fit_tilt(data, geometry)).is_determined:
         message = f"its axes have another tilt. Give --tilt {round(tilt.degrees, 1) + 0.0:g}, or --tilt auto."
         yield Correction(low, replace(geometry, tilt=tilt.degrees), message)

@@ -46,26 +46,28 @@ def _fit_warnings(data: Array, damage: Damage, geometry: Geometry, damaged: list
     if (misfit := causes.misfit_of(low, geometry)) < SIGNIFICANT_COST:
         if warnings or not causes.has_small_fault(low, geometry):
             return warnings
-        candidates = causes.alignments(values, low, geometry, only_tilt=not causes.is_plain(geometry))
+        candidates = causes.alignments(values, low, geometry, only_tilt=not causes.shows_angle_errors(geometry))
         return causes.cause_warnings(low, geometry, candidates)
 
     # Transposed and reversed data has empty lines, which are then not dead channels.
     level, unit = estimate_background(damage).level / size, size * damage.scale * unit
-    is_gross = misfit > 3 * SIGNIFICANT_COST
-    if is_gross and (found := causes.order_warnings(values, geometry)):
-        return found
-    if is_gross and (found := causes.transmission_warnings(values, geometry, level, unit)):
+    is_large = misfit > 3 * SIGNIFICANT_COST
+    reordered = causes.order_warnings(values, geometry) if is_large else []
+    if is_large and not reordered and (found := causes.transmission_warnings(values, geometry, level, unit)):
         return found
     if damage.missing.sum() >= min(data.shape[-2:]):  # until a bad line is repaired, no correction can make it fit
-        return warnings
+        return reordered or warnings
     if found := causes.cause_warnings(low, geometry, causes.corrections(values, low, geometry, level, unit)):
         return damaged + found
-    if warnings or not is_gross:  # with no cause found, too little to be sure that anything is wrong
+    if reordered:  # last, since the undersampled data of point sources can fit in any order
+        return reordered
+    if warnings or not is_large:  # with no cause found, too little to be sure that anything is wrong
         return warnings
     # The first cone of sphere data has no area, whereas the first V-line is a diameter.
     if data.ndim == 3 and rms(values[..., 0]) > 0.5 and is_sound(values[len(values) // 2], Geometry()):
         return ["it does not look like sphere data, but like separate 2-D problems. If it lists those, add --stack."]
     return [
         "it does not fit the geometry, and the cause is unknown: no single correction of its values or of the camera's "
-        "options makes it fit. If it is an image, use conerad forward."
+        "options makes it fit. It may have two faults, or an object that moved or attenuates unevenly. If it is an "
+        "image, use conerad forward."
     ]

@@ -78,7 +78,7 @@ def find_damage(data: Array, geometry: Geometry, known_missing: Array | None = N
     missing = known | spikes
     roughness = Roughness(interpolate_missing(rings, missing))
     deviation = float(np.sqrt(roughness.robust_variance.mean()))
-    # Interpolation must not bring an empty line to life, and a line that is wholly missing is not dead.
+    # An empty line must stay zero after the interpolation, and a line that is wholly missing is not dead.
     absent_vertices, absent_angles = missing.all(2), missing.all((0, 1))
     empty = (~rings.any(2) & ~absent_vertices)[..., None] | (~rings.any((0, 1)) & ~absent_angles)
     lines = np.where(empty, 0, roughness.rings)
@@ -250,25 +250,25 @@ def _faint_vertices(
 
 
 def _dead_angles(
-    rings: Array, deviation: float, first_is_zero: bool, *, shadow_sigma: float = 6, shadow_peak_share: float = 1e-3
+    rings: Array, deviation: float, first_is_zero: bool, *, signal_sigma: float = 6, min_peak_share: float = 1e-3
 ) -> Array:
     """A mask of the angles that hold only zeros, although their cones meet the object.
 
-    The object's shadow is where an angle's mean exceeds `shadow_sigma` standard errors plus `shadow_peak_share` of the
+    An angle's cones meet the object if its mean exceeds `signal_sigma` standard errors plus `min_peak_share` of the
     largest mean. In 3-D the first cone has no area, and `first_is_zero` says that it is rightly empty.
     """
     columns = rings.reshape(-1, rings.shape[2])
     counts, profile = np.count_nonzero(columns, axis=0), columns.mean(0)
-    threshold = shadow_sigma * deviation / np.sqrt(len(columns)) + shadow_peak_share * np.abs(profile).max()
-    shadow = np.flatnonzero(np.abs(profile) > threshold)
-    if not len(shadow) or counts.all():
+    threshold = signal_sigma * deviation / np.sqrt(len(columns)) + min_peak_share * np.abs(profile).max()
+    with_signal = np.flatnonzero(np.abs(profile) > threshold)
+    if not len(with_signal) or counts.all():
         return np.zeros(len(counts), bool)
     growth: Array | float = 1
     if first_is_zero and not counts[0]:  # near the first angle, the counts grow with the cone's area
         growth = np.minimum(np.arange(len(counts)) / np.flatnonzero(counts)[0], 1)
     dead = (counts == 0) & _should_have_values(counts, periodic=False, factor=growth)
     dead[0] &= not first_is_zero
-    dead[shadow[-1] :] &= _is_cut_off(profile, counts / len(columns), shadow[-1])
+    dead[with_signal[-1] :] &= _is_cut_off(profile, counts / len(columns), with_signal[-1])
     dead[-1] &= dead[-2]  # the last cone misses every object
     return dead
 

@@ -7,9 +7,12 @@ The opening angles are binned into a few rows, so that the cost hardly grows wit
 where P_l is the covariance of a smoothness prior, and N that of the noise and the aliasing, which the highest degrees
 show. The scales a_l, the exponent p and the factor t are fitted.
 
+The *cost* is -2 log marginal likelihood: the sum over all harmonics of log det C_l + g_l' C_l^-1 g_l.
+
 Data is redundant: on the paper's ring, for example, g_l vanishes at the zeros of T_l, and a fault fills those zeros.
-The test for that is a likelihood ratio. Its alternative adds to K_l P_l K_l' a small multiple, the *slack*, of the
-covariance of arbitrary smooth functions of the angle. That lowers the likelihood of sound data, and raises any other's.
+The test for that is a likelihood ratio. Its alternative allows a model discrepancy: it adds d S_l to K_l P_l K_l'.
+S_l is the covariance of arbitrary smooth functions of the angle, and both matrices have a trace of 1. The *misfit* is
+cost(d = 0) - cost(d = 0.02). It is negative for sound data, and positive for data that the geometry cannot produce.
 """
 
 import math
@@ -23,6 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...parallel import workers
 from ..geometry import Geometry
 from ..harmonics import harmonics_on
 from ..harmonics.interface import Harmonics
@@ -54,8 +58,9 @@ class LowDegrees(NamedTuple):
     """The binned harmonic coefficients of one data set, scaled so that white noise keeps its variance."""
 
     coefficients: Array
-    """(degree, row, slot). In the plane there is one complex slot, for exp(i l phi)."""
+    """(degree, row, harmonic). In the plane each degree has one complex harmonic, exp(i l phi)."""
     multiplicities: Array
+    """The number of real harmonics of each degree."""
     variances: Array
     """Of the noise, the aliasing and the model's own error, for each row."""
     binning: Binning
@@ -92,7 +97,7 @@ class LowDegrees(NamedTuple):
             return smoothed(variances, 1.5) + 0.1 * variances.mean() + 1e-20
 
         if binning is None:
-            kept = _shadow(coefficients, multiplicities, variances_of(highest))
+            kept = _signal_range(coefficients, multiplicities, variances_of(highest), bool(geometry.tilt))
             # Rows over a narrow range of angles must not be finer than the radial knots.
             width = np.ptp(geometry.closest_approach(angles)[kept]) / _support(geometry, angles, kept)
             binning = Binning(
@@ -103,15 +108,15 @@ class LowDegrees(NamedTuple):
         variances = variances_of(highest[..., binning.kept] @ _windows(binning)) + floor
         return cls(coefficients, multiplicities, variances, binning, harmonics)
 
-    def cost(self, geometry: Geometry, slack: float = 0) -> float:
+    def cost(self, geometry: Geometry, discrepancy: float = 0) -> float:
         """-2 log marginal likelihood, up to a constant."""
-        _, vectors, variances = self._fit(geometry, slack)
+        _, vectors, variances = self._fit(geometry, discrepancy)
         powers = np.square(np.abs(vectors @ self.coefficients)).sum(2)
         return float((self.multiplicities[:, None] * np.log(variances) + powers / variances).sum())
 
-    def misfit(self, geometry: Geometry, slack: float = 0.02) -> float:
-        """The likelihood-ratio statistic. It is negative for sound data, and for a fault far below the `slack`."""
-        return self.cost(geometry) - self.cost(geometry, slack)
+    def misfit(self, geometry: Geometry, discrepancy: float = 0.02) -> float:
+        """The likelihood-ratio statistic. It is negative for sound data, and for a fault far below `discrepancy`."""
+        return self.cost(geometry) - self.cost(geometry, discrepancy)
 
     def mirrored(self) -> "LowDegrees":
         """In the plane, the data with its vertices in the other order. That turns a tilt round."""
@@ -121,12 +126,12 @@ class LowDegrees(NamedTuple):
         """With degree 0 set to zero. It fits almost any geometry, and only the prior would choose among them."""
         return self._replace(coefficients=np.concatenate([0 * self.coefficients[:1], self.coefficients[1:]]))
 
-    def adapted(self, geometry: Geometry, slack: float = 0) -> "LowDegrees":
+    def adapted(self, geometry: Geometry, discrepancy: float = 0) -> "LowDegrees":
         """With the prior's variance moved to the radii where the object has its edges, by one fixed-point update.
 
         Attenuation, weights and blur also change how rough the data is, so a fixed prior would favour wrong ones.
         """
-        values, vectors, variances = self._fit(geometry, slack)
+        values, vectors, variances = self._fit(geometry, discrepancy)
         factors = vectors @ _factors(geometry, self.binning, len(values), self.envelope)
         factors *= np.sqrt(np.maximum(variances - variances.min(1, keepdims=True), 0) / (values + 1e-11))[..., None]
         scores = factors.conj().swapaxes(1, 2) @ (vectors @ self.coefficients / variances[..., None])
@@ -145,12 +150,12 @@ class LowDegrees(NamedTuple):
         products = (flat.conj() @ flat.T).real
         return -np.linalg.solve(products[1:, 1:] + np.eye(len(binned)) / spread**2, products[1:, 0])
 
-    def _fit(self, geometry: Geometry, slack: float) -> tuple[Array, Array, Array]:
+    def _fit(self, geometry: Geometry, discrepancy: float) -> tuple[Array, Array, Array]:
         """E and U' as in `_eigensystem`, and the fitted variances of U' g_l, in which N is taken to be diagonal."""
-        values, vectors = _eigensystem(geometry, self.binning, len(self.coefficients), self.envelope, slack)
-        noise, slots = np.square(np.abs(vectors)) @ self.variances, self.multiplicities[:, None]
-        powers = np.square(np.abs(vectors @ self.coefficients)).sum(2) / (slots * noise)
-        return values, vectors, noise * _fit_variances(powers, values ** EXPONENTS[:, None, None] / noise, slots)
+        values, vectors = _eigensystem(geometry, self.binning, len(self.coefficients), self.envelope, discrepancy)
+        noise, counts = np.square(np.abs(vectors)) @ self.variances, self.multiplicities[:, None]
+        powers = np.square(np.abs(vectors @ self.coefficients)).sum(2) / (counts * noise)
+        return values, vectors, noise * _fit_variances(powers, values ** EXPONENTS[:, None, None] / noise, counts)
 
 
 def is_testable(data: Array, *, min_angles: int = 8) -> bool:
@@ -160,7 +165,8 @@ def is_testable(data: Array, *, min_angles: int = 8) -> bool:
 
 def is_sound(data: Array, geometry: Geometry) -> bool:
     """Whether the geometry explains data with an RMS of about 1. False if it is too small to tell."""
-    return is_testable(data) and LowDegrees.of(data, geometry).misfit(geometry) < SIGNIFICANT_COST
+    with workers(1):  # the matrices are too small for BLAS's threads
+        return is_testable(data) and LowDegrees.of(data, geometry).misfit(geometry) < SIGNIFICANT_COST
 
 
 def _analyse(data: Array, harmonics: Harmonics) -> Array:
@@ -168,7 +174,9 @@ def _analyse(data: Array, harmonics: Harmonics) -> Array:
     return coefficients[..., :1] - 1j * coefficients[..., 1:] if data.ndim == 2 else coefficients
 
 
-def _shadow(coefficients: Array, multiplicities: Array, variances: Array, steps: int = 16) -> range:
+def _signal_range(
+    coefficients: Array, multiplicities: Array, variances: Array, is_tilted: bool, steps: int = 16
+) -> range:
     """The angles that hold a signal, and a margin. Its ends lie on `steps`, so that similar data shares matrices."""
     angles, powers = len(variances), np.square(np.abs(coefficients)).sum(2)
     # The trace of a small source also raises the variances, by aliasing.
@@ -176,13 +184,15 @@ def _shadow(coefficients: Array, multiplicities: Array, variances: Array, steps:
 
     def empty(order: slice) -> int:
         """The number of angles at one end in which neither the power nor the cumulative mean is significant."""
-        is_faint = np.cumsum(means[order]) ** 2 > 16 * np.cumsum(variances[order])
-        count = ((is_strong[order] | is_faint) & (powers.sum(0)[order] > 1e-7 * powers.max())).argmax()
+        has_mean = np.cumsum(means[order]) ** 2 > 16 * np.cumsum(variances[order])
+        count = ((is_strong[order] | has_mean) & (powers.sum(0)[order] > 1e-7 * powers.max())).argmax()
         return max(int((count - 3) * steps / angles - 0.5) * angles // steps, 0)
 
-    # A source is faint at the angles inside its own, so those count as empty only if the noise is low.
+    # A small source is faint in the cones that pass nearer the centre than it lies. Those are at the first angles, and
+    # with a tilt also at the last, so such an end counts as empty only if the noise is low.
     is_clear = powers.sum(0).max() > 100 * multiplicities.sum() * variances.min()
-    return range(empty(slice(None)) if is_clear else 0, angles - empty(slice(None, None, -1)))
+    first = empty(slice(None)) if is_clear else 0
+    return range(first, angles - empty(slice(None, None, -1)) if is_clear or not is_tilted else angles)
 
 
 def _support(geometry: Geometry, angles: int, kept: range) -> float:
@@ -190,8 +200,8 @@ def _support(geometry: Geometry, angles: int, kept: range) -> float:
     return max(float(np.delete(geometry.closest_approach(angles), kept).min(initial=1)), 0.1)
 
 
-def _fit_variances(powers: Array, priors: Array, slots: Array, steps: int = 14) -> Array:
-    """Fit the variances a_l priors[p] + t to `powers` (degree, component), each a mean over its degree's `slots`.
+def _fit_variances(powers: Array, priors: Array, counts: Array, steps: int = 14) -> Array:
+    """Fit the variances a_l priors[p] + t to `powers` (degree, component), each a mean of `counts` harmonics.
 
     It returns the variances, after so many `steps` of MacKay's fixed-point update. t is at least 1, since a
     residual below the noise is chance.
@@ -201,12 +211,12 @@ def _fit_variances(powers: Array, priors: Array, slots: Array, steps: int = 14) 
     for _ in range(steps):
         variances = scales * priors + factors
         share, scores = factors / variances, powers / variances
-        signal, weights = 1 - share + 1e-12, slots * share
+        signal, weights = 1 - share + 1e-12, counts * share
         scales *= (signal * scores).sum(2, keepdims=True) / signal.sum(2, keepdims=True)
         factors *= (weights * scores).sum((1, 2), keepdims=True) / weights.sum((1, 2), keepdims=True)
         factors = np.maximum(factors, 1)
     variances = scales * priors + factors
-    best = (slots * (np.log(variances) + powers / variances)).sum((1, 2)).argmin()
+    best = (counts * (np.log(variances) + powers / variances)).sum((1, 2)).argmin()
     return np.asarray(variances[best])
 
 
@@ -246,18 +256,18 @@ def _prior_factors(dim: int, degrees: int, knots: int) -> Array:
 
 @lru_cache(maxsize=512)
 def _eigensystem(
-    geometry: Geometry, binning: Binning, degrees: int, envelope: tuple[float, ...], slack: float
+    geometry: Geometry, binning: Binning, degrees: int, envelope: tuple[float, ...], discrepancy: float
 ) -> tuple[Array, Array]:
-    """K_l P_l K_l' with the slack, as U E U': E (degree, component), and U'.
+    """K_l P_l K_l' with the discrepancy, as U E U': E (degree, component), and U'.
 
     The smooth functions have a power that falls as the cube of the frequency, from a corner that rises with the degree.
     """
     factors, steps = _factors(geometry, binning, degrees, envelope), np.arange(binning.rows)
     covariances = factors @ factors.conj().swapaxes(1, 2)
-    if slack:
+    if discrepancy:
         cosines = np.cos(np.pi * np.outer(steps, steps + 0.5) / len(steps)) * math.sqrt(2 / len(steps))
         spectra = (1 + (steps / (1 + np.arange(degrees)[:, None, None] / 2)) ** 2) ** -1.5
-        covariances = covariances + slack * (cosines.T * spectra / spectra.sum(2, keepdims=True)) @ cosines
+        covariances = covariances + discrepancy * (cosines.T * spectra / spectra.sum(2, keepdims=True)) @ cosines
     values, vectors = np.linalg.eigh(covariances)
     values[values < 1e-11] = 0  # a low exponent would magnify the rounding errors
     return values, vectors.conj().swapaxes(1, 2).astype(np.complex64 if geometry.is_chiral else np.float32)
@@ -265,12 +275,12 @@ def _eigensystem(
 
 def _factors(geometry: Geometry, binning: Binning, degrees: int, envelope: tuple[float, ...]) -> Array:
     """A square root of each K_l P_l K_l', with a norm of 1."""
-    factors = _plain_factors(geometry, binning, degrees) * np.array(envelope, float)
+    factors = _kernel_factors(geometry, binning, degrees) * np.array(envelope, float)
     return np.asarray(factors / (np.linalg.norm(factors, axis=(1, 2), keepdims=True) + 1e-100))
 
 
 @lru_cache(maxsize=4)
-def _plain_factors(geometry: Geometry, binning: Binning, degrees: int) -> Array:
+def _kernel_factors(geometry: Geometry, binning: Binning, degrees: int) -> Array:
     """The binned K_l times the prior's square root. K_l is computed at a few angles for each row, and interpolated."""
     angles, kept, rows, knots = binning
     psi, windows = geometry.psi(angles), _windows(binning).T

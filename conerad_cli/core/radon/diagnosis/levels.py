@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array
 from ..geometry import Geometry
-from ..noise import CLIP, Roughness
+from ..noise import Roughness
 from . import repair_advice
 from .damage import Damage
 
@@ -73,9 +73,9 @@ def level_warnings(damage: Damage, geometry: Geometry, background: bool = True, 
 def estimate_background(
     damage: Damage, *, edge_sigma: float = 4, max_scatter_sigma: float = 1.5, max_ripple: float = 0.05
 ) -> Background:
-    """The mean of the valid values outside the object's shadow, in units of `damage.scale`.
+    """The mean of the valid values at the angles that miss the object, in units of `damage.scale`.
 
-    Going inwards from 90 degrees, the shadow starts where the angles' means, singly or four at a time, leave the mean
+    Going inwards from 90 degrees, the object starts where the angles' means, singly or four at a time, leave the mean
     of those beyond them by `edge_sigma` standard errors. The background is uniform if the last angle's values scatter
     by at most `max_scatter_sigma` times the noise plus `max_ripple` times the level.
     """
@@ -113,15 +113,15 @@ def _is_real_background(
     keeps sqrt(1/2) of the one before, whereas angles that stop short keep under `min_fading`.
     """
     above = rings.mean((0, 1)) - found.level
-    has_shadow = above.max() > 10 * found.error and (geometry.dim == 3 or above[0] > min_first_angle * above.max())
+    has_object = above.max() > 10 * found.error and (geometry.dim == 3 or above[0] > min_first_angle * above.max())
     # A blur spreads the object into the last angle, so it needs a flat stretch.
     ends_outside = found.angles > 2 or (not geometry.blur and above[-2] > min_fading * above[-3] > 0)
     if geometry.departure:  # other cones need a flat stretch too, and it must lie near the rim
-        has_shadow = above.max() > 10 * found.error
+        has_object = above.max() > 10 * found.error
         ends_outside = found.angles > 2 and geometry.closest_approach(len(above))[-1] > 0.9
     size = float(np.sqrt(np.mean(np.square(rings - found.level))))
     threshold = max(6 * found.error, min_share * size, min(min_noise_sigma * found.noise, 10 * min_share * size))
-    return bool(has_shadow and ends_outside and found.uniform and abs(found.level) > threshold)
+    return bool(has_object and ends_outside and found.uniform and abs(found.level) > threshold)
 
 
 def vertex_gains(
@@ -170,7 +170,8 @@ def angle_gains(
 
     Only angles above `min_peak_share` of the peak count. An object's edges make large differences at a few angles and
     gains at all of them, so the estimate is a robust one. It is significant from `min_angles` angles and
-    `threshold_sigma` times the noise, and from (1 + `few_angles` / their number) times `MIN_GAIN_DEVIATION`.
+    `threshold_sigma` times the means' error, and from (1 + `few_angles` / their number) times `MIN_GAIN_DEVIATION`.
+    That error includes the aliasing of a small source, whose trace is sampled by few vertices, as well as the noise.
     """
     rings = roughness.rings
     means, taps = rings.mean((0, 1)), np.array([(-1) ** tap * math.comb(order, tap) for tap in range(order + 1)])
@@ -181,7 +182,7 @@ def angle_gains(
     if bright.sum() < 2 * order:
         return GainSpread()
     means = np.maximum(means, 1e-9 * means.max())
-    variances = np.minimum(roughness.squares, CLIP * roughness.robust_variance).mean((0, 1)) / rings[..., 0].size
+    variances = roughness.squares.mean((0, 1)) / rings[..., 0].size
     jitter = np.abs(np.convolve(np.log(means), taps, "valid"))[bright]
     noise = np.sqrt(np.convolve(variances / means**2, taps**2, "valid"))[bright] + 1e-9
     total = min(_robust_sigma(jitter), SIGMA_PER_QUARTILE * np.quantile(jitter, 0.25))

@@ -1,4 +1,4 @@
-"""Quick tests for an array that is not what it was taken for, where no fit is made: an image, or transposed data.
+"""Quick tests for an array of the wrong kind: an image given as data, data given as an image, or transposed data.
 
 They rest on two properties of the paper's data: it is periodic in the vertices, and zero at 90 degrees.
 """

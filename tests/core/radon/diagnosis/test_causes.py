@@ -132,3 +132,37 @@ def test_sound_data_on_any_ring_draws_no_warning(discs, camera, noise):
 def test_sound_data_that_is_weighted_towards_the_rim_draws_no_warning(camera):
     data = forward(phantom="smiley", size=33, vertices=48, noise=0.002, seed=0, **camera)
     assert not invert(data, size=8, **camera).warnings
+
+
+def test_an_attenuation_map_is_named_beside_a_uniform_attenuation():
+    body = truth.disc_image(33, [(1.5, (0, 0), 0.9), (-1, (0.4, 0), 0.25), (-1, (-0.4, 0), 0.25)])
+    warning = warning_of(forward(phantom="smiley", size=33, vertices=48, noise=0.01, seed=0, attenuation_map=body))
+    assert "could explain it" in warning and warning.count("--attenuation-map") == 1
+
+
+def test_a_reversal_is_not_taken_for_angles_that_stop_short():
+    assert "reversed" in warning_of(truth.noisy(ring_data(96, 101, [(1, (0, 0), 0.7)]), 0.04)[:, ::-1])
+
+
+@pytest.mark.parametrize(
+    ("shape", "tilt", "discs"),
+    [
+        ((24, 129), 0, [(1, (-0.6921, -0.5361), 0.0373)]),
+        ((33, 101), 0, [(1, (-0.3483, -0.8393), 0.0419)]),
+        ((48, 33), 51, [(0.85, (-0.106, -0.524), 0.0105), (0.61, (0.817, -0.397), 0.0211)]),
+        ((24, 101), 40, [(0.85, (-0.669, -0.623), 0.0419), (0.9, (-0.119, 0.217), 0.0424)]),
+    ],
+)
+def test_undersampled_point_sources_draw_no_warning(shape, tilt, discs):
+    assert not invert(truth.noisy(ring_data(*shape, discs, tilt), 0.002), size=8, tilt=tilt).warnings
+
+
+@pytest.mark.parametrize(
+    ("shape", "tilt", "discs"),
+    [
+        ((96, 33), -32, [(0.74, (-0.802, -0.251), 0.0379), (0.54, (-0.393, -0.016), 0.0313)]),
+        ((64, 17), 58, [(1, (-0.671, 0.548), 0.0411)]),
+    ],
+)
+def test_tilted_point_sources_are_not_called_transposed(shape, tilt, discs):
+    assert re.search(f"--tilt {tilt}|the cause is unknown", warning_of(ring_data(*shape, discs, tilt)))
