@@ -176,8 +176,7 @@ def _gains(
     times = np.linspace(-0.5, 0.5, data[..., 0].size).reshape(*data.shape[:-1], 1)
     places = np.arange(times.size).reshape(times.shape) * min(times.size // 2, sectors) // times.size
     steps = [(places == place) - np.mean(places == place) for place in np.unique(places)]
-    purpose = "To undo that, with --flat FILE if you know the gain of each vertex, or else"
-    advice = repair_advice(geometry, purpose, "--gains", "Divide each vertex by its gain.")
+    advice = repair_advice(geometry, "To even the gains out", "--gains", "Divide each vertex by its gain.")
 
     def fitted(shapes: Array) -> tuple[LowDegrees, Array]:
         """The corrected data and the logarithms of the corrections, after three Gauss-Newton steps."""

@@ -169,19 +169,33 @@ class _GainFit:
 
     Gains that vary slowly with the angle cannot be told from rings in the object. So the angles' corrections are kept
     to cosines with `min_periods` across the object's shadow, or with a period of at most `short_period` angles.
+    The prior on the vertices' logarithms is white, plus a linear trend over the scan of the size `decay_spread`.
     """
 
     def __init__(
-        self, missing: Array, vertex_spread: float, angles: GainSpread, *, min_periods: int = 6, short_period: int = 4
+        self,
+        missing: Array,
+        vertex_spread: float,
+        angles: GainSpread,
+        *,
+        min_periods: int = 6,
+        short_period: int = 4,
+        decay_spread: float = 0.3,
     ) -> None:
         self._missing, count = missing, missing.shape[-1]
         self.vertex_spread, self.angle_spread = vertex_spread, angles.deviation if angles.significant else 0
         self.vertex_logs, self.angle_logs = np.zeros(missing.shape[:-1]), np.zeros(count)
+        self._decay = np.linspace(-0.5, 0.5, self.vertex_logs.size).reshape(self.vertex_logs.shape) * decay_spread
         self._high_pass = None
         if self.angle_spread:
             period = max(angles.lines / min_periods, short_period)
             cosines = dct(np.eye(count), axis=0, norm="ortho")[int(2 * count / period) :]
             self._high_pass = cosines.T @ cosines
+
+    def _without_decay(self, logs: Array) -> Array:
+        """The logarithms less the part that the prior puts down to a decay: its inverse covariance, up to a factor."""
+        decay = self._decay
+        return np.asarray(logs - decay * np.vdot(decay, logs) / (self.vertex_spread**2 + np.vdot(decay, decay)))
 
     def step(self, guess: Array, form: ConsistencyForm) -> Array:
         """Take one Gauss-Newton step, and return the corrected data."""
@@ -199,7 +213,7 @@ class _GainFit:
 
         def gradient(data: Array, vertices: Array, angles: Array) -> Array:
             residual = form(data)
-            vertices = (residual * fit).sum(-1) + vertex_prior * vertices
+            vertices = (residual * fit).sum(-1) + vertex_prior * self._without_decay(vertices)
             angles = (residual * fit).reshape(-1, len(angles)).sum(0) + angle_prior * angles
             angles = np.zeros_like(angles) if high_pass is None else high_pass @ angles
             vertices = (vertices - vertices.mean()).ravel()

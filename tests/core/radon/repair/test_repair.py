@@ -150,3 +150,10 @@ def test_any_array_is_mended_or_refused(data, options):
     with suppress(InputError):
         mended = repair(data, **options).data
         assert np.isfinite(mended).all() and np.isfinite(invert(mended, endpoint=False).image).all()
+
+
+@pytest.mark.parametrize("remaining", [0.9, 0.5, 4])
+def test_gains_undo_a_decay_or_a_rise_of_any_size(remaining):
+    data = truth.noisy(truth.disc_data(64, 49), 0.02)
+    decayed = data * remaining ** np.linspace(-0.5, 0.5, 64)[:, None]
+    assert error(repair(decayed, gains=True).data, data) < 0.01
