@@ -75,11 +75,12 @@ def prepare(data: Input, settings: Inversion) -> list[Scan]:
     first = diagnose(parts[0], data, geometry, cones, settings)
     _require_room(first, len(parts), settings)
     frames = Frames(settings, len(parts), (first.size,) * geometry.dim, data.stack)
+    geometry_warnings = cones.warnings(geometry)
 
     def scan_of(index: int) -> Scan:
         diagnosis = diagnose(parts[index], data, geometry, cones, settings) if index else first
         scan = _with_method(diagnosis, settings, runs[index] if runs else None, frames, index)
-        warnings = cones.warnings(geometry) + scan.warnings + given.warnings
+        warnings = geometry_warnings + scan.warnings + given.warnings
         return replace(scan, warnings=warnings, notices=given.notices + scan.notices)
 
     scans = [scan_of(0)]

@@ -163,23 +163,20 @@ def _check_sign(solution: Solution, unclipped: Array, problem: Problem, index: i
     is_negative = rms(np.minimum(data, 0)) >= problem.noises[index].deviation + margin
     if solution.converged and not is_negative:
         return
-
-    def residual(image: Array) -> float:
-        return rms(_data_of(image, problem.geometry, data.shape) - data)
-
-    solution.residual = residual(solution.image)
-    if is_negative and solution.residual > 2 * residual(unclipped) + margin:
+    forward = _forward_map(problem.geometry, data.shape, problem.size)
+    solution.residual = rms(forward(solution.image) - data)
+    if is_negative and solution.residual > 2 * rms(forward(unclipped) - data) + margin:
         solution.warnings.append(
             f"no image without negative values fits it, and tv's misses it by {solution.residual:.0%}. "
             "If the object has both signs, give --allow-negative."
         )
 
 
-def _data_of(image: Array, geometry: Geometry, shape: tuple[int, ...]) -> Array:
-    """What `forward` gives for this image."""
+def _forward_map(geometry: Geometry, shape: tuple[int, ...], size: int) -> Callable[[Array], Array]:
+    """From an image of this side to the data that `forward` gives for it."""
     if not geometry.departure:
-        return transform([image], geometry, shape[:-1], shape[-1])[0]
+        return lambda image: transform([image], geometry, shape[:-1], shape[-1])[0]
     from ...rays.projector import Projector
 
-    projector = Projector(Layout.ring(shape[:-1], geometry.tilt), geometry, shape[-1], len(image), store=False)
-    return projector.project(image).reshape(shape)
+    projector = Projector(Layout.ring(shape[:-1], geometry.tilt), geometry, shape[-1], size, store=False)
+    return lambda image: projector.project(image).reshape(shape)
